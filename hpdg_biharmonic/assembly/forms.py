@@ -1,0 +1,101 @@
+"""UFL forms, lowered once for all degrees and all refinements of their mesh."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import ufl
+
+from hpdg_biharmonic.assembly.degrees import Integrand
+from hpdg_biharmonic.assembly.factoring import linear_parts, products
+from hpdg_biharmonic.assembly.graph import TEST, TRIAL, ZERO, Leaf, Node
+from hpdg_biharmonic.assembly.lowering import Lowering
+from hpdg_biharmonic.assembly.program import Program
+from hpdg_biharmonic.errors import InputError
+
+_INTEGRAL_TYPES = ("cell", "exterior_facet", "interior_facet", "vertex")
+
+
+class Measure(NamedTuple):
+    """Where and how to integrate. The last two come from the metadata of the UFL measure.
+
+    Attributes:
+        integral_type: UFL's name for the kind of entity.
+        subdomain: A tag, or "everywhere".
+        quadrature_degree: The degree of the rule, if the form fixes it.
+        plain: Whether to keep to a Gauss rule even at a singular point.
+    """
+
+    integral_type: str
+    subdomain: Any
+    quadrature_degree: int | None
+    plain: bool
+
+
+class Kernel(NamedTuple):
+    """A program for the coefficients of argument leaves. Each output has a term and a leaf."""
+
+    terms: list[int]
+    leaves: list[Leaf]
+    program: Program
+
+
+@dataclass
+class Integrals:
+    """The integrands over one measure, by the number of their form."""
+
+    measure: Measure
+    integrands: dict[int, Node] = field(default_factory=dict)
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        """What their common quadrature rule must integrate."""
+        return Integrand(list(self.integrands.values()))
+
+    @cached_property
+    def linear(self) -> Kernel:
+        """The coefficients of the test function. The terms are the forms."""
+        no_test = Leaf("cell_test")
+        parts = {
+            form: linear_parts(node, TEST) if node.flags & TEST else {no_test: node}
+            for form, node in self.integrands.items()
+        }
+        return _kernel([(form, *item) for form, part in parts.items() for item in part.items()])
+
+    @cached_property
+    def bilinear(self) -> Kernel:
+        """The coefficients of both arguments. The terms are products of the two."""
+        outputs = []
+        for term, (trial, test) in enumerate(products(self.integrands[0]).items()):
+            parts = linear_parts(test, TEST) | linear_parts(trial, TRIAL)
+            outputs += [(term, *item) for item in parts.items()]
+        return _kernel(outputs)
+
+
+class LoweredForm:
+    """One UFL form, or several that are assembled together and share their tables."""
+
+    def __init__(self, *forms: ufl.Form) -> None:
+        self.count = len(forms)
+        lowerings: dict[str, Lowering] = {}
+        sums: dict[Measure, Integrals] = {}
+        for number, form in enumerate(forms):
+            for integral in form.integrals():
+                kind, metadata = integral.integral_type(), integral.metadata()
+                if kind not in _INTEGRAL_TYPES:
+                    raise InputError(f"the assembler does not support {kind} integrals")
+                if kind not in lowerings:
+                    lowerings[kind] = Lowering(integral.ufl_domain(), kind)
+                node = lowerings[kind](integral.integrand()).item()
+                if node is ZERO:
+                    continue
+                rule = metadata.get("quadrature_degree"), metadata.get("plain", False)
+                measure = Measure(kind, integral.subdomain_id(), *rule)
+                integrands = sums.setdefault(measure, Integrals(measure)).integrands
+                integrands[number] = integrands.get(number, ZERO) + node
+        self.integrals = list(sums.values())
+
+
+def _kernel(outputs: list[tuple[int, Leaf, Node]]) -> Kernel:
+    terms, leaves, nodes = map(list, zip(*outputs, strict=True))
+    return Kernel(terms, leaves, Program(nodes))

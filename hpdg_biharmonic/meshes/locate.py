@@ -1,0 +1,110 @@
+"""Finds the cells that hold given points."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import numpy.typing as npt
+
+from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, format_point
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.meshes.mesh import Mesh
+
+# A point this far outside, as a share of the domain's size, counts as on the boundary.
+BOUNDARY_SLACK = 1e-9
+_PAIRS_WITHOUT_TREE = 200_000
+
+
+@dataclass(frozen=True)
+class Hits:
+    """Pairs of a point and a cell that holds it. A point on a face or a vertex has several.
+
+    Attributes:
+        points: The number of the point.
+        cells: The cell.
+        coordinates: The point in the cell's reference coordinates.
+        on_faces: For each face of the cell, whether the point lies on it.
+    """
+
+    points: Ints
+    cells: Ints
+    coordinates: Floats
+    on_faces: Bools
+
+    @property
+    def shares(self) -> Floats:
+        """Weights that add up to one over the cells of each point."""
+        return 1 / np.bincount(self.points)[self.points]
+
+
+def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
+    """Points as an array of rows. In 2D a third coordinate of zero, as DOLFINx has, is dropped."""
+    try:
+        array = np.array(points, dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError(f"each {what} must be a list of {dim} numbers") from None
+    if array.size == 0:
+        return np.empty((0, dim))
+    if array.ndim == 2 and array.shape[1] == 3 and not array[:, dim:].any():
+        array = array[:, :dim]
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"each {what} needs {dim} coordinates, not {array.shape[-1]}")
+    if not np.isfinite(array).all():
+        raise InputError(f"a {what} has a coordinate that is NaN or infinite")
+    return array
+
+
+def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
+    """The cells that hold each point. `what` names the points if one lies outside."""
+    reference, geometry = mesh.reference, mesh.geometry
+    slack = BOUNDARY_SLACK * geometry.extent + 8 * EPS * abs(points).max(initial=0)
+    point, cell = _candidates(mesh, points, slack)
+    offsets = points[point] - mesh.cells.nodes[cell, 0]
+    coordinates, misses = _pull_back(mesh, cell, offsets)
+
+    gradients = np.linalg.norm(reference.normals @ geometry.inverses[cell], axis=2)
+    beyond = reference.beyond_faces(coordinates) / gradients
+    distance = np.maximum(beyond.max(axis=1, initial=0), misses)
+    nearest = np.full(len(points), np.inf)
+    np.minimum.at(nearest, point, distance)
+    if (nearest > slack).any():
+        outside = points[(nearest > slack).argmax()]
+        raise InputError(f"the {what} {format_point(outside)} is outside the domain")
+    blur = 1e-10 * geometry.diameters[cell] + 4 * EPS * abs(points[point]).max(axis=1, initial=0)
+    holds = distance <= nearest[point] + blur
+    on_faces = beyond >= -blur[:, None]
+    return Hits(point[holds], cell[holds], coordinates[holds], on_faces[holds])
+
+
+def _candidates(mesh: Mesh, points: Floats, slack: float) -> tuple[Ints, Ints]:
+    """The pairs of a point and a cell whose bounding sphere holds it."""
+    nodes = mesh.cells.nodes
+    centres = nodes.mean(axis=1)
+    radii = 1.2 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1) + slack
+    if len(points) * mesh.num_cells <= _PAIRS_WITHOUT_TREE:
+        point, cell = np.nonzero(np.linalg.norm(points[:, None] - centres, axis=2) <= radii)
+        return point, cell
+    from scipy.spatial import KDTree
+
+    near = KDTree(points).query_ball_point(centres, radii)
+    counts = np.fromiter(map(len, near), dtype=np.int64)
+    return np.fromiter(chain(*near), dtype=np.int64), np.repeat(np.arange(len(near)), counts)
+
+
+def _pull_back(mesh: Mesh, cells: Ints, offsets: Floats) -> tuple[Floats, Floats]:
+    """Reference coordinates by Newton's method, and the distance by which they miss."""
+    geometry = mesh.geometry
+    coordinates = geometry.in_frame(cells, offsets[:, None])
+    misses = np.zeros(len(cells))
+    bent = np.flatnonzero(~geometry.is_affine[cells])
+    for _ in range(40):
+        if len(bent) == 0:
+            break
+        mapped = geometry.mapped(cells[bent], coordinates[bent], 1)
+        residuals = offsets[bent, None] - mapped[0]
+        misses[bent] = np.linalg.norm(residuals[:, 0], axis=1)
+        steps = residuals @ np.linalg.pinv(np.moveaxis(mapped[1:, :, 0], 0, 1))
+        # Far outside the cell its map may fold, so the iterate stays near it.
+        coordinates[bent] = (coordinates[bent] + steps).clip(-0.25, 1.25)
+        bent = bent[misses[bent] > 1e-14 * geometry.diameters[cells[bent]]]
+    return coordinates[:, 0], misses

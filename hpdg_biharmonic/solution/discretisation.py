@@ -1,0 +1,112 @@
+"""A problem and a scheme as lowered forms, ready for any mesh and degrees."""
+
+from functools import cached_property
+
+import ufl
+
+from hpdg_biharmonic import formulation
+from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.assembly import (
+    Action,
+    Data,
+    LoweredExpression,
+    LoweredForm,
+    assemble_matrix,
+    assemble_vector,
+)
+from hpdg_biharmonic.assembly.sparsity import count_nonzeros
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.formulation import Plate, Scheme
+from hpdg_biharmonic.formulation.norms import hessian_norm
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.solution.continuous import count_nodes, solve_continuous
+from hpdg_biharmonic.solution.points import JOINTS, PlatePoints
+from hpdg_biharmonic.solvers import solve_system
+from hpdg_biharmonic.solvers.memory import require_memory
+from hpdg_biharmonic.space import HpFunction, HpSpace
+
+# The matrix, and the copy of its upper triangle that MUMPS works from.
+_BYTES_PER_NONZERO = 26
+
+
+class Discretisation:
+    """Lowers each form when it is first needed, and keeps it for all later meshes."""
+
+    def __init__(self, problem: Problem, scheme: Scheme | None) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected a Problem, not {type(problem).__name__}")
+        if not isinstance(scheme, Scheme | None):
+            raise InputError(f"expected a Scheme, not {type(scheme).__name__}")
+        self.problem, self.scheme, self.symbols = problem, scheme or Scheme(), problem._symbols
+        self._points = PlatePoints(problem)
+        load, edges = problem._load / problem.rigidity, tuple(problem._edges)
+        self.plate = self._points.added_to(
+            Plate(problem._roots.domain, load, edges, problem.poisson_ratio)
+        )
+
+    def prepare(self, mesh: Mesh, degrees: Ints) -> tuple[HpSpace, Data]:
+        """The space on a mesh, and the data of the forms there."""
+        points = self._points.on(mesh)
+        couplings = points[JOINTS].cells if JOINTS in points else None
+        fields = {self.problem._region: mesh.cells.region}
+        data = Data(fields, points, self.problem._singular_points)
+        return HpSpace(mesh, degrees, self.scheme.polynomials, couplings), data
+
+    def count_dofs(self, space: HpSpace) -> int:
+        """The number of unknowns of the scheme."""
+        return count_nodes(space) if self.scheme.continuous else space.num_dofs
+
+    def solve(self, space: HpSpace, data: Data) -> HpFunction:
+        """Assemble and solve. Collective."""
+        require_memory(space.mesh.comm, _BYTES_PER_NONZERO * count_nonzeros(space), "the matrix")
+        rhs = assemble_vector(self.linear, space, data)
+        matrix = assemble_matrix(self.bilinear, space, data)
+        action = Action(self.bilinear, space, data)
+        if self.scheme.continuous:
+            owned = solve_continuous(space, data, self._supports, matrix, action, rhs)
+        else:
+            owned = solve_system(matrix, action, rhs)
+        return HpFunction.from_owned(space, owned)
+
+    @cached_property
+    def bilinear(self) -> LoweredForm:
+        """The left-hand side."""
+        u, v, p = self.symbols.trial, self.symbols.test, self.symbols.degree
+        return LoweredForm(formulation.bilinear_form(self.plate, self.scheme, u, v, p))
+
+    @cached_property
+    def linear(self) -> LoweredForm:
+        """The right-hand side."""
+        v, p = self.symbols.test, self.symbols.degree
+        return LoweredForm(formulation.linear_form(self.plate, self.scheme, v, p))
+
+    @cached_property
+    def estimator(self) -> tuple[LoweredForm, list[str]]:
+        """‖D²u_h‖², the paper's six terms and those of plates; and the names of the last."""
+        u, w, p = self.symbols.function, self.symbols.cell_test, self.symbols.degree
+        norm = hessian_norm(self.plate.domain, u, plain=True)
+        terms = formulation.estimator_forms(self.plate, self.scheme, u, w, p)
+        plate_terms = formulation.plate_estimator_forms(self.plate, self.scheme, u, w, p)
+        return LoweredForm(norm, *terms, *plate_terms.values()), list(plate_terms)
+
+    @cached_property
+    def errors(self) -> LoweredForm:
+        """The squared dG, Hessian and L2 errors."""
+        if self.problem.exact is None:
+            raise InputError("errors need an exact solution; use Problem.manufactured")
+        u, p = self.symbols.function, self.symbols.degree
+        forms = formulation.error_forms(self.plate, self.scheme, u, self.problem.exact, p)
+        return LoweredForm(forms["dg"], forms["hessian"], forms["l2"])
+
+    @cached_property
+    def integral(self) -> LoweredForm:
+        """∫u."""
+        return LoweredForm(self.symbols.function * ufl.dx(self.plate.domain))
+
+    @cached_property
+    def _supports(self) -> dict[int, LoweredExpression]:
+        return {
+            edge.ds.subdomain_id(): LoweredExpression(edge.value, self.plate.domain)
+            for edge in self.plate.supports
+        }

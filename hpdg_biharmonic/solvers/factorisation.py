@@ -1,0 +1,48 @@
+"""The Cholesky factorisation by MUMPS, and what its pivots say about the matrix."""
+
+from petsc4py import PETSc
+
+from hpdg_biharmonic.errors import OutOfMemoryError, SolverError
+
+PREFIX = "hpdg_"
+INDEFINITE = (
+    "the matrix is indefinite: the penalties are too small for these cells; use"
+    " Scheme(shape_guard=True), raise c_sigma and c_tau, or use better-shaped cells"
+)
+
+# On graded meshes round-off alone makes pivots negative. A shift of the unit diagonal at the level
+# of round-off cures that, and hides no true indefiniteness.
+_SHIFTS = (1e-15, 1e-14, 1e-13)
+_NEGATIVE_PIVOTS = 12
+_MEMORY_ERRORS = (-5, -7, -8, -9, -13, -19)
+_SINGULAR_ERRORS = (-10, -40)
+
+
+def configure(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
+    """Choose the factorisation, which PETSc options may then override."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    matrix.setOption(PETSc.Mat.Option.SPD_ETERNAL, True) if False else None
+    pc.setType("cholesky")
+    pc.setFactorSolverType("mumps")
+
+
+def factorise(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
+    """Set up a preconditioner. If that is MUMPS, make sure that the matrix is definite."""
+    if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps":
+        return
+    pc.setFactorSetUpSolverType()
+    factor = pc.getFactorMatrix()
+    # A root front in ScaLAPACK would not count its negative pivots.
+    factor.setMumpsIcntl(13, 1)
+    for shift in (0, *_SHIFTS):
+        if shift:
+            matrix.shift(shift)
+        pc.setUp()
+        status = factor.getMumpsInfog(1)
+        if status in _MEMORY_ERRORS:
+            raise OutOfMemoryError("the factorisation does not fit in memory")
+        if status < 0 and status not in _SINGULAR_ERRORS:
+            raise SolverError(f"MUMPS failed with error {status}")
+        if status >= 0 and factor.getMumpsInfog(_NEGATIVE_PIVOTS) == 0:
+            return
+    raise SolverError(INDEFINITE)
