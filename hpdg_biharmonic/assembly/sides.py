@@ -74,7 +74,7 @@ class Side:
         """The outward unit normal."""
         # The corners are dyadic, so this sign is exact.
         handedness = np.sign(np.linalg.det(self._corners - self.mesh.reference.centre))
-        outward = self.spread(handedness) * self.mesh.geometry.orientations[self.cells]
+        outward = self.spread(handedness) * np.sign(self.mesh.geometry.determinants[self.cells])
         return self._cross * (outward[:, None] / self.scale)[..., None]
 
     @cached_property

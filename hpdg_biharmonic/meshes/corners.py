@@ -34,7 +34,7 @@ def boundary_corners(mesh: Mesh) -> Corners:
     reference, faces = mesh.reference, mesh.boundary
     cells = faces.cells[:, 0]
     ends = placement_corners(faces.placements[:, 0], 2)
-    turn = np.linalg.det(ends - reference.centre) * mesh.geometry.orientations[cells]
+    turn = np.linalg.det(ends - reference.centre) * mesh.geometry.determinants[cells]
     ends = np.where((turn > 0)[:, None, None], ends, ends[:, ::-1])
     local = reference.vertex_weights(ends).argmax(axis=2)
     start, end = mesh.cells.vertices[cells[:, None], local].T

@@ -46,9 +46,9 @@ class Geometry:
         return np.linalg.inv(self.jacobians)
 
     @cached_property
-    def orientations(self) -> Floats:
-        """The sign of each frame's determinant."""
-        return np.sign(np.linalg.det(self.jacobians))
+    def determinants(self) -> Floats:
+        """The determinant of each frame's matrix."""
+        return np.linalg.det(self.jacobians)
 
     @cached_property
     def extent(self) -> float:

@@ -15,7 +15,7 @@ _FLATTEST = 1e-12
 def check_cells(mesh: Mesh, cells_per_face: Ints) -> None:
     """Raise an InputError for a degenerate, folded, repeated or overlapping cell."""
     reference, geometry = mesh.reference, mesh.geometry
-    volumes = np.linalg.det(geometry.jacobians)
+    volumes = geometry.determinants
     least = _FLATTEST * geometry.diameters**mesh.dim
     _reject(mesh, abs(volumes) <= least, "is degenerate: it has no area or volume")
 

@@ -1,0 +1,102 @@
+"""What a strategy is told, and what it answers. Arrays have a row per cell of the whole mesh."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from hpdg_biharmonic.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """What cells carry over from the step before.
+
+    Attributes:
+        origins: The cell of that step that each comes from.
+        levels: How many times it was halved since.
+        kept_vertices: For a cell that was split off, its local vertex that the origin had too,
+            or -1.
+        predictions: Its share of `Marks.predictions`, at first infinite.
+        notes: The origin's row of `Marks.notes`, at first empty.
+    """
+
+    origins: Ints
+    levels: Floats
+    kept_vertices: Ints
+    predictions: Floats
+    notes: Floats
+
+
+@dataclass(frozen=True)
+class CellState:
+    """The discrete solution and its estimate. Every rank holds the same.
+
+    Attributes:
+        dim: The dimension of space.
+        indicators: η_K², set to zero where round-off leaves nothing to gain.
+        degrees: The degree p_K.
+        sizes: The number of unknowns of a cell of each degree, up to the highest allowed.
+        spectra: The norm of the orthonormal coefficients of each degree.
+        vertices: The numbers of the vertices.
+        neighbours: The pairs of cells that share a face.
+        tolerance: The η at which the run will stop, or zero.
+        lineage: What came from the step before.
+    """
+
+    dim: int
+    indicators: Floats
+    degrees: Ints
+    sizes: Ints
+    spectra: Floats
+    vertices: Ints
+    neighbours: Ints
+    tolerance: float
+    lineage: Lineage
+
+    @property
+    def max_degree(self) -> int:
+        """The highest degree allowed."""
+        return len(self.sizes) - 1
+
+
+@dataclass(frozen=True)
+class Grading:
+    """Several levels of splitting toward a vertex in one step.
+
+    Attributes:
+        levels: How often to split the part of the cell that holds the vertex. Zero for none.
+        vertices: The local vertex.
+        ring_degrees: The degree of the children that each level leaves behind, a column per level.
+    """
+
+    levels: Ints
+    vertices: Ints
+    ring_degrees: Ints
+
+
+@dataclass(frozen=True)
+class Marks:
+    """How to change the mesh. Cells are then split, and degrees raised, as far as closure needs.
+
+    Attributes:
+        split: Which cells to split into 2^d.
+        degrees: The degree of each cell, or of its children.
+        coarsen: Which cells may merge with their siblings. The parent takes the largest degree.
+        predictions: The expected η_K², which children share out and siblings add up.
+        grading: Further levels for some of the split cells.
+        notes: A row of numbers that each cell hands down to the next step.
+    """
+
+    split: Bools
+    degrees: Ints
+    coarsen: Bools | None = None
+    predictions: Floats | None = None
+    grading: Grading | None = None
+    notes: Floats | None = None
+
+
+@runtime_checkable
+class Strategy(Protocol):
+    """Anything that decides from arrays alone, and alike on every rank."""
+
+    def mark(self, cells: CellState) -> Marks:
+        """Decide how the mesh and the degrees change."""

@@ -1,0 +1,97 @@
+"""Judges from the solution and the estimator how each cell will answer to h and to p."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdg_biharmonic.adaptivity.marks import CellState
+from hpdg_biharmonic.arrays import Bools, Floats, Ints
+
+_TINY = 1e-300
+# The share of a family's η² at one of the parent's vertices that points to a singularity there.
+_CONCENTRATED = 0.6
+
+
+class Notes(NamedTuple):
+    """What each cell hands down to the next step. A rate is NaN until it has been seen.
+
+    Attributes:
+        indicators: η_K².
+        degrees: p_K.
+        p_rates: The factor on η_K of each degree that was last added.
+        h_rates: The factor on η_K of each level toward the cell's singular vertex.
+        vertices: That local vertex, or -1.
+        targets: The η² that the step aimed at, the same on all cells.
+    """
+
+    indicators: Floats
+    degrees: Floats
+    p_rates: Floats
+    h_rates: Floats
+    vertices: Floats
+    targets: Floats
+
+
+def read_notes(cells: CellState) -> Notes:
+    """The notes of the step before, or blank ones."""
+    notes = cells.lineage.notes
+    if notes.shape[1] == len(Notes._fields):
+        return Notes(*notes.T)
+    unseen = np.full(len(cells.degrees), np.nan)
+    return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1), unseen)
+
+
+def spectral_rates(cells: CellState) -> Floats:
+    """The factor on η_K per degree that the decay of the coefficients suggests, from p = 4."""
+    p = cells.degrees[:, None]
+    degrees = np.arange(cells.spectra.shape[1])
+    # The estimator weighs degree k by about k⁴, and is blind to linear functions.
+    weighted = cells.spectra * degrees**4 * (degrees >= 2)
+    top = np.take_along_axis(weighted, (p - np.arange(4)).clip(0), axis=1)
+    # Symmetry often empties every other degree, so two are taken together.
+    ratios = np.hypot(top[:, 0], top[:, 1]) / (np.hypot(top[:, 2], top[:, 3]) + _TINY)
+    ratios = np.where(cells.degrees == 4, top[:, 0] / (top[:, 2] + _TINY), ratios)
+    return np.where(cells.degrees >= 4, np.sqrt(ratios), np.nan)
+
+
+def observed_rates(cells: CellState, before: Notes) -> Floats:
+    """The factor on η_K per degree when its degree last rose. Splitting forgets it."""
+    added = cells.degrees - before.degrees
+    rates = (cells.indicators / (before.indicators + _TINY)) ** (0.5 / added.clip(1))
+    return np.select([cells.lineage.levels > 0, added > 0], [np.nan, rates], before.p_rates)
+
+
+def stands_out(cells: CellState, share: float) -> Bools:
+    """Whether a cell has a share of its worst neighbour's η_K², and so more than its spill-over."""
+    worst = np.zeros(len(cells.degrees))
+    np.maximum.at(worst, cells.neighbours, cells.indicators[cells.neighbours[:, ::-1]])
+    return cells.indicators >= share * worst
+
+
+def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
+    """Each cell's singular local vertex or -1, and the factor on η_K of a level toward it.
+
+    A vertex is singular if splitting left most of the error in the children there, and reduced it
+    more slowly than for a smooth solution. It stays so while further levels do the same.
+    """
+    lineage, eta2 = cells.lineage, cells.indicators
+    fresh = np.flatnonzero(lineage.kept_vertices >= 0)
+    vertex, origin = cells.vertices[fresh, lineage.kept_vertices[fresh]], lineage.origins[fresh]
+    corner = np.unique(origin << 32 | vertex, return_inverse=True)[1]
+    at_corner, levels = np.bincount(corner, eta2[fresh])[corner], lineage.levels[fresh]
+    rates = (at_corner / (before.indicators[fresh] + _TINY)) ** (0.5 / levels)
+    is_concentrated = at_corner > _CONCENTRATED * np.bincount(lineage.origins, eta2)[origin]
+    was_graded = (before.vertices[fresh] >= 0) & (levels > 1.5)
+    is_slow = rates > 2 * 0.5 ** (cells.degrees[fresh] - 1)
+    found = (is_concentrated | was_graded) & is_slow & stands_out(cells, 0.3)[fresh]
+
+    kept = np.flatnonzero((lineage.levels == 0) & (before.vertices >= 0))
+    vertex = np.concatenate([vertex[found], cells.vertices[kept, before.vertices[kept].astype(int)]])
+    rates = np.concatenate([rates[found], before.h_rates[kept]])
+    weights, count = eta2[np.concatenate([fresh[found], kept])] + _TINY, cells.vertices.max() + 1
+    strength = np.bincount(vertex, weights, count)
+    by_vertex = np.bincount(vertex, weights * rates, count) / np.where(strength > 0, strength, 1)
+    # All cells around the vertex join in. One that touches two is left to be split first.
+    touches = strength[cells.vertices] > 0
+    local = np.where(touches.sum(axis=1) == 1, touches.argmax(axis=1), -1)
+    return local, np.where(local >= 0, by_vertex[cells.vertices[np.arange(len(local)), local]], np.nan)

@@ -1,0 +1,203 @@
+"""The loop: solve, estimate, decide, refine."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from hpdg_biharmonic.adaptivity import floor
+from hpdg_biharmonic.adaptivity.history import History, Row
+from hpdg_biharmonic.adaptivity.hp import HpGrading
+from hpdg_biharmonic.adaptivity.marking import smooth_degrees
+from hpdg_biharmonic.adaptivity.marks import CellState, Lineage, Strategy
+from hpdg_biharmonic.adaptivity.paper import HRefinement, MelenkWohlmuth
+from hpdg_biharmonic.adaptivity.refinement import first_lineage, refine
+from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.checks import checked_number, count, unknown
+from hpdg_biharmonic.errors import InputError, OutOfMemoryError, RoundOffError
+from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.solution import Estimate, Solution
+from hpdg_biharmonic.solution.discretisation import Discretisation
+from hpdg_biharmonic.solution.solution import LOWEST_DEGREE
+from hpdg_biharmonic.space import cell_degrees
+from hpdg_biharmonic.space.basis import basis_sizes
+from hpdg_biharmonic.space.space import MAX_DEGREE
+
+STRATEGIES = {"hp": HpGrading, "h": HRefinement, "melenk-wohlmuth": MelenkWohlmuth}
+
+# Refining stops when cells at the round-off floor hold this share of η².
+_FLOOR_SHARE = 0.8
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One step of an adaptive run.
+
+    Attributes:
+        solution: Its solution.
+        estimate: The estimate of that.
+        history: The figures of the run up to this step.
+        lineage: What its cells carry over from the step before.
+    """
+
+    solution: Solution
+    estimate: Estimate
+    history: History
+    lineage: Lineage
+
+    def __repr__(self) -> str:
+        number, dofs = len(self.history) - 1, self.solution.num_dofs
+        return f"<Step {number} with {dofs} dofs, η = {self.estimate.total:.3e}>"
+
+
+def adaptive_steps(
+    problem: Problem,
+    *,
+    strategy: str | Strategy = "hp",
+    degree: npt.ArrayLike = 2,
+    scheme: Scheme | None = None,
+    hanging_nodes: bool | None = None,
+    rtol: float = 0,
+    atol: float = 0,
+    max_dofs: int | None = None,
+    errors: bool = False,
+    resume: Step | None = None,
+) -> Generator[Step, None, str]:
+    """Yield each step of an adaptive run, and return the reason why no further one is taken.
+
+    Args:
+        problem: What to solve.
+        strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
+        degree: The degrees of the first step, as for `solve`.
+        scheme: The discretisation, by default `Scheme()`.
+        hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
+            are, or by DOLFINx. By default only "hp" uses them there.
+        rtol: Stop at η ≤ max(atol, rtol ‖D²u_h‖).
+        atol: See `rtol`.
+        max_dofs: Stop before a step with more unknowns than this.
+        errors: Whether to record the true errors in the history.
+        resume: A step to go on from, which is yielded first. It brings its own scheme.
+    """
+    tolerances = {"rtol": rtol, "atol": atol}
+    for name, value in tolerances.items():
+        checked_number(name, value, "zero or positive", lambda tolerance: tolerance >= 0)
+    if resume is None:
+        discretisation = Discretisation(problem, scheme)
+    else:
+        discretisation = resume.solution._discretisation
+        if discretisation.problem is not problem or scheme not in (None, discretisation.scheme):
+            raise InputError("the step to resume belongs to another problem or scheme")
+    strategy = _strategy(strategy)
+    start = problem._roots if resume is None else resume.solution._fields.mesh
+    hanging_nodes = _hanging_nodes(hanging_nodes, start, strategy, discretisation.scheme)
+    most_dofs = math.inf if max_dofs is None else count("max_dofs", max_dofs)
+    loop = _Loop(discretisation, strategy, hanging_nodes, rtol, atol, most_dofs, errors)
+    return loop.run(resume or cell_degrees(start, degree, LOWEST_DEGREE))
+
+
+@dataclass(frozen=True)
+class _Loop:
+    discretisation: Discretisation
+    strategy: Strategy
+    hanging_nodes: bool
+    rtol: float
+    atol: float
+    max_dofs: float
+    errors: bool
+
+    def run(self, start: Step | Ints) -> Generator[Step, None, str]:
+        step = start if isinstance(start, Step) else self._first(start)
+        while True:
+            yield step
+            try:
+                following = self._next(step)
+            except RoundOffError:
+                return "round-off"
+            except OutOfMemoryError:
+                return "memory"
+            if isinstance(following, str):
+                return following
+            step = following
+
+    def _first(self, degrees: Ints) -> Step:
+        started, mesh = perf_counter(), self.discretisation.problem._roots
+        prepared = self.discretisation.prepare(mesh, smooth_degrees(degrees, mesh.interior.cells))
+        return self._solved(*prepared, first_lineage(mesh.num_cells), History(), started)
+
+    def _next(self, step: Step) -> Step | str:
+        started, estimate, function = perf_counter(), step.estimate, step.solution._function
+        space, mesh = function.space, function.space.mesh
+        tolerance = max(self.atol, self.rtol * estimate.hessian_norm)
+        if estimate.total <= tolerance:
+            return "converged"
+        spectra, room = function.spectra(), floor.levels_left(mesh)
+        at_floor = (estimate._by_cell <= floor.noise(mesh, space.degrees, spectra)) | (room == 0)
+        if estimate._by_cell[at_floor].sum() >= _FLOOR_SHARE * estimate.total**2:
+            return "round-off"
+        cells = CellState(
+            mesh.dim,
+            np.where(at_floor, 0, estimate._by_cell),
+            space.degrees.copy(),
+            basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1)),
+            spectra,
+            mesh.cells.vertices,
+            mesh.interior.cells,
+            tolerance,
+            step.lineage,
+        )
+        fine, degrees, lineage = refine(mesh, self.strategy.mark(cells), room, self.hanging_nodes)
+        if fine is mesh and (degrees == space.degrees).all():
+            return "stagnation"
+        space, data = self.discretisation.prepare(fine, degrees)
+        if self.discretisation.count_dofs(space) > self.max_dofs:
+            return "max_dofs"
+        return self._solved(space, data, lineage, step.history, started)
+
+    def _solved(self, space: Any, data: Any, lineage: Lineage, past: History, started: float) -> Step:
+        solution = Solution(self.discretisation, self.discretisation.solve(space, data), data)
+        estimate = Estimate(solution)
+        seconds = space.mesh.comm.bcast(perf_counter() - started)
+        row: Row = {
+            "step": len(past),
+            "cells": solution.num_cells,
+            "dofs": solution.num_dofs,
+            "min_degree": int(solution.degrees.min()),
+            "max_degree": int(solution.degrees.max()),
+            "eta": estimate.total,
+            **{f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)},
+            "seconds": seconds + (past[-1]["seconds"] if past else 0),
+        }
+        if self.errors:
+            dg, hessian, _ = solution.errors()
+            effectivity = estimate.total / dg if dg else math.nan
+            row |= {"dg_error": dg, "hessian_error": hessian, "effectivity": effectivity}
+        row |= {f"eta_{name}": term for name, term in estimate.plate_terms.items()}
+        row |= {"hanging_bound": estimate.hanging_bound, "hessian_norm": estimate.hessian_norm}
+        return Step(solution, estimate, History([*past, row]), lineage)
+
+
+def _strategy(strategy: Any) -> Strategy:
+    if isinstance(strategy, str):
+        if strategy not in STRATEGIES:
+            raise unknown("strategy", strategy, STRATEGIES)
+        return STRATEGIES[strategy]()
+    if isinstance(strategy, type) or not isinstance(strategy, Strategy):
+        raise InputError(f"a strategy is a name or an object with the method mark, not {strategy!r}")
+    return strategy
+
+
+def _hanging_nodes(choice: bool | None, mesh: Mesh, strategy: Strategy, scheme: Scheme) -> bool:
+    if scheme.continuous and (choice or isinstance(strategy, HpGrading | MelenkWohlmuth)):
+        raise InputError("the continuous scheme needs the strategy 'h', without hanging nodes")
+    needs_them = not mesh.reference.is_simplex or len(mesh.ancestors) > 0
+    if choice is None:
+        return needs_them or isinstance(strategy, HpGrading)
+    if needs_them and not choice:
+        raise InputError("only conforming triangles and tetrahedra refine without hanging nodes")
+    return bool(choice)
