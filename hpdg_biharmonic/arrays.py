@@ -37,6 +37,12 @@ def row_keys(rows: Ints) -> Ints:
     return keys
 
 
+def distinct(values: Ints) -> Ints:
+    """The sorted distinct values, faster than `np.unique` finds them on short arrays."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+
+
 def find(keys: Ints, among: Ints) -> Ints:
     """The position of each key in ``among``, or -1 where it is absent."""
     if len(among) == 0:

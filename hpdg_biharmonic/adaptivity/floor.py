@@ -7,7 +7,7 @@ from hpdg_biharmonic.meshes import Mesh
 
 # The smallest cell: in floats between its coordinates, and as a share of the domain, which keeps
 # the squares of fourth derivatives clear of overflow.
-_LEAST_FLOATS, _LEAST_SHARE = 2**10, 1e-30
+_LEAST_FLOATS, _LEAST_SHARE = 2**8, 1e-30
 # Measured on reproduced polynomials, whose indicators are pure round-off, with a margin.
 _NOISE = 3e3
 

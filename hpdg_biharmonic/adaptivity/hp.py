@@ -10,15 +10,18 @@ from hpdg_biharmonic.adaptivity.marks import CellState, Grading, Marks
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.checks import checked_number, count
 
-# Above this factor per degree, splitting buys more than a higher degree, by dimension.
-_ROUGH = {2: 0.6, 3: 0.75}
+# Above this factor per degree, splitting buys more than a higher degree. From a high degree on,
+# the blocks of 3D cells are so large that less will do.
+_ROUGH, _HIGH_DEGREE, _ROUGH_HIGH_3D = 0.6, 8, 0.5
 _UNKNOWN_P_RATE, _SPLIT_RATE = 0.45, 0.4
 # The factor per degree on a cell that is its own size away from a singular point.
 _RING_RATE = 0.3
 # A vertex at which a level leaves more than this has infinite energy, as where data jump.
-_NO_DECAY, _LEVELS_WITHOUT_DECAY = 0.97, 3
+_NO_DECAY = 0.97
+# Children of a rough cell lose a degree from p = 6, two from p = 9, and so on.
+_DEGREES_PER_DROP = 3
 # The last step aims at this share of the tolerance, lest it fall just short.
-_MARGIN = 0.7
+_MARGIN = 0.85
 
 
 @dataclass(frozen=True)
@@ -48,26 +51,25 @@ class HpGrading:
         before, p = smoothness.read_notes(cells), cells.degrees
         observed, spectral = smoothness.observed_rates(cells, before), smoothness.spectral_rates(cells)
         vertices, h_rates = smoothness.singular_vertices(cells, before)
-        is_singular, is_hopeless = vertices >= 0, h_rates > _NO_DECAY
-        is_rough = ~is_singular & _is_rough(cells, observed, spectral)
+        is_singular = vertices >= 0
+        is_rough = ~is_singular & _is_rough(cells, before, observed, spectral)
         p_rates = np.nan_to_num(np.fmax(spectral, observed), nan=_UNKNOWN_P_RATE).clip(0.15, 0.5)
-        eta2 = _shared_around_vertices(cells, vertices)
+        eta2, level_rates = _shared_around_vertices(cells, vertices), h_rates
+        if (h_rates > _NO_DECAY).any():
+            # η cannot converge, but weighted by the size of the cells it can, and point values do.
+            eta2, level_rates = eta2 * (cells.diameters / cells.diameters.max()) ** 2, h_rates / 2
 
-        rates = np.select([is_singular, is_rough], [h_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates)
-        most = np.minimum(self.max_raise, cells.max_degree - p)
-        most = np.select([is_singular, is_rough], [self.max_levels, 1], most)
-        target = self._target(cells, eta2[~is_hopeless].sum())
-        if is_hopeless.any():
-            # The rings around such a vertex never settle, so η alone would not drive the rest.
-            target = np.fmin(target, before.targets[0] / self.reduction**2)
-        wanted = np.where(is_hopeless, 0, eta2)
-        steps, price = _cheapest_steps(cells, wanted, rates, most, is_singular | is_rough, target)
-        steps[is_hopeless] = _LEVELS_WITHOUT_DECAY
+        kinds, raises = [is_singular, is_rough], np.minimum(self.max_raise, cells.max_degree - p)
+        rates = np.select(kinds, [level_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates)
+        most, splits = np.select(kinds, [self.max_levels, 1], raises), is_singular | is_rough
+        child_degrees = p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)
+        target = self._target(cells, eta2.sum())
+        steps, price = _cheapest_steps(cells, eta2, rates, most, splits * child_degrees, target)
 
-        split, levels = (is_singular | is_rough) & (steps > 0), steps * is_singular
+        split, levels = splits & (steps > 0), steps * is_singular
         grading = Grading(levels, vertices, _ring_degrees(cells, eta2, rates, levels, price))
-        notes = (cells.indicators, p, observed, h_rates, vertices, np.full(len(p), target))
-        return Marks(split, p + steps * ~split, grading=grading, notes=np.column_stack(notes))
+        notes = np.column_stack(smoothness.Notes(cells.indicators, p, observed, h_rates, vertices))
+        return Marks(split, np.where(split, child_degrees, p + steps), grading=grading, notes=notes)
 
     def _target(self, cells: CellState, total: float) -> float:
         """The η² to aim at. The way to the tolerance is cut into equal steps, none overshooting."""
@@ -78,13 +80,16 @@ class HpGrading:
         return float(total * (goal / total) ** (1 / steps))
 
 
-def _is_rough(cells: CellState, observed: Floats, spectral: Floats) -> Bools:
+def _is_rough(cells: CellState, before: smoothness.Notes, observed: Floats, spectral: Floats) -> Bools:
     """Whether a higher degree has failed or is bound to, for reasons inside the cell."""
-    limit = _ROUGH[cells.dim]
-    has_failed = (observed > limit) & (spectral > 0.6 * limit)
+    p = cells.degrees
+    limit = np.where((cells.dim == 3) & (p >= _HIGH_DEGREE), _ROUGH_HIGH_3D, _ROUGH)
+    has_failed = (observed > limit) & ((spectral > 0.6 * limit) | smoothness.stands_out(cells, 2))
     is_slow = np.isnan(observed) & (spectral > 1.3 * limit)
-    is_rough = (has_failed | is_slow) & smoothness.stands_out(cells, 0.3)
-    return is_rough | (cells.degrees == cells.max_degree)
+    # At a low degree a cell may only seem rough, for the jumps that it shares with a rough one.
+    is_own = smoothness.stands_out(cells, 0.3) | (p >= _HIGH_DEGREE)
+    is_rough = (has_failed | is_slow) & is_own | smoothness.resists_splitting(cells, before)
+    return is_rough & (p >= 4) | (p == cells.max_degree)
 
 
 def _shared_around_vertices(cells: CellState, vertices: Ints) -> Floats:
@@ -95,18 +100,24 @@ def _shared_around_vertices(cells: CellState, vertices: Ints) -> Floats:
     return eta2
 
 
+def _costs(cells: CellState) -> Ints:
+    """The work of a cell of each degree: its dense blocks, and a part per unknown."""
+    return cells.sizes * (cells.sizes + 30)
+
+
 def _cheapest_steps(
-    cells: CellState, eta2: Floats, rates: Floats, most: Ints, splits: Bools, target: float
+    cells: CellState, eta2: Floats, rates: Floats, most: Ints, children: Ints, target: float
 ) -> tuple[Ints, float]:
-    """Take steps in the order of η² gained per unknown added, until the target is expected.
+    """Take steps in the order of η² gained per work added, until the target is expected.
 
     Returns:
-        The degrees or levels for each cell, and the least gain per unknown that was taken.
+        The degrees or levels for each cell, and the least gain per work that was taken.
     """
     step, p = np.arange(most.max()), cells.degrees[:, None]
     gains = (eta2 * (1 - rates**2))[:, None] * rates[:, None] ** (2 * step) * (step < most[:, None])
-    added = np.diff(cells.sizes)[(p + step).clip(max=cells.max_degree - 1)]
-    worth = gains / np.where(splits[:, None], (2**cells.dim - 1) * cells.sizes[p], added)
+    added = np.diff(_costs(cells))[(p + step).clip(max=cells.max_degree - 1)]
+    of_split = 2**cells.dim * _costs(cells)[children[:, None]] - _costs(cells)[p]
+    worth = gains / np.where(children[:, None] > 0, of_split, added)
     order = np.argsort(-worth, axis=None)
     left = eta2.sum() - np.cumsum(gains.ravel()[order])
     # Where one step cannot reach the target, the other cells do not make up for it.
@@ -124,6 +135,6 @@ def _ring_degrees(cells: CellState, eta2: Floats, rates: Floats, levels: Ints, p
     alpha = 2 - cells.dim / 2 - np.log2(rates[rows, None, None])
     depths = np.arange(1, levels.max() + 1)[:, None]
     errors = eta2[rows, None, None] * rates[rows, None, None] ** (2 * depths)
-    worth = errors * _RING_RATE ** (2 * (p - alpha)) / np.diff(cells.sizes)
+    worth = errors * _RING_RATE ** (2 * (p - alpha)) / np.diff(_costs(cells))
     degrees[rows] = np.maximum((worth >= price).sum(axis=2), cells.degrees[rows, None] - 1)
     return degrees.clip(2)

@@ -36,6 +36,7 @@ class CellState:
         degrees: The degree p_K.
         sizes: The number of unknowns of a cell of each degree, up to the highest allowed.
         spectra: The norm of the orthonormal coefficients of each degree.
+        diameters: The diameter h_K.
         vertices: The numbers of the vertices.
         neighbours: The pairs of cells that share a face.
         tolerance: The η at which the run will stop, or zero.
@@ -47,6 +48,7 @@ class CellState:
     degrees: Ints
     sizes: Ints
     spectra: Floats
+    diameters: Floats
     vertices: Ints
     neighbours: Ints
     tolerance: float

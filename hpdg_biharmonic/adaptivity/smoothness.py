@@ -10,6 +10,7 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints
 _TINY = 1e-300
 # The share of a family's η² at one of the parent's vertices that points to a singularity there.
 _CONCENTRATED = 0.6
+_SHARED = 0.02
 
 
 class Notes(NamedTuple):
@@ -21,7 +22,6 @@ class Notes(NamedTuple):
         p_rates: The factor on η_K of each degree that was last added.
         h_rates: The factor on η_K of each level toward the cell's singular vertex.
         vertices: That local vertex, or -1.
-        targets: The η² that the step aimed at, the same on all cells.
     """
 
     indicators: Floats
@@ -29,7 +29,6 @@ class Notes(NamedTuple):
     p_rates: Floats
     h_rates: Floats
     vertices: Floats
-    targets: Floats
 
 
 def read_notes(cells: CellState) -> Notes:
@@ -38,7 +37,7 @@ def read_notes(cells: CellState) -> Notes:
     if notes.shape[1] == len(Notes._fields):
         return Notes(*notes.T)
     unseen = np.full(len(cells.degrees), np.nan)
-    return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1), unseen)
+    return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1))
 
 
 def spectral_rates(cells: CellState) -> Floats:
@@ -68,6 +67,13 @@ def stands_out(cells: CellState, share: float) -> Bools:
     return cells.indicators >= share * worst
 
 
+def resists_splitting(cells: CellState, before: Notes) -> Bools:
+    """The new cells that kept much of their origin's error, as where a point load lies inside."""
+    kept = np.sqrt(cells.indicators / (before.indicators + _TINY))
+    was_split_once = (abs(cells.lineage.levels - 1) < 0.5) & (before.vertices < 0)
+    return was_split_once & (kept > np.maximum(0.25, _twice_smooth(cells))) & stands_out(cells, 0.9)
+
+
 def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     """Each cell's singular local vertex or -1, and the factor on η_K of a level toward it.
 
@@ -82,8 +88,12 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     rates = (at_corner / (before.indicators[fresh] + _TINY)) ** (0.5 / levels)
     is_concentrated = at_corner > _CONCENTRATED * np.bincount(lineage.origins, eta2)[origin]
     was_graded = (before.vertices[fresh] >= 0) & (levels > 1.5)
-    is_slow = rates > 2 * 0.5 ** (cells.degrees[fresh] - 1)
-    found = (is_concentrated | was_graded) & is_slow & stands_out(cells, 0.3)[fresh]
+    is_slow = rates > _twice_smooth(cells)[fresh]
+    # A singularity at a vertex shows in all cells around it, unlike one inside a cell.
+    least = np.full(cells.vertices.max() + 1, np.inf)
+    np.minimum.at(least, cells.vertices.ravel(), eta2.repeat(cells.vertices.shape[1]))
+    is_shared = least[vertex] > _SHARED * eta2[fresh]
+    found = (is_concentrated & is_shared | was_graded) & is_slow & stands_out(cells, 0.3)[fresh]
 
     kept = np.flatnonzero((lineage.levels == 0) & (before.vertices >= 0))
     vertex = np.concatenate([vertex[found], cells.vertices[kept, before.vertices[kept].astype(int)]])
@@ -95,3 +105,8 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     touches = strength[cells.vertices] > 0
     local = np.where(touches.sum(axis=1) == 1, touches.argmax(axis=1), -1)
     return local, np.where(local >= 0, by_vertex[cells.vertices[np.arange(len(local)), local]], np.nan)
+
+
+def _twice_smooth(cells: CellState) -> Floats:
+    """Twice the factor on η_K by which a split helps a smooth solution."""
+    return 2 * 0.5 ** (cells.degrees - 1)

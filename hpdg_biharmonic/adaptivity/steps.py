@@ -146,6 +146,7 @@ class _Loop:
             space.degrees.copy(),
             basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1)),
             spectra,
+            mesh.geometry.diameters,
             mesh.cells.vertices,
             mesh.interior.cells,
             tolerance,

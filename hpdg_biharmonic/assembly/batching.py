@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from hpdg_biharmonic.space import HpSpace
 # The floats that an entity needs, from the number of points and of basis functions.
 type Footprint = Callable[[int, int], int]
 
-_FLOATS_PER_BATCH = 2**20
+_FLOATS_PER_BATCH, _FLOATS_OF_OVERHEAD = 2**20, 2**17
 # The least degree of the rule for data on cells above a share of the domain's size. On the
 # coarsest meshes 2p + 4 would step over features of the load, and the estimator with it.
 _LEAST_DEGREES = {0.12: 12, 0.4: 20}
@@ -34,23 +35,32 @@ def batches(
     mesh, measure = space.mesh, integrals.measure
     entities = _entities(mesh, data, measure)
     owned = space.owns[entities.cells]
-    entities = entities[np.flatnonzero(owned.any(axis=1) if by_rows else owned[:, 0])]
+    is_mine = owned[:, 0] | owned[:, -1] & by_rows
     if measure.integral_type == "vertex":
-        yield from batches_at(space, data, entities, FIRST_VERTEX, footprint)
+        yield from batches_at(space, data, entities[np.flatnonzero(is_mine)], FIRST_VERTEX, footprint)
         return
     reference = mesh.reference if entities.placements is None else mesh.reference.face_cell
     degrees, affine = _degrees_and_affinity(space, entities)
-    rule_degrees = _rule_degrees(integrals, space, entities, degrees, affine)
-    keys = (rule_degrees // 2 << 8 | degrees) << 1 | affine
-    if len(data.singular_points) and not (integrals.integrand.is_polynomial or measure.plain):
+    rule_degrees = _rule_degrees(integrals, space, entities, degrees, affine) | 1
+    keys = affine << 20 | degrees << 10 | rule_degrees
+    is_rough = not integrals.integrand.is_polynomial
+    if len(data.singular_points) and is_rough and not measure.plain:
         for row, apex, nearest in _singular(mesh, entities, data.singular_points):
-            rule = graded_rule(reference, int(rule_degrees[row]), apex, nearest)
             keys[row] = -1
-            yield Batch(space, data, entities[np.array([row])], rule, affine=affine[row], sums=False)
+            if is_mine[row]:
+                rule = graded_rule(reference, int(rule_degrees[row]), apex, nearest)
+                single = entities[np.array([row])]
+                yield Batch(space, data, single, rule, affine=affine[row], sums=False)
+
+    # Groups are formed from all entities, so that no rule depends on the number of ranks.
+    found = []
     for key, rows in groups(keys):
         if key >= 0:
-            rule = gauss_rule(reference, int(rule_degrees[rows[0]]) | 1)
-            yield from _chunks(space, data, entities, rows, rule, footprint, key, sums=False)
+            rule = gauss_rule(reference, int(rule_degrees[rows[0]]))
+            found.append(_group(space, entities, rows, rule, footprint, bool(affine[rows[0]])))
+    keeps_rules = measure.plain and is_rough and entities.placements is not None
+    for group in found if keeps_rules else _merged(found):
+        yield from _chunks(space, data, entities, group, is_mine, sums=False)
 
 
 def batches_at(
@@ -58,8 +68,12 @@ def batches_at(
 ) -> Iterator[Batch]:
     """Batches with the given points on every entity."""
     degrees, affine = _degrees_and_affinity(space, entities)
-    for key, rows in groups(degrees << 1 | affine):
-        yield from _chunks(space, data, entities, rows, rule, footprint, key, sums=True)
+    found = [
+        _group(space, entities, rows, rule, footprint, bool(affine[rows[0]]))
+        for _, rows in groups(affine << 10 | degrees)
+    ]
+    for group in _merged(found):
+        yield from _chunks(space, data, entities, group, np.ones_like(affine), sums=True)
 
 
 def bound(program: Program, space: HpSpace, data: Data) -> Data:
@@ -72,22 +86,40 @@ def bound(program: Program, space: HpSpace, data: Data) -> Data:
     return replace(data, fields={**data.fields, **gather_functions(space.mesh, program.leaves)})
 
 
+class _Group(NamedTuple):
+    rows: Ints
+    rule: Rule
+    floats: int
+    is_affine: bool
+
+
+def _group(
+    space: HpSpace, entities: Entities, rows: Ints, rule: Rule, footprint: Footprint, affine: bool
+) -> _Group:
+    size = int(space.sizes[entities.cells[rows[0]]].max()) * entities.cells.shape[1]
+    return _Group(rows, rule, footprint(len(rule.weights), size), affine)
+
+
+def _merged(ascending: list[_Group]) -> list[_Group]:
+    """Pad small groups to the next degree, where that costs less than a batch of their own."""
+    merged = ascending[-1:]
+    for group in reversed(ascending[:-1]):
+        host = merged[-1]
+        fits = host.is_affine == group.is_affine and len(host.rule.weights) >= len(group.rule.weights)
+        if fits and len(group.rows) * (host.floats - group.floats) < _FLOATS_OF_OVERHEAD:
+            merged[-1] = host._replace(rows=np.concatenate([host.rows, group.rows]))
+        else:
+            merged.append(group)
+    return merged
+
+
 def _chunks(
-    space: HpSpace,
-    data: Data,
-    entities: Entities,
-    rows: Ints,
-    rule: Rule,
-    footprint: Footprint,
-    key: int,
-    *,
-    sums: bool,
+    space: HpSpace, data: Data, entities: Entities, group: _Group, is_mine: Bools, *, sums: bool
 ) -> Iterator[Batch]:
-    size, sides = int(space.sizes[entities.cells[rows[0]]].max()), entities.cells.shape[1]
-    step = max(_FLOATS_PER_BATCH // footprint(len(rule.weights), sides * size), 1)
+    rows, step = group.rows[is_mine[group.rows]], max(_FLOATS_PER_BATCH // group.floats, 1)
     for start in range(0, len(rows), step):
         chunk = entities[rows[start : start + step]]
-        yield Batch(space, data, chunk, rule, affine=bool(key & 1), sums=sums)
+        yield Batch(space, data, chunk, group.rule, affine=group.is_affine, sums=sums)
 
 
 def _entities(mesh: Mesh, data: Data, measure: Measure) -> Entities:

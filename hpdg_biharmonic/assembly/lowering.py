@@ -1,7 +1,8 @@
 """Lowers a UFL expression, with its tensors, indices and gradients, to scalar graphs."""
 
 import operator
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,15 @@ _ARITHMETIC = {
 }
 _SIDES = {"positive_restricted": 0, "negative_restricted": 1}
 _TRANSPARENT = ("variable", "conj", "real", *_SIDES)
-_LEFT_TO_UFL = ("variable_derivative", "coefficient_derivative")
+# UFL's own rewriting of these costs more than all the rest of the lowering.
+_COMPOUND: dict[str, Callable[..., Any]] = {
+    "inner": lambda a, b: (a * b).sum(),
+    "dot": lambda a, b: np.tensordot(a, b, 1),
+    "outer": np.multiply.outer,
+    "transposed": np.transpose,
+    "trace": np.trace,
+}
+_DERIVATIVES = ufl.classes.VariableDerivative, ufl.classes.CoefficientDerivative
 
 
 class Lowering:
@@ -41,15 +50,15 @@ class Lowering:
 
     def __call__(self, expression: Any, side: int | None = None) -> Tensor:
         """The graph of each component of an expression."""
-        root = (apply_algebra_lowering(expression), side)
+        root = (expression, side)
         stack, known = [root], self._known
         while stack:
             current, side = key = stack.pop()
             if key in known:
                 continue
             name = current._ufl_handler_name_
-            if name in _LEFT_TO_UFL:
-                known[key] = self(apply_derivatives(current), side)
+            if (rewritten := _rewritten(current)) is not current:
+                known[key] = self(rewritten, side)
                 continue
             operands = [
                 (operand, _SIDES.get(name, side))
@@ -73,7 +82,13 @@ class Lowering:
             function = _ARITHMETIC.get(name) or partial(apply, name)
             aligned = map(partial(_aligned, expression), expression.ufl_operands, operands)
             return np.frompyfunc(function, len(operands), 1)(*aligned)
+        if name in _COMPOUND:
+            return _COMPOUND[name](*operands)
         match name:
+            case "div":
+                components = np.moveaxis(operands[0], len(expression.ufl_shape), 0)
+                terms = zip(self._partials, components, strict=True)
+                return reduce(operator.add, (np.frompyfunc(d, 1, 1)(part) for d, part in terms))
             case "grad":
                 partials = [np.frompyfunc(along, 1, 1)(operands[0]) for along in self._partials]
                 return np.stack(partials, axis=len(expression.ufl_shape) - 1)
@@ -97,6 +112,21 @@ class Lowering:
             for flat, index in enumerate(np.ndindex(shape))
         ]
         return np.array(nodes, dtype=object).reshape(shape)
+
+
+def _rewritten(expression: Any) -> Any:
+    """An expression in simpler terms, if its outermost node is one that is left to UFL."""
+    name = expression._ufl_handler_name_
+    if isinstance(expression, _DERIVATIVES):
+        return apply_derivatives(apply_algebra_lowering(expression))
+    if name in ("grad", "div") or (name in _COMPOUND and not expression.ufl_free_indices):
+        return expression
+    if isinstance(expression, ufl.classes.CompoundTensorOperator | ufl.classes.CompoundDerivative):
+        lowered = apply_algebra_lowering(expression)
+        if type(lowered) is type(expression):
+            raise unsupported(expression)
+        return lowered
+    return expression
 
 
 def _aligned(expression: Any, operand: Any, tensor: Tensor) -> Tensor:

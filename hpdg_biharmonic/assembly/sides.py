@@ -5,7 +5,7 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, distinct
 from hpdg_biharmonic.assembly.data import Entities
 from hpdg_biharmonic.assembly.rules import Rule, gauss_rule
 from hpdg_biharmonic.meshes import Mesh
@@ -19,6 +19,7 @@ class Side:
         cells: The cell of each entity.
         patterns: The distinct sets of points in reference coordinates.
         pattern_of: The set of each entity, or None if `patterns` broadcasts against entities.
+        is_whole_cell: Whether the points are those of the rule.
         codes: The placement of each pattern, on faces.
     """
 
@@ -26,13 +27,14 @@ class Side:
         self.mesh, self.rule, self.is_affine = mesh, rule, affine
         self.cells = entities.cells[:, side]
         self.pattern_of, self.codes = None, None
+        self.is_whole_cell = entities.coordinates is None and entities.placements is None
         if entities.coordinates is not None:
             self.patterns = entities.coordinates[:, None]
         elif entities.placements is None:
             self.patterns = rule.points[None]
         else:
             placements = entities.placements[:, side]
-            self.codes = np.array(sorted(set(placements.tolist())))
+            self.codes = distinct(placements)
             self.pattern_of = np.searchsorted(self.codes, placements)
             self._corners = placement_corners(self.codes, mesh.dim)
             self._edges = self._corners[:, 1:] - self._corners[:, :1]

@@ -1,10 +1,9 @@
 """A matrix of dense blocks between cells, filled straight into the arrays that PETSc will use."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats, Ints, groups, offsets_of
+from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of
 from hpdg_biharmonic.space import HpSpace
 
 
@@ -20,33 +19,32 @@ class BlockMatrix:
         self._space, cells = space, space.owned_cells
         pairs = np.concatenate([space.couplings, space.couplings[:, ::-1]])
         pairs = pairs[space.owns[pairs[:, 0]]]
-        keys = np.sort(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
-        self._keys = keys[np.diff(keys, prepend=-1) > 0]
+        self._keys = distinct(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
         strips, self._columns = np.divmod(self._keys, space.mesh.num_cells)
         is_ghost, self._rows = np.divmod(strips, space.mesh.num_cells)
 
         # A strip is the rows of one cell in one of the two parts.
-        strips = is_ghost * len(cells) + self._rows - cells[:1].sum()
+        self._strips = strips = is_ghost * len(cells) + self._rows - cells[:1].sum()
         heights, widths = np.tile(space.sizes[cells], 2), space.sizes[self._columns]
         lengths = np.bincount(strips, widths, minlength=len(heights)).astype(np.int64)
         along_strip = offsets_of(widths)[:-1] - offsets_of(lengths)[strips]
         self._starts = offsets_of(heights * lengths)[strips] + along_strip
         self._strides = lengths[strips]
         self._row_offsets = offsets_of(np.repeat(lengths, heights))
-        self._values = np.zeros(self._row_offsets[-1])
+        self._size = int(self._row_offsets[-1])
+        # The slack takes the padding of the last blocks.
+        slack = space.sizes.max() * (lengths.max(initial=0) + 1)
+        self._values = np.zeros(self._size + slack)
 
     def add(self, rows: Ints, columns: Ints, blocks: Floats) -> None:
-        """Add padded blocks between cells. Those in rows of other ranks are dropped."""
-        space = self._space
-        owned = np.flatnonzero(space.owns[rows])
-        positions = np.searchsorted(self._keys, self._key(rows[owned], columns[owned]))
-        # One indexed addition cannot add twice to one place, so repeats take turns.
-        order = np.argsort(positions, kind="stable")
-        owned, positions = owned[order], positions[order]
-        turns = np.arange(len(positions)) - np.searchsorted(positions, positions)
-        for _, group in groups(turns << 32 | self._shapes(positions)):
-            height, width, starts = self._row_starts(positions[group])
-            _windows(self._values, width)[starts] += blocks[owned[group], :height, :width]
+        """Add blocks between cells, padded with zeros. Those in rows of other ranks are dropped."""
+        owned = self._space.owns[rows]
+        if not owned.all():
+            rows, columns, blocks = rows[owned], columns[owned], blocks[owned]
+        positions = np.searchsorted(self._keys, self._key(rows, columns))[:, None, None]
+        height, width = blocks.shape[1:]
+        row_starts = self._starts[positions] + self._strides[positions] * np.arange(height)[:, None]
+        np.add.at(self._values, (row_starts + np.arange(width)).ravel(), blocks.ravel())
 
     def non_finite_cells(self) -> Ints:
         """The first cell with NaN or infinity in its rows, if there is one."""
@@ -58,13 +56,7 @@ class BlockMatrix:
     def to_petsc(self) -> PETSc.Mat:
         """The matrix, which shares its memory with this object."""
         space, count = self._space, self._space.num_owned
-        indices = np.empty(len(self._values), dtype=PETSc.IntType)
-        firsts = space.offsets[self._columns] - space.owned_dofs.start * space.owns[self._columns]
-        for _, group in groups(self._shapes(np.arange(len(self._keys)))):
-            for chunk in np.array_split(group, len(group) // 2048 + 1):
-                _, width, starts = self._row_starts(chunk)
-                columns = (firsts[chunk, None, None] + np.arange(width)).astype(PETSc.IntType)
-                _windows(indices, width)[starts] = columns
+        indices = self._column_indices()
         parts = []
         for offsets in (self._row_offsets[: count + 1], self._row_offsets[count:]):
             span = slice(offsets[0], offsets[-1])
@@ -78,17 +70,18 @@ class BlockMatrix:
         count = self._space.mesh.num_cells
         return (~self._space.owns[columns] * count + rows) * count + columns
 
-    def _shapes(self, positions: Ints) -> Ints:
-        sizes = self._space.sizes
-        return sizes[self._rows[positions]] << 16 | sizes[self._columns[positions]]
-
-    def _row_starts(self, positions: Ints) -> tuple[int, int, Ints]:
-        """The shape that some blocks have in common, and where each of their rows starts."""
-        height, width = divmod(int(self._shapes(positions[0])), 1 << 16)
-        strides = self._strides[positions, None]
-        return height, width, self._starts[positions, None] + strides * np.arange(height)
-
-
-def _windows(array: Floats, width: int) -> Floats:
-    """A view whose row i is array[i : i + width], so that one index moves a whole row."""
-    return as_strided(array, (len(array) - width + 1, width), array.strides * 2)
+    def _column_indices(self) -> Ints:
+        """Columns rise by one but for a leap at each row of a block, so they are a running sum."""
+        space, strips = self._space, self._strips
+        firsts = space.offsets[self._columns] - space.owned_dofs.start * space.owns[self._columns]
+        lasts = firsts + space.sizes[self._columns] - 1
+        opens = np.diff(strips, prepend=-1) > 0
+        before = np.where(opens, np.searchsorted(strips, strips, side="right"), np.arange(len(strips)))
+        leaps = firsts - lasts[before - 1]
+        indices = np.ones(self._size, dtype=PETSc.IntType)
+        for height, blocks in groups(space.sizes[self._rows]):
+            starts = self._strides[blocks, None] * np.arange(height)
+            starts += self._starts[blocks, None]
+            indices[starts] = leaps[blocks, None]
+        indices[self._starts[opens]] = (firsts - np.append(0, lasts[:-1]))[opens]
+        return np.cumsum(indices, dtype=indices.dtype, out=indices)

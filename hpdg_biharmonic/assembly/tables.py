@@ -1,10 +1,10 @@
 """The basis of a space at the quadrature points of a batch, and the products with it."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.assembly.pull_back import pull_back
 from hpdg_biharmonic.assembly.rules import Rule
 from hpdg_biharmonic.assembly.sides import Side
@@ -20,16 +20,19 @@ class Table:
 
     def __init__(self, space: HpSpace, side: Side) -> None:
         self._side, self._geometry = side, space.mesh.geometry
+        self.sizes = space.sizes[side.cells]
         self.basis = space.basis(int(space.degrees[side.cells].max()))
         self.dofs = space.local_dofs(side.cells, self.basis.size)
         self._chain_rules: dict[tuple[int, ...], Floats] = {}
+        self._points = side.patterns
         if not side.is_affine:
-            points = self._geometry.in_frame(side.cells, side.map_derivatives(0)[0])
-            self._values = self.basis.values(points)
-        elif side.codes is None and len(side.patterns) == 1 < len(side.cells):
-            self._values = _on_cell(self.basis, side.rule)
-        else:
-            self._values = self.basis.values(side.patterns)
+            self._points = self._geometry.in_frame(side.cells, side.map_derivatives(0)[0])
+
+    @cached_property
+    def _values(self) -> Floats:
+        if self._side.is_whole_cell and self._side.is_affine:
+            return _on_cell(self.basis, self._side.rule)
+        return self.basis.values(self._points)
 
     def evaluate(self, local: Floats, orders: tuple[int, ...]) -> Floats:
         """A function's derivatives, with axes (derivative, point, entity)."""
@@ -44,24 +47,27 @@ class Table:
         derived = _times(in_frame, self._spread(self._values)).reshape(len(self.dofs), -1)
         return derived @ self.basis.derivatives(orders).reshape(-1, self.basis.size)
 
-    def combine(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
+    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints) -> Floats:
         """Combinations of derivatives of the basis, with axes (entity, combination, point, basis).
 
         Args:
-            coefficients: With axes (entity, point, combination, derivative). Constant ones have
-                a single point.
+            coefficients: Those of the derivatives in the frame, with axes (entity, point,
+                combination, derivative). Constant ones have a single point.
             orders: The orders of the derivatives.
+            rows: The entities of the batch that they belong to.
         """
-        in_frame = coefficients @ self.chain_rule(orders)[:, None]
-        table = self.derivatives(orders)
-        if in_frame.shape[1] > 1:
-            return (in_frame @ self._spread(table).swapaxes(1, 2)).swapaxes(1, 2)
-        combined = _times(in_frame[:, 0], self._spread(table.reshape(*table.shape[:2], -1)))
-        return combined.reshape(*combined.shape[:2], *table.shape[2:])
-
-    def derivatives(self, orders: tuple[int, ...]) -> Floats:
-        """The derivatives in the frame, with axes (pattern, derivative, point, basis)."""
-        return self._values[:, None] @ self.basis.derivatives(orders)
+        table = self.basis.derivative_values(self._points, orders)
+        if len(table) > 1:
+            pattern_of = self._side.pattern_of if self._side.is_affine else None
+            table = table[rows if pattern_of is None else pattern_of[rows]]
+        if coefficients.shape[1] > 1:
+            combined = (coefficients @ table.swapaxes(1, 2)).swapaxes(1, 2)
+        else:
+            combined = _times(coefficients[:, 0], table.reshape(*table.shape[:2], -1))
+            combined = combined.reshape(*combined.shape[:2], *table.shape[2:])
+        if self.sizes.min() < self.basis.size:
+            combined *= np.arange(self.basis.size) < self.sizes[rows, None, None, None]
+        return combined
 
     def chain_rule(self, orders: tuple[int, ...]) -> Floats:
         """For each entity, the matrix from derivatives in the frame to those in space."""

@@ -63,7 +63,8 @@ def solve_continuous(
     reduced = matrix.ptap(embedding)
     matrix.destroy()
     load = restrict(rhs - action(lifting))
-    return lifting + embed(solve_system(reduced, lambda y: restrict(action(embed(y))), load))
+    unknowns = solve_system(reduced, lambda y: restrict(action(embed(y))), load, mesh.dim)
+    return lifting + embed(unknowns)
 
 
 def _numbers(space: HpSpace) -> Ints:

@@ -66,7 +66,7 @@ class Discretisation:
         if self.scheme.continuous:
             owned = solve_continuous(space, data, self._supports, matrix, action, rhs)
         else:
-            owned = solve_system(matrix, action, rhs)
+            owned = solve_system(matrix, action, rhs, space.mesh.dim)
         return HpFunction.from_owned(space, owned)
 
     @cached_property

@@ -22,16 +22,19 @@ from hpdg_biharmonic.solvers.factorisation import INDEFINITE, PREFIX, configure,
 # defines understates the error.
 _TOLERANCE = 1e-14
 _MOST_ITERATIONS = 200
-_LARGEST_RESIDUAL = 1e-6
+_GOOD_DIRECT_SOLVE, _LARGEST_RESIDUAL = 1e-9, 1e-6
 
 
-def solve_system(matrix: PETSc.Mat, operator: Callable[[Floats], Floats], rhs: Floats) -> Floats:
+def solve_system(
+    matrix: PETSc.Mat, operator: Callable[[Floats], Floats], rhs: Floats, dim: int
+) -> Floats:
     """The owned part of the solution. Collective. PETSc options under "hpdg_" override the method.
 
     Args:
         matrix: The assembled matrix, which is used up.
         operator: The product of the same matrix with the owned part of a vector, more accurately.
         rhs: The owned part of the right-hand side.
+        dim: The dimension of space, which decides the ordering.
     """
     comm = matrix.comm.tompi4py()
     with ExitStack() as stack:
@@ -55,8 +58,12 @@ def solve_system(matrix: PETSc.Mat, operator: Callable[[Floats], Floats], rhs: F
         ksp = keep(PETSc.KSP().create(matrix.comm))
         ksp.setOperators(shell, matrix)
         is_default = not any(name.startswith(PREFIX) for name in PETSc.Options().getAll())
+        r, z = keep(b.duplicate()), keep(b.duplicate())
         try:
             _set_up(ksp, matrix, is_default)
+            factorise(ksp.pc, matrix, dim)
+            if is_default and _solves_directly(ksp, b, x, r, z):
+                return x.array * scales.array * size
             ksp.solve(b, x)
         except PETSc.Error as error:
             raise SolverError(
@@ -65,7 +72,7 @@ def solve_system(matrix: PETSc.Mat, operator: Callable[[Floats], Floats], rhs: F
             ) from error
         _check_convergence(ksp, is_default)
         if not is_default:
-            _check_residual(ksp, b, x, keep(b.duplicate()), keep(b.duplicate()))
+            _check_residual(ksp, b, x, r, z)
         return x.array * scales.array * size
 
 
@@ -87,7 +94,6 @@ def _set_up(ksp: PETSc.KSP, matrix: PETSc.Mat, is_default: bool) -> None:
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
     configure(ksp.pc, matrix)
     ksp.setFromOptions()
-    factorise(ksp.pc, matrix)
 
 
 def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
@@ -103,15 +109,27 @@ def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
     raise SolverError(f"{failure}; change or remove the PETSc options that start with -{PREFIX}")
 
 
+def _solves_directly(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> bool:
+    """Solve and correct once. Whether the correction was so small that its own error is nothing."""
+    ksp.pc.apply(b, x)
+    is_good = _residual(ksp, b, x, r, z) <= _GOOD_DIRECT_SOLVE * np.sqrt(abs(b.dot(x)))
+    x.axpy(1, z)
+    return bool(is_good)
+
+
 def _check_residual(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> None:
     """A method of the user's choice can report success without being accurate."""
-    ksp.getOperators()[0].mult(x, r)
-    r.aypx(-1, b)
-    ksp.pc.apply(r, z)
-    residual = np.sqrt(abs(r.dot(z)))
     ksp.pc.apply(b, z)
-    if not residual <= _LARGEST_RESIDUAL * np.sqrt(abs(b.dot(z))):
+    if not _LARGEST_RESIDUAL * np.sqrt(abs(b.dot(z))) >= _residual(ksp, b, x, r, z):
         raise SolverError(
             f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
             f" remove the PETSc options that start with -{PREFIX}"
         )
+
+
+def _residual(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> float:
+    """The norm of the residual r that the preconditioner defines. That leaves its image in z."""
+    ksp.getOperators()[0].mult(x, r)
+    r.aypx(-1, b)
+    ksp.pc.apply(r, z)
+    return float(np.sqrt(abs(r.dot(z))))

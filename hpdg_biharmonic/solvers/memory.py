@@ -15,10 +15,15 @@ _CONTROL_GROUPS = [
 ]
 
 
-def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
-    """Raise an OutOfMemoryError unless the machines together have so many bytes free."""
+def free_memory(comm: MPI.Comm) -> float:
+    """The free bytes of all machines together, counting each as the fullest. Collective."""
     by_machine = dict(comm.allgather((MPI.Get_processor_name(), _free_bytes())))
-    free = min(by_machine.values()) * len(by_machine)
+    return min(by_machine.values()) * len(by_machine)
+
+
+def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
+    """Raise an OutOfMemoryError on every rank unless so many bytes are free."""
+    free = free_memory(comm)
     if needed > free:
         raise OutOfMemoryError(
             f"{purpose} needs about {needed / _GB:.3g} GB of memory, but {free / _GB:.3g} GB are"

@@ -40,8 +40,8 @@ def basis_sizes(dim: int, is_tensor: bool, degrees: Ints) -> Ints:
 class Basis:
     """P_p, or Q_p if `is_tensor`. Get one from `basis_of`.
 
-    Only values are ever tabulated. Derivatives act on the coefficients, as matrices, so they
-    cost no further tables on hanging faces or on cells that are not affine.
+    Derivatives act on the coefficients, as matrices, so evaluating a function needs no tables
+    but that of the values.
     """
 
     def __init__(self, reference: ReferenceCell, is_tensor: bool, degree: int) -> None:
@@ -56,16 +56,27 @@ class Basis:
 
     def values(self, points: Floats) -> Floats:
         """The basis functions at points, with axes (*points, function)."""
-        flat = points.reshape(-1, self.reference.dim)
-        if self.reference.is_simplex:
-            table = _tabulate(self.reference, self.degree, flat)[0]
-        else:
-            line = _tabulate(reference_cell("interval"), self.degree, flat.T.reshape(-1, 1))[0]
-            line = line.reshape(self.degree + 1, self.reference.dim, len(flat))
-            table = line[self._powers[:, 0], 0]
-            for axis in range(1, self.reference.dim):
-                table *= line[self._powers[:, axis], axis]
+        if not self.reference.is_simplex:
+            return self._products(points, (0,))[0]
+        table = _tabulate(self.reference, self.degree, points.reshape(-1, self.reference.dim))[0]
         return np.ascontiguousarray(table.T).reshape(*points.shape[:-1], self.size)
+
+    def derivative_values(self, points: Floats, orders: tuple[int, ...]) -> Floats:
+        """The derivatives at sets of points, with axes (set, derivative, point, function)."""
+        if self.reference.is_simplex:
+            return self.values(points)[:, None] @ self.derivatives(orders)
+        return self._products(points, orders).swapaxes(0, 1)
+
+    def _products(self, points: Floats, orders: tuple[int, ...]) -> Floats:
+        dim, interval = self.reference.dim, reference_cell("interval")
+        coordinates = points.reshape(-1, dim).T
+        line = _tabulate(interval, self.degree, coordinates.reshape(-1, 1), orders[-1])
+        line = line.reshape(len(line), self.degree + 1, dim, -1).transpose(2, 0, 3, 1)
+        counts = np.array(multi_indices(dim, orders)).T
+        table = line[0].take(self._powers[:, 0], axis=2)[counts[0]]
+        for axis in range(1, dim):
+            table *= line[axis].take(self._powers[:, axis], axis=2)[counts[axis]]
+        return table.reshape(len(table), *points.shape[:-1], self.size)
 
     def derivatives(self, orders: tuple[int, ...]) -> Floats:
         """Matrices from coefficients to those of each derivative, with axes (derivative, to, from)."""

@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints, offsets_of, ranges
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, distinct, offsets_of, ranges
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.gather import gather_cell_values
@@ -54,7 +54,7 @@ class HpSpace:
         self.owns[first:last] = True
 
         owned = self.owns[self.couplings]
-        self._ghost_cells = np.unique(self.couplings[owned[:, ::-1] & ~owned])
+        self._ghost_cells = distinct(self.couplings[owned[:, ::-1] & ~owned])
         local_cells = np.concatenate([self.owned_cells, self._ghost_cells])
         local_offsets = offsets_of(self.sizes[local_cells])
         self.num_local = int(local_offsets[-1])
