@@ -1,7 +1,61 @@
-from hpdg_biharmonic.environment import check_environment
-check_environment()
-from hpdg_biharmonic import benchmarks
-from hpdg_biharmonic.problem import *
-from hpdg_biharmonic.solution import *
+"""The biharmonic problem, solved to a tolerance by an hp-adaptive interior penalty DG method.
+
+The method is that of Dong, Mascotto and Sutton, "Residual-based a posteriori error estimates for
+hp-discontinuous Galerkin discretisations of the biharmonic problem".
+"""
+
+# ruff: noqa: E402
+from hpdg_biharmonic.environment import check_environment as _check_environment
+
+_check_environment()
+
+from hpdg_biharmonic import benchmarks, plot
+from hpdg_biharmonic.adaptivity import (
+    CellState,
+    HpGrading,
+    HRefinement,
+    Marks,
+    MelenkWohlmuth,
+    Result,
+    Step,
+    adapt,
+    adaptive_steps,
+)
+from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
 from hpdg_biharmonic.formulation import Scheme
-from hpdg_biharmonic.adaptivity import *
+from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
+from hpdg_biharmonic.problem import Clamped, Free, Problem, SimplySupported, flexural_rigidity
+from hpdg_biharmonic.solution import Estimate, Solution, estimate, solve
+
+__all__ = [
+    "CellState",
+    "Clamped",
+    "Estimate",
+    "Free",
+    "HRefinement",
+    "HpGrading",
+    "InputError",
+    "Marks",
+    "MelenkWohlmuth",
+    "PlateWarning",
+    "Problem",
+    "Result",
+    "Scheme",
+    "SimplySupported",
+    "Solution",
+    "SolverError",
+    "Step",
+    "adapt",
+    "adaptive_steps",
+    "benchmarks",
+    "estimate",
+    "flexural_rigidity",
+    "load",
+    "load_step",
+    "plot",
+    "read_mesh",
+    "read_problem",
+    "save",
+    "solve",
+    "write_vtk",
+]

@@ -1,6 +1,7 @@
 """Array types and the few index manipulations that several modules share."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,11 +58,11 @@ def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
     order = np.argsort(keys, kind="stable")
     ordered = keys[order]
     cuts = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
-    for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+    for start, end in pairwise(cuts):
         if end > start:
             yield int(ordered[start]), order[start:end]
 
 
-def format_point(point: Floats) -> str:
+def format_point(point: Floats, digits: int = 8) -> str:
     """A point as it appears in messages."""
-    return "(" + ", ".join(f"{x + 0.0:.8g}" for x in point) + ")"
+    return "(" + ", ".join(f"{x + 0.0:.{digits}g}" for x in point) + ")"

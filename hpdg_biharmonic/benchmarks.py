@@ -34,7 +34,9 @@ def cube(
     def u(x: Any) -> Any:
         return (ufl.sin(pi * x[0]) * ufl.sin(pi * x[1]) * ufl.sin(pi * x[2])) ** 2
 
-    return Problem.manufactured(as_dolfinx(box_arrays(cell_type, [1] * 3, [divisions] * 3), comm), u)
+    return Problem.manufactured(
+        as_dolfinx(box_arrays(cell_type, [1] * 3, [divisions] * 3), comm), u
+    )
 
 
 def grisvard(

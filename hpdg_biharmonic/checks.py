@@ -33,7 +33,9 @@ def positive(name: str, value: Any) -> float:
 
 def count(name: str, value: Any) -> int:
     """A whole number above zero."""
-    return int(checked_number(name, value, "a whole number from 1", lambda x: x >= 1 and x % 1 == 0))
+    return int(
+        checked_number(name, value, "a whole number from 1", lambda x: x >= 1 and x % 1 == 0)
+    )
 
 
 def fraction(name: str, value: Any) -> float:

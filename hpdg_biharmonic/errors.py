@@ -17,5 +17,9 @@ class OutOfMemoryError(SolverError):
     """The matrix or its factorisation would not fit in memory."""
 
 
+class PlottingError(RuntimeError):
+    """A plotting library, or OpenGL, is missing."""
+
+
 class PlateWarning(UserWarning):
     """A result can be computed, but may not mean what its user expects."""

@@ -23,7 +23,7 @@ def on_root[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
     result, shared_failure = comm.bcast((result, failure))
     if shared_failure is not None:
         raise failure or shared_failure
-    return result  # type: ignore[return-value]
+    return result
 
 
 def reject_if_any(comm: MPI.Comm, complaint: str | None) -> None:

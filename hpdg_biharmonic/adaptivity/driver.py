@@ -9,7 +9,9 @@ import numpy.typing as npt
 from hpdg_biharmonic.adaptivity.history import History, header, line
 from hpdg_biharmonic.adaptivity.marks import Strategy
 from hpdg_biharmonic.adaptivity.steps import Step, adaptive_steps
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import count
+from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.problem import Problem
 from hpdg_biharmonic.solution import Estimate, Solution
@@ -33,7 +35,7 @@ class Result:
     """The outcome of an adaptive run.
 
     Attributes:
-        step: The step that is returned: the best at the limit of round-off or memory, else the last.
+        step: The best step if round-off or memory ended the run, and else the last.
         history: The figures of all steps.
         stop_reason: "converged", "max_dofs", "max_steps", "round-off", "memory" or "stagnation".
     """
@@ -69,6 +71,18 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<p>{self}</p>{self.history._repr_html_()}"
+
+
+def solution_of(item: Solution | Step | Result) -> Solution:
+    """The solution that something holds."""
+    if not isinstance(item, Solution | Step | Result):
+        raise InputError(f"expected a Solution, a Step or a Result, not {type(item).__name__}")
+    return item if isinstance(item, Solution) else item.solution
+
+
+def indicators_of(item: Solution | Step | Result) -> Floats:
+    """η_K² of every cell. Collective."""
+    return (Estimate(item) if isinstance(item, Solution) else item.estimate)._by_cell
 
 
 def adapt(
@@ -137,7 +151,9 @@ def adapt(
         try:
             step = next(steps)
         except StopIteration as stop:
-            return Result(best if stop.value in ("round-off", "memory") else step, step.history, stop.value)
+            return Result(
+                best if stop.value in ("round-off", "memory") else step, step.history, stop.value
+            )
 
 
 def _stagnates(history: History) -> bool:

@@ -49,7 +49,10 @@ class HpGrading:
     def mark(self, cells: CellState) -> Marks:
         """Decide how the mesh and the degrees change."""
         before, p = smoothness.read_notes(cells), cells.degrees
-        observed, spectral = smoothness.observed_rates(cells, before), smoothness.spectral_rates(cells)
+        observed, spectral = (
+            smoothness.observed_rates(cells, before),
+            smoothness.spectral_rates(cells),
+        )
         vertices, h_rates = smoothness.singular_vertices(cells, before)
         is_singular = vertices >= 0
         is_rough = ~is_singular & _is_rough(cells, before, observed, spectral)
@@ -80,7 +83,9 @@ class HpGrading:
         return float(total * (goal / total) ** (1 / steps))
 
 
-def _is_rough(cells: CellState, before: smoothness.Notes, observed: Floats, spectral: Floats) -> Bools:
+def _is_rough(
+    cells: CellState, before: smoothness.Notes, observed: Floats, spectral: Floats
+) -> Bools:
     """Whether a higher degree has failed or is bound to, for reasons inside the cell."""
     p = cells.degrees
     limit = np.where((cells.dim == 3) & (p >= _HIGH_DEGREE), _ROUGH_HIGH_3D, _ROUGH)
@@ -125,7 +130,9 @@ def _cheapest_steps(
     return ((worth >= (1 - TIE) * price) & (worth > 0)).sum(axis=1), float(price)
 
 
-def _ring_degrees(cells: CellState, eta2: Floats, rates: Floats, levels: Ints, price: float) -> Ints:
+def _ring_degrees(
+    cells: CellState, eta2: Floats, rates: Floats, levels: Ints, price: float
+) -> Ints:
     """The degree of each new ring: as far as raising it is worth the same price.
 
     For u ~ r^α a level multiplies η_K by 2^(2 − d/2 − α), and a ring's error falls from degree α.

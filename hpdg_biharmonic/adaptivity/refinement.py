@@ -16,7 +16,11 @@ from hpdg_biharmonic.space.space import MAX_DEGREE
 def first_lineage(count: int) -> Lineage:
     """The lineage of the cells of the first step."""
     return Lineage(
-        np.arange(count), np.zeros(count), np.full(count, -1), np.full(count, np.inf), np.empty((count, 0))
+        np.arange(count),
+        np.zeros(count),
+        np.full(count, -1),
+        np.full(count, np.inf),
+        np.empty((count, 0)),
     )
 
 
@@ -56,11 +60,15 @@ def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[M
         notes=(blank.notes if marks.notes is None else marks.notes)[origins],
     )
     if hanging_nodes and marks.coarsen is not None:
-        fine, degrees, lineage = _coarsen(fine, marks.coarsen[origins] & (brood == 1), degrees, lineage)
+        fine, degrees, lineage = _coarsen(
+            fine, marks.coarsen[origins] & (brood == 1), degrees, lineage
+        )
     return fine, smooth_degrees(degrees, fine.interior.cells), lineage
 
 
-def _coarsen(mesh: Mesh, marked: Bools, degrees: Ints, lineage: Lineage) -> tuple[Mesh, Ints, Lineage]:
+def _coarsen(
+    mesh: Mesh, marked: Bools, degrees: Ints, lineage: Lineage
+) -> tuple[Mesh, Ints, Lineage]:
     coarse, targets = forest.merge(mesh, marked)
     first = np.flatnonzero(np.diff(targets, prepend=-1))
     columns = {field.name: getattr(lineage, field.name)[first] for field in fields(Lineage)}

@@ -96,7 +96,9 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     found = (is_concentrated & is_shared | was_graded) & is_slow & stands_out(cells, 0.3)[fresh]
 
     kept = np.flatnonzero((lineage.levels == 0) & (before.vertices >= 0))
-    vertex = np.concatenate([vertex[found], cells.vertices[kept, before.vertices[kept].astype(int)]])
+    vertex = np.concatenate(
+        [vertex[found], cells.vertices[kept, before.vertices[kept].astype(int)]]
+    )
     rates = np.concatenate([rates[found], before.h_rates[kept]])
     weights, count = eta2[np.concatenate([fresh[found], kept])] + _TINY, cells.vertices.max() + 1
     strength = np.bincount(vertex, weights, count)
@@ -104,7 +106,9 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     # All cells around the vertex join in. One that touches two is left to be split first.
     touches = strength[cells.vertices] > 0
     local = np.where(touches.sum(axis=1) == 1, touches.argmax(axis=1), -1)
-    return local, np.where(local >= 0, by_vertex[cells.vertices[np.arange(len(local)), local]], np.nan)
+    return local, np.where(
+        local >= 0, by_vertex[cells.vertices[np.arange(len(local)), local]], np.nan
+    )
 
 
 def _twice_smooth(cells: CellState) -> Floats:

@@ -160,7 +160,9 @@ class _Loop:
             return "max_dofs"
         return self._solved(space, data, lineage, step.history, started)
 
-    def _solved(self, space: Any, data: Any, lineage: Lineage, past: History, started: float) -> Step:
+    def _solved(
+        self, space: Any, data: Any, lineage: Lineage, past: History, started: float
+    ) -> Step:
         solution = Solution(self.discretisation, self.discretisation.solve(space, data), data)
         estimate = Estimate(solution)
         seconds = space.mesh.comm.bcast(perf_counter() - started)
@@ -189,7 +191,9 @@ def _strategy(strategy: Any) -> Strategy:
             raise unknown("strategy", strategy, STRATEGIES)
         return STRATEGIES[strategy]()
     if isinstance(strategy, type) or not isinstance(strategy, Strategy):
-        raise InputError(f"a strategy is a name or an object with the method mark, not {strategy!r}")
+        raise InputError(
+            f"a strategy is a name or an object with the method mark, not {strategy!r}"
+        )
     return strategy
 
 

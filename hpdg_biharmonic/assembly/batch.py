@@ -20,7 +20,7 @@ from hpdg_biharmonic.space.basis import multi_indices
 
 def orders_of(leaves: Iterable[Leaf]) -> tuple[int, ...]:
     """The orders of the derivatives that some leaves stand for."""
-    return tuple(sorted({sum(leaf.index) for leaf in leaves}))
+    return tuple(sorted({sum(leaf.axes) for leaf in leaves}))
 
 
 class Batch:
@@ -30,12 +30,20 @@ class Batch:
     """
 
     def __init__(
-        self, space: HpSpace, data: Data, entities: Entities, rule: Rule, *, affine: bool, sums: bool
+        self,
+        space: HpSpace,
+        data: Data,
+        entities: Entities,
+        rule: Rule,
+        *,
+        affine: bool,
+        sums: bool,
     ) -> None:
         self.space, self.entities, self.rule = space, entities, rule
         self._fields, self._sums = data.fields, sums
         self.sides = [
-            Side(space.mesh, entities, side, rule, affine) for side in range(entities.cells.shape[1])
+            Side(space.mesh, entities, side, rule, affine)
+            for side in range(entities.cells.shape[1])
         ]
 
     @cached_property
@@ -62,7 +70,7 @@ class Batch:
             assert local is not None
             values = self.tables[side].evaluate(local, orders)
             indices = multi_indices(self.space.mesh.dim, orders)
-            known.update({leaf: values[indices.index(leaf.index)] for leaf in leaves})
+            known.update({leaf: values[indices.index(leaf.axes)] for leaf in leaves})
         return program(lambda leaf: known[leaf] if leaf in known else self._datum(leaf))
 
     def _datum(self, leaf: Leaf) -> Any:
@@ -78,4 +86,4 @@ class Batch:
                 return self._fields[leaf.source][None, side.cells]
             case "dolfinx_function":
                 return evaluate_on_roots(leaf, self._fields[leaf.source], side).T
-        return np.ascontiguousarray(getattr(side, leaf.kind)[(..., *leaf.index)].T)
+        return np.ascontiguousarray(getattr(side, leaf.kind)[(..., *leaf.axes)].T)

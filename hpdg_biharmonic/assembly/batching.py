@@ -37,7 +37,9 @@ def batches(
     owned = space.owns[entities.cells]
     is_mine = owned[:, 0] | owned[:, -1] & by_rows
     if measure.integral_type == "vertex":
-        yield from batches_at(space, data, entities[np.flatnonzero(is_mine)], FIRST_VERTEX, footprint)
+        yield from batches_at(
+            space, data, entities[np.flatnonzero(is_mine)], FIRST_VERTEX, footprint
+        )
         return
     reference = mesh.reference if entities.placements is None else mesh.reference.face_cell
     degrees, affine = _degrees_and_affinity(space, entities)
@@ -105,7 +107,9 @@ def _merged(ascending: list[_Group]) -> list[_Group]:
     merged = ascending[-1:]
     for group in reversed(ascending[:-1]):
         host = merged[-1]
-        fits = host.is_affine == group.is_affine and len(host.rule.weights) >= len(group.rule.weights)
+        fits = host.is_affine == group.is_affine and len(host.rule.weights) >= len(
+            group.rule.weights
+        )
         if fits and len(group.rows) * (host.floats - group.floats) < _FLOATS_OF_OVERHEAD:
             merged[-1] = host._replace(rows=np.concatenate([host.rows, group.rows]))
         else:
@@ -165,7 +169,9 @@ def _rule_degrees(
     return needed
 
 
-def _singular(mesh: Mesh, entities: Entities, points: Floats) -> Iterator[tuple[int, Floats, float]]:
+def _singular(
+    mesh: Mesh, entities: Entities, points: Floats
+) -> Iterator[tuple[int, Floats, float]]:
     """The entities that hold a singular point: the row, the point in it, how near rules may go."""
     hits = locate(mesh, points, "singular point")
     seen = set()

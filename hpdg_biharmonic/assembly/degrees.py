@@ -63,7 +63,7 @@ def _growth(roots: Sequence[Node], is_tensor: bool) -> Growth | None:
 
 def _of_leaf(leaf: Leaf, is_tensor: bool) -> Growth:
     if leaf.kind in ("test", "trial", "function"):
-        return {1: 0 if is_tensor else -sum(leaf.index)}
+        return {1: 0 if is_tensor else -sum(leaf.axes)}
     if leaf.kind == "dolfinx_function":
         return {0: leaf.source.ufl_element().embedded_superdegree}
     return {0: int(leaf.kind == "spatial_coordinate")}

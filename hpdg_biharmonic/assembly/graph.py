@@ -49,14 +49,14 @@ class Leaf(NamedTuple):
     Attributes:
         kind: What it is, such as "x", "normal" or "test".
         side: The side of a face that it is seen from.
-        index: Its component, or for a function the number of derivatives along each axis.
+        axes: Its component, or for a function the number of derivatives along each axis.
         source: The UFL terminal, where there can be several of a kind.
         component: The flat component of a `source` that is not scalar.
     """
 
     kind: str
     side: int = 0
-    index: tuple[int, ...] = ()
+    axes: tuple[int, ...] = ()
     source: Any = None
     component: int = 0
 

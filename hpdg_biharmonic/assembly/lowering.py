@@ -90,7 +90,9 @@ class Lowering:
                 terms = zip(self._partials, components, strict=True)
                 return reduce(operator.add, (np.frompyfunc(d, 1, 1)(part) for d, part in terms))
             case "grad":
-                partials = [np.frompyfunc(along, 1, 1)(operands[0]) for along in self._partials]
+                partials: Any = [
+                    np.frompyfunc(along, 1, 1)(operands[0]) for along in self._partials
+                ]
                 return np.stack(partials, axis=len(expression.ufl_shape) - 1)
             case "list_tensor":
                 return np.stack(operands)

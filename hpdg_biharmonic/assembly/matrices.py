@@ -79,7 +79,9 @@ def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Ints, Ints | No
     exponents = np.frexp(abs(trial).max(axis=(0, 4), keepdims=True))[1]
     test, trial = np.ldexp(test, exponents), np.ldexp(trial, -exponents)
     exponents = np.frexp(abs(test).max(axis=(0, 2, 3, 4), keepdims=True))[1]
-    columns = [part.swapaxes(0, 1).reshape(count, -1) for part in (np.ldexp(test, -exponents), trial)]
+    columns = [
+        part.swapaxes(0, 1).reshape(count, -1) for part in (np.ldexp(test, -exponents), trial)
+    ]
     columns += [table.sizes[:, None] for table in batch.tables]
     if batch.entities.placements is not None:
         columns.append(batch.entities.placements)
@@ -99,7 +101,7 @@ def _coefficients(kernel: Kernel, batch: Batch, orders: tuple[int, ...]) -> Floa
     shape = (2, len(batch.sides), kernel.terms[-1] + 1, len(indices), points, len(batch.entities))
     coefficients = np.zeros(shape)
     for term, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
-        coefficients[int(leaf.kind == "trial"), leaf.side, term, indices.index(leaf.index)] = value
+        coefficients[int(leaf.kind == "trial"), leaf.side, term, indices.index(leaf.axes)] = value
     return coefficients.transpose(0, 1, 5, 4, 2, 3)
 
 

@@ -26,7 +26,7 @@ class Program:
         last_user = {operand: node for node in nodes for operand in node.operands}
         kept, free = set(outputs), []
         self.width = len(slots)
-        self._steps = []
+        self._steps: list[Any] = []
         for node in nodes:
             if not node.operands:
                 continue
@@ -36,8 +36,8 @@ class Program:
                 self.width += 1
             slots[node] = free.pop()
             sources = [slots[operand] for operand in node.operands]
-            self._steps.append((OPERATIONS[node.operation], slots[node], *sources, None, None))
-        self._steps = [step[:5] for step in self._steps]
+            padding = [None] * (3 - len(sources))
+            self._steps.append((OPERATIONS[node.operation], slots[node], *sources, *padding))
         self._outputs = [slots[node] for node in outputs]
 
     def __call__(self, value_of: Callable[[Leaf], Any]) -> list[Any]:

@@ -18,14 +18,13 @@ from hpdg_biharmonic.space.basis import multi_indices
 def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[Any, Floats]:
     """The coefficients on every root of the DOLFINx functions among some leaves. Collective."""
     leaves = [leaf for leaf in leaves if leaf.kind == "dolfinx_function"]
-    if any(any(leaf.index) for leaf in leaves) and not mesh.geometry.is_affine.all():
+    if any(any(leaf.axes) for leaf in leaves) and not mesh.geometry.is_affine.all():
         raise InputError(
             "a DOLFINx function in the data can be differentiated only on affine cells;"
             " give a UFL expression instead"
         )
     gathered = {}
     for function in sorted({leaf.source for leaf in leaves}, key=lambda f: f.count()):
-        assert mesh.source is not None
         dofmap = function.function_space.dofmap
         dofs = dofmap.list[: len(mesh.source.owned_roots)]
         owned = function.x.array.reshape(-1, dofmap.bs)[dofs]
@@ -35,7 +34,7 @@ def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[Any, Floats]:
 
 def evaluate_on_roots(leaf: Leaf, coefficients: Floats, side: Side) -> Floats:
     """One derivative of one component, with axes (entity, point)."""
-    mesh, order = side.mesh, sum(leaf.index)
+    mesh, order = side.mesh, sum(leaf.axes)
     corners = mesh.cells.in_root[side.cells]
     points = side.spread(mesh.reference.vertex_weights(side.patterns)) @ corners
     element = leaf.source.function_space.element.basix_element
@@ -46,4 +45,4 @@ def evaluate_on_roots(leaf: Leaf, coefficients: Floats, side: Side) -> Floats:
     on_roots = coefficients[mesh.cells.root[side.cells], :, leaf.component]
     edges = corners[:, mesh.reference.axis_ends] - corners[:, :1]
     chain_rule = pull_back(edges.mT @ mesh.geometry.inverses[side.cells], (order,))
-    return np.einsum("ea,aeqn,en->eq", chain_rule[:, indices.index(leaf.index)], table, on_roots)
+    return np.einsum("ea,aeqn,en->eq", chain_rule[:, indices.index(leaf.axes)], table, on_roots)

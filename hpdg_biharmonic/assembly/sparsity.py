@@ -76,7 +76,9 @@ class BlockMatrix:
         firsts = space.offsets[self._columns] - space.owned_dofs.start * space.owns[self._columns]
         lasts = firsts + space.sizes[self._columns] - 1
         opens = np.diff(strips, prepend=-1) > 0
-        before = np.where(opens, np.searchsorted(strips, strips, side="right"), np.arange(len(strips)))
+        before = np.where(
+            opens, np.searchsorted(strips, strips, side="right"), np.arange(len(strips))
+        )
         leaps = firsts - lasts[before - 1]
         indices = np.ones(self._size, dtype=PETSc.IntType)
         for height, blocks in groups(space.sizes[self._rows]):

@@ -58,12 +58,12 @@ class Terminals:
     def derivative(self, axis: int, of: Leaf) -> Node:
         """The partial derivative of a leaf that varies. That of the normal is along the face."""
         if of.kind in FUNCTIONS:
-            index = tuple(count + (i == axis) for i, count in enumerate(of.index))
-            return leaf(of._replace(index=index), VARIES | FUNCTIONS[of.kind])
+            index = tuple(count + (i == axis) for i, count in enumerate(of.axes))
+            return leaf(of._replace(axes=index), VARIES | FUNCTIONS[of.kind])
         if of.kind == "spatial_coordinate":
-            return ONE if of.index == (axis,) else ZERO
+            return ONE if of.axes == (axis,) else ZERO
         if of.kind == "facet_normal":
-            return leaf(Leaf("curvature", of.side, (*of.index, axis)), VARIES)
+            return leaf(Leaf("curvature", of.side, (*of.axes, axis)), VARIES)
         raise InputError(f"the assembler cannot differentiate the {of.kind} of a curved cell")
 
     def _geometric(self, name: str, side: int, index: tuple[int, ...]) -> Node:

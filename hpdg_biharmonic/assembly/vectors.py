@@ -90,7 +90,7 @@ def _add_batch(local: Floats, kernel: Kernel, batch: Batch, trial: Floats | None
     indices = multi_indices(batch.space.mesh.dim, orders)
     weights = np.zeros((len(batch.sides), len(indices), *batch.weights.shape))
     for leaf, value in zip(kernel.leaves, values, strict=True):
-        weights[leaf.side, indices.index(leaf.index)] = value
+        weights[leaf.side, indices.index(leaf.axes)] = value
     with np.errstate(invalid="ignore"):
         weights *= batch.weights
         for table, on_side in zip(batch.tables, weights, strict=True):

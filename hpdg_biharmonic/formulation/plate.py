@@ -94,7 +94,9 @@ class Plate:
     @classmethod
     def clamped(cls, domain: ufl.Mesh, load: Expr, data: Expr) -> "Plate":
         """The paper's problem, with the value and the gradient of `data` on the whole boundary."""
-        return cls(domain, load, (Edge("clamped", ufl.ds(domain), data, gradient_of(data, domain)),))
+        return cls(
+            domain, load, (Edge("clamped", ufl.ds(domain), data, gradient_of(data, domain)),)
+        )
 
     @property
     def supports(self) -> list[Edge]:

@@ -20,9 +20,7 @@ from hpdg_biharmonic.meshes.reference import ReferenceCell
 def ufl_domain(reference: ReferenceCell, order: int) -> ufl.Mesh:
     """A new UFL domain with equispaced geometry nodes."""
     variant = basix.LagrangeVariant.equispaced
-    return ufl.Mesh(
-        basix.ufl.element("P", reference.name, order, variant, shape=(reference.dim,))
-    )
+    return ufl.Mesh(basix.ufl.element("P", reference.name, order, variant, shape=(reference.dim,)))
 
 
 def create_mesh(
@@ -51,7 +49,7 @@ def to_dolfinx(mesh: Mesh) -> tuple[Any, Ints]:
 
     An unrefined mesh is the user's own. At a hanging face the cells meet without sharing a facet.
     """
-    if mesh.is_source and mesh.source is not None:
+    if mesh.is_source:
         return mesh.source.mesh, mesh.source.roots
     order = mesh.cells.order
     exported = create_mesh(mesh.comm, mesh.reference, order, *_shared_nodes(mesh.cells, order))

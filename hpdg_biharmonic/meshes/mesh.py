@@ -41,7 +41,7 @@ class Mesh:
         domain: The UFL domain of forms. Refinement keeps it, so forms are lowered only once.
         cells: The leaves.
         ancestors: The cells that were split with hanging nodes.
-        source: Where the roots came from. A mesh read from an archive may have none.
+        source: Where the roots came from.
         is_source: Whether the leaves are still the cells of the source.
         midpoints: Rows (a, b, m): splitting made vertex m halfway between vertices a < b.
     """
@@ -50,7 +50,7 @@ class Mesh:
     domain: ufl.Mesh
     cells: Cells
     ancestors: Cells
-    source: Source | None = None
+    source: Source
     is_source: bool = False
     midpoints: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
 

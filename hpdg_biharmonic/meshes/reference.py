@@ -34,6 +34,9 @@ class ReferenceCell:
         self.axis_ends = [1, 2, 3 if self.is_simplex else 4][: self.dim]
         self.faces: Ints = np.array(basix.topology(self.basix_type)[self.dim - 1])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reference_cell, (self.name,)
+
     @property
     def face_cell(self) -> "ReferenceCell":
         """The reference cell of a face."""

@@ -17,10 +17,9 @@ from hpdg_biharmonic.problem.conditions import Clamped, Condition, Free, SimplyS
 
 
 def assign_conditions(mesh: Mesh, boundary: Any, facet_tags: Any) -> tuple[Mesh, list[Condition]]:
-    """The conditions in use, and the mesh with each boundary face tagged by its place among them."""
+    """The mesh with each boundary face tagged by its condition's place, and the conditions."""
     if not isinstance(boundary, Mapping):
         return mesh, [_checked(boundary)]
-    assert mesh.source is not None
     on_boundary = mesh.cells.face_tags != INTERIOR
     tags = None if facet_tags is None else gather_tags(mesh.source, facet_tags, mesh.dim - 1)
     corners = mesh.cells.nodes[:, mesh.reference.faces][on_boundary]
@@ -74,7 +73,9 @@ def _tagged(tag: Any, tags: Ints | None, on_boundary: Bools) -> Bools:
     if tags is None:
         raise InputError(f"the boundary uses the tag {tag}, so it needs facet_tags")
     if (tags[~on_boundary] == tag).any():
-        raise InputError(f"the facet tag {tag} marks faces inside the plate; only edges can be held")
+        raise InputError(
+            f"the facet tag {tag} marks faces inside the plate; only edges can be held"
+        )
     if not (tags == tag).any():
         raise unknown("facet tag", tag, np.unique(tags[on_boundary & (tags != UNTAGGED)]))
     return tags[on_boundary] == tag

@@ -120,8 +120,8 @@ class Problem:
     def __repr__(self) -> str:
         kinds = ", ".join(sorted({condition.kind for condition in self._conditions}))
         return (
-            f"<Problem on {self._roots.num_cells} {self._roots.reference.name} cells, edges {kinds},"
-            f" D = {self.rigidity:g}, ν = {self.poisson_ratio:g}>"
+            f"<Problem on {self._roots.num_cells} {self._roots.reference.name} cells,"
+            f" edges {kinds}, D = {self.rigidity:g}, ν = {self.poisson_ratio:g}>"
         )
 
     def _regional(self, load: Any, cell_tags: Any) -> Expr:
@@ -131,7 +131,6 @@ class Problem:
             return as_expression("the load", load, roots.domain)
         if cell_tags is None:
             raise InputError("a load per region needs cell_tags")
-        assert roots.source is not None
         regions = gather_tags(roots.source, cell_tags, roots.dim)[:, 0]
         self._roots = replace(roots, cells=replace(roots.cells, region=regions))
         known, total = np.unique(regions[regions != UNTAGGED]).tolist(), ufl.zero()
@@ -145,7 +144,10 @@ class Problem:
 
 def flexural_rigidity(youngs_modulus: float, thickness: float, poisson_ratio: float) -> float:
     """D = E t³ / (12 (1 − ν²))."""
-    modulus, depth = positive("Young's modulus", youngs_modulus), positive("the thickness", thickness)
+    modulus, depth = (
+        positive("Young's modulus", youngs_modulus),
+        positive("the thickness", thickness),
+    )
     return modulus * depth * depth * depth / (12 * (1 - _checked_ratio(poisson_ratio, 2) ** 2))
 
 

@@ -27,7 +27,9 @@ def singular_points(problem: Problem) -> Floats:
         corners = boundary_corners(problem._roots)
         angles = np.degrees(interior_angles(problem._roots, corners))
         kinds = [condition.kind for condition in problem._conditions]
-        critical = np.array([[_CRITICAL_ANGLES[min(a, b), max(a, b)] for a in kinds] for b in kinds])
+        critical = np.array(
+            [[_CRITICAL_ANGLES[min(a, b), max(a, b)] for a in kinds] for b in kinds]
+        )
         has_data = np.array([c != type(c)() for c in problem._conditions])[corners.tags].any(axis=1)
         first, second = corners.tags.T
         is_smooth = (first == second) & (abs(angles - 180) < _STRAIGHT)

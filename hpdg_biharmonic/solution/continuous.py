@@ -7,7 +7,6 @@ from petsc4py import PETSc
 from hpdg_biharmonic.arrays import Floats, Ints, offsets_of
 from hpdg_biharmonic.assembly import Action, Data, LoweredExpression
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.meshes.cells import INTERIOR
 from hpdg_biharmonic.meshes.export import node_numbers
 from hpdg_biharmonic.solvers import solve_system
 from hpdg_biharmonic.space import HpSpace
@@ -29,13 +28,14 @@ def solve_continuous(
     """Solve among the Lagrange functions that take the given values on the supports of each tag."""
     mesh, degree, numbers = space.mesh, int(space.degrees[0]), _numbers(space)
     variant = basix.LagrangeVariant.gll_warped
-    nodes = basix.create_element(basix.ElementFamily.P, mesh.reference.basix_type, degree, variant).points
+    nodes = basix.create_element(
+        basix.ElementFamily.P, mesh.reference.basix_type, degree, variant
+    ).points
     to_coefficients = np.linalg.inv(space.basis(degree).values(nodes))
     on_face = abs(mesh.reference.beyond_faces(nodes)) < 1e-12
 
     values, is_open = np.zeros(numbers.max() + 1), np.ones(numbers.max() + 1, dtype=bool)
     for tag, value in supports.items():
-        assert tag != INTERIOR
         held = (mesh.cells.face_tags == tag) @ on_face.T
         cells = np.flatnonzero(held.any(axis=1))
         values[numbers[held]] = value.on_cells(space, data, cells, nodes)[held[cells]]
@@ -47,7 +47,9 @@ def solve_continuous(
     if not is_open.any():
         return lifting
 
-    embedding = _embedding(space, np.where(is_open, np.cumsum(is_open) - 1, -1), owned, to_coefficients)
+    embedding = _embedding(
+        space, np.where(is_open, np.cumsum(is_open) - 1, -1), owned, to_coefficients
+    )
     nodal, broken = embedding.createVecs()
 
     def embed(unknowns: Floats) -> Floats:
@@ -74,7 +76,9 @@ def _numbers(space: HpSpace) -> Ints:
             "the continuous scheme needs straight triangles or tetrahedra without hanging nodes"
         )
     if np.ptp(space.degrees) > 0:
-        raise InputError("the continuous scheme needs one degree on all cells, and the strategy 'h'")
+        raise InputError(
+            "the continuous scheme needs one degree on all cells, and the strategy 'h'"
+        )
     return node_numbers(mesh.cells, int(space.degrees[0]))
 
 

@@ -15,7 +15,9 @@ def largest_deflection(fields: Fields) -> tuple[float, Floats]:
     """The deflection of the largest magnitude, and its point. Collective."""
     mesh, reference = fields.mesh, fields.mesh.reference
     divisions = int(fields.space.degrees.max()) + 2
-    lattice = basix.create_lattice(reference.basix_type, divisions, basix.LatticeType.equispaced, True)
+    lattice = basix.create_lattice(
+        reference.basix_type, divisions, basix.LatticeType.equispaced, True
+    )
     sampled = abs(fields.on_cells("deflection", np.arange(mesh.num_cells), lattice))
     # Between samples a cell can rise above its best one by a share of its own spread.
     promise = sampled.max(axis=1) + np.ptp(sampled, axis=1) / divisions

@@ -77,5 +77,7 @@ class Fields:
         if name not in self._lowered:
             u, rigidity = self._symbol, self._rigidity
             expressions = (u, ufl.grad(u), -rigidity * moment(u, self._nu), -rigidity * shear(u))
-            self._lowered[name] = LoweredExpression(expressions[FIELDS.index(name)], self.mesh.domain)
+            self._lowered[name] = LoweredExpression(
+                expressions[FIELDS.index(name)], self.mesh.domain
+            )
         return self._lowered[name]

@@ -43,7 +43,9 @@ class PlatePoints:
             edge if edge.kind == "free" else replace(edge, ends=dP(_ENDS + number))
             for number, edge in enumerate(plate.edges)
         )
-        return replace(plate, edges=edges, joints=Forces(dP(JOINTS), force), direction=self._direction)
+        return replace(
+            plate, edges=edges, joints=Forces(dP(JOINTS), force), direction=self._direction
+        )
 
     def on(self, mesh: Mesh) -> dict[int, Entities]:
         """The point sets on a mesh."""
@@ -66,7 +68,9 @@ class PlatePoints:
             everywhere = Entities(corners.cells, corners.placements, None, {self._force: on_joints})
             sets[JOINTS] = everywhere[np.flatnonzero(joints)]
         shares: Floats = forces[hits.points] * hits.shares
-        sets[_POINT_LOADS] = Entities(hits.cells[:, None], None, hits.coordinates, {self._force: shares})
+        sets[_POINT_LOADS] = Entities(
+            hits.cells[:, None], None, hits.coordinates, {self._force: shares}
+        )
         return sets
 
     def _ends(self, corners: Corners) -> dict[int, Entities]:

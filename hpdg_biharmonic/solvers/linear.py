@@ -109,7 +109,9 @@ def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
     raise SolverError(f"{failure}; change or remove the PETSc options that start with -{PREFIX}")
 
 
-def _solves_directly(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> bool:
+def _solves_directly(
+    ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec
+) -> bool:
     """Solve and correct once. Whether the correction was so small that its own error is nothing."""
     ksp.pc.apply(b, x)
     is_good = _residual(ksp, b, x, r, z) <= _GOOD_DIRECT_SOLVE * np.sqrt(abs(b.dot(x)))

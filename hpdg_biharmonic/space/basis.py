@@ -79,7 +79,7 @@ class Basis:
         return table.reshape(len(table), *points.shape[:-1], self.size)
 
     def derivatives(self, orders: tuple[int, ...]) -> Floats:
-        """Matrices from coefficients to those of each derivative, with axes (derivative, to, from)."""
+        """Matrices from coefficients to those of derivatives, with axes (derivative, to, from)."""
         if orders not in self._derivatives:
             indices = multi_indices(self.reference.dim, orders)
             known = {(0,) * self.reference.dim: np.eye(self.size)}

@@ -102,7 +102,7 @@ class HpSpace:
 
 def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     """The degree of every cell, from one integer or from one per owned cell of the DOLFINx mesh."""
-    assert mesh.is_source and mesh.source is not None
+    assert mesh.is_source
     owned, highest = len(mesh.source.owned_roots), MAX_DEGREE[mesh.dim]
     given = np.asarray(degree)
     complaint = None

@@ -1,0 +1,5 @@
+"""The command ``hpdg-biharmonic``."""
+
+from hpdg_biharmonic.cli.command import main
+
+__all__ = ["main"]

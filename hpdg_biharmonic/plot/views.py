@@ -1,0 +1,82 @@
+"""Draws one scalar of a sampled solution: whole, zoomed, warped or sliced."""
+
+from typing import Any
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.io.sampling import Samples
+from hpdg_biharmonic.plot.display import new_plotter, require
+
+_VTK_TYPES = {(2, 3): 5, (2, 4): 9, (3, 4): 10, (3, 8): 12}
+_WARP = 0.25
+
+
+def draw(
+    samples: Samples,
+    dim: int,
+    title: str,
+    values: Floats,
+    *,
+    zoom: tuple[Floats, float] | None,
+    slices: Floats | None,
+    per_cell: bool = False,
+    warp: bool = False,
+    **style: Any,
+) -> Any:
+    """A plotter with values at the samples' points or `per_cell`, and the cells' outlines."""
+    plotter, pyvista = new_plotter(), require("pyvista")
+    low, high = samples.points.min(axis=0), samples.points.max(axis=0)
+    centre, radius = zoom or ((low + high)[:dim] / 2, (high - low).max() / 2)
+    # In units of the view, single precision on the graphics card suffices for any zoom.
+    points = (samples.points - np.pad(centre, (0, 3 - dim))) / radius
+    grid = pyvista.UnstructuredGrid(
+        {_VTK_TYPES[dim, samples.pieces.shape[1]]: samples.pieces}, points
+    )
+    if per_cell:
+        grid.cell_data[title] = values[samples.cells]
+    else:
+        grid.point_data[title] = values
+    surface = grid.extract_surface(algorithm="dataset_surface")
+    if dim == 2:
+        parts = [surface, surface.extract_feature_edges(feature_edges=False, manifold_edges=False)]
+    else:
+        # A plane along a face would cut neither of its cells cleanly.
+        x, y, z = (0 if slices is None else (slices - centre) / radius) + np.full(3, 1e-6)
+        parts = [part.slice_orthogonal(x, y, z).combine() for part in (grid, surface)]
+    if zoom is not None:
+        parts = [_clipped(part, dim) for part in parts]
+    if warp and dim == 2:
+        shown = parts[0][title]
+        base = 0 if zoom is None else shown.mean()
+        factor = 2 * _WARP / (abs(shown - base).max() or 1)
+        for part in parts:
+            part.points[:, 2] = factor * (part[title] - base)
+
+    bar = {"vertical": True, "position_x": 0.84, "position_y": 0.15, "height": 0.7, "fmt": "%.3g"}
+    bar |= {"title": "", "label_font_size": 16} | style.pop("bar", {})
+    plotter.add_mesh(
+        parts[0], scalars=title, scalar_bar_args=bar, lighting=warp, ambient=0.3 * warp, **style
+    )
+    if parts[1].n_points:
+        plotter.add_mesh(parts[1], color="black", opacity=0.9 if per_cell else 0.35, lighting=False)
+    plotter.add_text(
+        title if zoom is None else f"{title}, within {radius:g} of {tuple(centre.tolist())}",
+        font_size=11,
+    )
+    plotter.enable_parallel_projection()
+    if dim == 2 and not warp:
+        plotter.view_xy()
+        plotter.camera.parallel_scale = 1.18
+    else:
+        plotter.view_vector((-0.7, -1, 0.8) if dim == 3 else (0.5, -1, 0.9), viewup=(0, 0, 1))
+        plotter.camera.zoom(1.05)
+    plotter.camera.SetWindowCenter(0.16, 0)
+    return plotter
+
+
+def _clipped(part: Any, dim: int) -> Any:
+    for normal in np.concatenate([np.eye(3)[:dim], -np.eye(3)[:dim]]):
+        if part.n_points:
+            part = part.clip(normal, origin=normal)
+    return part
