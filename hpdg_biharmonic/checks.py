@@ -46,6 +46,6 @@ def fraction(name: str, value: Any) -> float:
 def unknown(what: str, name: Any, known: Iterable[Any]) -> InputError:
     """The error for a name that is not known, with the likeliest one and the list of all."""
     names = [str(each) for each in known]
-    close = get_close_matches(str(name), names, n=1)
+    close = get_close_matches(str(name), names, n=1, cutoff=0.55)
     hint = f"did you mean {close[0]!r}? Known" if close else "known"
     return InputError(f"unknown {what} {name!r}; {hint}: {', '.join(names) or 'none'}")

@@ -1,10 +1,13 @@
 """Checks that DOLFINx, PETSc and MPI are the ones that the package needs."""
 
 import os
+import warnings
 
 
 def check_environment() -> None:
     """Start MPI, then raise an ImportError that gives the remedy if the stack is unusable."""
+    # mpi4py only suspects what the last check makes sure of.
+    warnings.filterwarnings("ignore", "suspicious MPI execution environment")
     try:
         from mpi4py import MPI
 

@@ -62,7 +62,7 @@ class HpGrading:
             # η cannot converge, but weighted by the size of the cells it can, and point values do.
             eta2, level_rates = eta2 * (cells.diameters / cells.diameters.max()) ** 2, h_rates / 2
 
-        kinds, raises = [is_singular, is_rough], np.minimum(self.max_raise, cells.max_degree - p)
+        kinds, raises = [is_singular, is_rough], np.minimum(self.max_raise, cells.max_degrees - p)
         rates = np.select(kinds, [level_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates)
         most, splits = np.select(kinds, [self.max_levels, 1], raises), is_singular | is_rough
         child_degrees = p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)
@@ -94,7 +94,7 @@ def _is_rough(
     # At a low degree a cell may only seem rough, for the jumps that it shares with a rough one.
     is_own = smoothness.stands_out(cells, 0.3) | (p >= _HIGH_DEGREE)
     is_rough = (has_failed | is_slow) & is_own | smoothness.resists_splitting(cells, before)
-    return is_rough & (p >= 4) | (p == cells.max_degree)
+    return is_rough & (p >= 4) | (p >= cells.max_degrees)
 
 
 def _shared_around_vertices(cells: CellState, vertices: Ints) -> Floats:
@@ -120,7 +120,7 @@ def _cheapest_steps(
     """
     step, p = np.arange(most.max()), cells.degrees[:, None]
     gains = (eta2 * (1 - rates**2))[:, None] * rates[:, None] ** (2 * step) * (step < most[:, None])
-    added = np.diff(_costs(cells))[(p + step).clip(max=cells.max_degree - 1)]
+    added = np.diff(_costs(cells))[(p + step).clip(max=len(cells.sizes) - 2)]
     of_split = 2**cells.dim * _costs(cells)[children[:, None]] - _costs(cells)[p]
     worth = gains / np.where(children[:, None] > 0, of_split, added)
     order = np.argsort(-worth, axis=None)
@@ -138,7 +138,7 @@ def _ring_degrees(
     For u ~ r^α a level multiplies η_K by 2^(2 − d/2 − α), and a ring's error falls from degree α.
     """
     degrees = np.zeros((len(levels), levels.max()), dtype=np.int64)
-    rows, p = np.flatnonzero(levels), np.arange(cells.max_degree)
+    rows, p = np.flatnonzero(levels), np.arange(len(cells.sizes) - 1)
     alpha = 2 - cells.dim / 2 - np.log2(rates[rows, None, None])
     depths = np.arange(1, levels.max() + 1)[:, None]
     errors = eta2[rows, None, None] * rates[rows, None, None] ** (2 * depths)

@@ -34,7 +34,8 @@ class CellState:
         dim: The dimension of space.
         indicators: η_K², set to zero where round-off leaves nothing to gain.
         degrees: The degree p_K.
-        sizes: The number of unknowns of a cell of each degree, up to the highest allowed.
+        max_degrees: The degree above which round-off would spoil the cell.
+        sizes: Not per cell: the number of unknowns for each degree up to the highest of all.
         spectra: The norm of the orthonormal coefficients of each degree.
         diameters: The diameter h_K.
         vertices: The numbers of the vertices.
@@ -46,6 +47,7 @@ class CellState:
     dim: int
     indicators: Floats
     degrees: Ints
+    max_degrees: Ints
     sizes: Ints
     spectra: Floats
     diameters: Floats
@@ -53,11 +55,6 @@ class CellState:
     neighbours: Ints
     tolerance: float
     lineage: Lineage
-
-    @property
-    def max_degree(self) -> int:
-        """The highest degree allowed."""
-        return len(self.sizes) - 1
 
 
 @dataclass(frozen=True)

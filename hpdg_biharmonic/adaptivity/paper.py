@@ -61,7 +61,7 @@ class MelenkWohlmuth:
         """Decide which cells to split and which to enrich."""
         eta2, p, predictions = cells.indicators, cells.degrees, cells.lineage.predictions
         marked = _marked(self.marking, eta2, self.sigma)
-        split = marked & (at_least(eta2, predictions) | (p == cells.max_degree))
+        split = marked & (at_least(eta2, predictions) | (p >= cells.max_degrees))
         enrich = marked & ~split
         expected = [self.gamma_h * 0.5 ** (2 * p - 2) * eta2, self.gamma_p * eta2]
         return Marks(

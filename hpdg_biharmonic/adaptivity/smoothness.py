@@ -48,15 +48,15 @@ def spectral_rates(cells: CellState) -> Floats:
     weighted = cells.spectra * degrees**4 * (degrees >= 2)
     top = np.take_along_axis(weighted, (p - np.arange(4)).clip(0), axis=1)
     # Symmetry often empties every other degree, so two are taken together.
-    ratios = np.hypot(top[:, 0], top[:, 1]) / (np.hypot(top[:, 2], top[:, 3]) + _TINY)
-    ratios = np.where(cells.degrees == 4, top[:, 0] / (top[:, 2] + _TINY), ratios)
+    upper = np.where(cells.degrees == 4, top[:, 0], np.hypot(top[:, 0], top[:, 1]))
+    ratios = _ratio(upper, np.hypot(top[:, 2], top[:, 3]))
     return np.where(cells.degrees >= 4, np.sqrt(ratios), np.nan)
 
 
 def observed_rates(cells: CellState, before: Notes) -> Floats:
     """The factor on η_K per degree when its degree last rose. Splitting forgets it."""
     added = cells.degrees - before.degrees
-    rates = (cells.indicators / (before.indicators + _TINY)) ** (0.5 / added.clip(1))
+    rates = _ratio(cells.indicators, before.indicators) ** (0.5 / added.clip(1))
     return np.select([cells.lineage.levels > 0, added > 0], [np.nan, rates], before.p_rates)
 
 
@@ -69,7 +69,7 @@ def stands_out(cells: CellState, share: float) -> Bools:
 
 def resists_splitting(cells: CellState, before: Notes) -> Bools:
     """The new cells that kept much of their origin's error, as where a point load lies inside."""
-    kept = np.sqrt(cells.indicators / (before.indicators + _TINY))
+    kept = np.sqrt(_ratio(cells.indicators, before.indicators))
     was_split_once = (abs(cells.lineage.levels - 1) < 0.5) & (before.vertices < 0)
     return was_split_once & (kept > np.maximum(0.25, _twice_smooth(cells))) & stands_out(cells, 0.9)
 
@@ -85,7 +85,7 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     vertex, origin = cells.vertices[fresh, lineage.kept_vertices[fresh]], lineage.origins[fresh]
     corner = np.unique(origin << 32 | vertex, return_inverse=True)[1]
     at_corner, levels = np.bincount(corner, eta2[fresh])[corner], lineage.levels[fresh]
-    rates = (at_corner / (before.indicators[fresh] + _TINY)) ** (0.5 / levels)
+    rates = _ratio(at_corner, before.indicators[fresh]) ** (0.5 / levels)
     is_concentrated = at_corner > _CONCENTRATED * np.bincount(lineage.origins, eta2)[origin]
     was_graded = (before.vertices[fresh] >= 0) & (levels > 1.5)
     is_slow = rates > _twice_smooth(cells)[fresh]
@@ -114,3 +114,8 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
 def _twice_smooth(cells: CellState) -> Floats:
     """Twice the factor on η_K by which a split helps a smooth solution."""
     return 2 * 0.5 ** (cells.degrees - 1)
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    """A quotient that stays finite where `below` vanishes."""
+    return above / (below + 1e-30 * above + _TINY)

@@ -31,8 +31,9 @@ from hpdg_biharmonic.space.space import MAX_DEGREE
 
 STRATEGIES = {"hp": HpGrading, "h": HRefinement, "melenk-wohlmuth": MelenkWohlmuth}
 
-# Refining stops when cells at the round-off floor hold this share of η².
-_FLOOR_SHARE = 0.8
+# Refining stops when cells at the round-off floor hold this share of η², or when η² rises
+# within this factor of the floor.
+_FLOOR_SHARE, _NEAR_FLOOR = 0.8, 1e3
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,13 +138,18 @@ class _Loop:
         if estimate.total <= tolerance:
             return "converged"
         spectra, room = function.spectra(), floor.levels_left(mesh)
-        at_floor = (estimate._by_cell <= floor.noise(mesh, space.degrees, spectra)) | (room == 0)
-        if estimate._by_cell[at_floor].sum() >= _FLOOR_SHARE * estimate.total**2:
+        noise = floor.noise(mesh, space.degrees, spectra, self.discretisation.has_edge_data)
+        at_floor = (estimate._by_cell <= noise) | (room == 0)
+        has_risen = estimate.total > min(step.history.column("eta"))
+        if estimate._by_cell[at_floor].sum() >= _FLOOR_SHARE * estimate.total**2 or (
+            has_risen and estimate.total**2 < _NEAR_FLOOR * noise.sum()
+        ):
             return "round-off"
         cells = CellState(
             mesh.dim,
             np.where(at_floor, 0, estimate._by_cell),
             space.degrees.copy(),
+            floor.highest_degrees(mesh),
             basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1)),
             spectra,
             mesh.geometry.diameters,

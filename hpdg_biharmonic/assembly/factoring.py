@@ -26,7 +26,7 @@ def products(root: Node) -> dict[Node, Node]:
         if node.operation != "product" or any(_has(a, TEST | TRIAL) for a in node.operands):
             return None
         test, trial = sorted(node.operands, key=lambda operand: operand.flags & TRIAL)
-        while trial.operation == "product":
+        while trial.operation == "product" and not all(_has(a, TRIAL) for a in trial.operands):
             scale, trial = sorted(trial.operands, key=lambda operand: operand.flags & TRIAL)
             test = scale * test
         return {trial: test}

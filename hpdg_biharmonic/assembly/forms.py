@@ -1,5 +1,6 @@
 """UFL forms, lowered once for all degrees and all refinements of their mesh."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -94,6 +95,22 @@ class LoweredForm:
                 integrands = sums.setdefault(measure, Integrals(measure)).integrands
                 integrands[number] = integrands.get(number, ZERO) + node
         self.integrals = list(sums.values())
+
+    def over(self, *integral_types: str) -> "LoweredForm":
+        """The integrals of some types."""
+        part = copy(self)
+        part.integrals = [i for i in self.integrals if i.measure.integral_type in integral_types]
+        return part
+
+    def __sub__(self, other: "LoweredForm") -> "LoweredForm":
+        """The difference of two single forms, taken at each quadrature point."""
+        left, right = ({i.measure: i.integrands[0] for i in f.integrals} for f in (self, other))
+        difference = copy(self)
+        difference.integrals = [
+            Integrals(measure, {0: left.get(measure, ZERO) - right.get(measure, ZERO)})
+            for measure in left | right
+        ]
+        return difference
 
 
 def _kernel(outputs: list[tuple[int, Leaf, Node]]) -> Kernel:

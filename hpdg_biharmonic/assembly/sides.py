@@ -76,7 +76,7 @@ class Side:
         """The outward unit normal."""
         # The corners are dyadic, so this sign is exact.
         handedness = np.sign(np.linalg.det(self._corners - self.mesh.reference.centre))
-        outward = self.spread(handedness) * np.sign(self.mesh.geometry.determinants[self.cells])
+        outward = self.spread(handedness) * self._orientation
         return self._cross * (outward[:, None] / self.scale)[..., None]
 
     @cached_property
@@ -95,7 +95,7 @@ class Side:
     def scale(self) -> Floats:
         """The ratio of the entity's measure to that of its reference cell."""
         if self.codes is None:
-            return abs(np.linalg.det(self.jacobian))
+            return np.linalg.det(self.jacobian) * self._orientation[:, None]
         return np.sqrt((self._cross**2).sum(axis=-1))
 
     @property
@@ -114,6 +114,10 @@ class Side:
     def facet_area(self) -> Floats:
         """The measure of the face."""
         return (self.scale * self.rule.weights).sum(axis=1, keepdims=True)
+
+    @property
+    def _orientation(self) -> Floats:
+        return np.sign(self.mesh.geometry.determinants[self.cells])
 
     @cached_property
     def _cross(self) -> Floats:

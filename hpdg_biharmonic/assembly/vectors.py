@@ -20,19 +20,19 @@ from hpdg_biharmonic.space.basis import multi_indices
 def assemble_vector(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> Floats:
     """The owned entries of a linear form. Collective."""
     local = np.zeros(space.num_local + 1)
-    for kernel, batch in _work(form, space, data, ("test",)):
+    for kernel, batch in _work(form, space, data, {"test"}):
         _add_batch(local, kernel, batch)
-    owned = space.sum_to_owners(local)
-    bad_dofs = np.flatnonzero(~np.isfinite(owned)) + space.owned_dofs.start
-    reject_non_finite(space.mesh, np.searchsorted(space.offsets, bad_dofs, side="right") - 1)
-    return owned
+    return checked(space, space.sum_to_owners(local))
 
 
 class Action:
-    """A bilinear form as an operator without a matrix, evaluated in the order it was written."""
+    """A form with a trial function, as an operator that is evaluated in the order it was written.
+
+    The form need not be linear in that function, so it may be a residual.
+    """
 
     def __init__(self, form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> None:
-        self._space, self._work = space, list(_work(form, space, data, ("test", "trial")))
+        self._space, self._work = space, list(_work(form, space, data, {"test", "trial"}))
 
     def __call__(self, owned: Floats) -> Floats:
         """The owned entries of the product with a vector. Collective."""
@@ -48,7 +48,7 @@ def integrate_by_cell(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -
     Without a test function, a face counts toward its first cell.
     """
     totals = np.zeros((form.count, space.mesh.num_cells))
-    for kernel, batch in _work(form, space, data, ("cell_test",)):
+    for kernel, batch in _work(form, space, data, {"cell_test"}):
         values = batch.run(kernel.program)
         for number, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
             cells = batch.sides[leaf.side].cells
@@ -56,6 +56,13 @@ def integrate_by_cell(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -
     totals = add_up(space.mesh.comm, totals)
     reject_non_finite(space.mesh, np.flatnonzero(~np.isfinite(totals).all(axis=0)))
     return totals
+
+
+def checked(space: HpSpace, owned: Floats) -> Floats:
+    """A vector as it is, unless some rank's part of it is not finite. Collective."""
+    bad_dofs = np.flatnonzero(~np.isfinite(owned)) + space.owned_dofs.start
+    reject_non_finite(space.mesh, np.searchsorted(space.offsets, bad_dofs, side="right") - 1)
+    return owned
 
 
 def reject_non_finite(mesh: Mesh, bad_cells: Ints) -> None:
@@ -73,13 +80,15 @@ def footprint_of(program: Program) -> Footprint:
 
 
 def _work(
-    form: LoweredForm, space: HpSpace, data: Data, arguments: tuple[str, ...]
+    form: LoweredForm, space: HpSpace, data: Data, arguments: set[str]
 ) -> Iterator[tuple[Kernel, Batch]]:
     for integrals in form.integrals:
         kernel = integrals.linear
         found = {leaf.kind for leaf in kernel.leaves + kernel.program.leaves}
-        if found & {"test", "trial", "cell_test"} != set(arguments):
-            raise InputError(f"expected a form with these arguments: {', '.join(arguments)}")
+        if not found & {"test", "trial", "cell_test"} <= arguments:
+            raise InputError(
+                f"expected a form with these arguments: {', '.join(sorted(arguments))}"
+            )
         complete = bound(kernel.program, space, data)
         for batch in batches(integrals, space, complete, footprint_of(kernel.program)):
             yield kernel, batch

@@ -92,11 +92,10 @@ class Plate:
     direction: Expr = 1
 
     @classmethod
-    def clamped(cls, domain: ufl.Mesh, load: Expr, data: Expr) -> "Plate":
+    def clamped(cls, domain: ufl.Mesh, load: Expr, data: Expr, poisson_ratio: float = 0) -> "Plate":
         """The paper's problem, with the value and the gradient of `data` on the whole boundary."""
-        return cls(
-            domain, load, (Edge("clamped", ufl.ds(domain), data, gradient_of(data, domain)),)
-        )
+        edge = Edge("clamped", ufl.ds(domain), data, gradient_of(data, domain))
+        return cls(domain, load, (edge,), poisson_ratio)
 
     @property
     def supports(self) -> list[Edge]:

@@ -51,6 +51,13 @@ class Geometry:
         return np.linalg.det(self.jacobians)
 
     @cached_property
+    def distortions(self) -> Floats:
+        """How far each cell's nodes miss those of its frame, in the frame's coordinates."""
+        cells = self._cells
+        in_frame = self.in_frame(np.arange(len(cells)), cells.offsets)
+        return abs(in_frame - cells.reference.nodes(cells.order)).max(axis=(1, 2))
+
+    @cached_property
     def extent(self) -> float:
         """The diagonal of the box around all cells."""
         nodes = self._cells.nodes

@@ -10,6 +10,8 @@ from hpdg_biharmonic.meshes.mesh import Mesh
 
 # The least volume of a cell, as a share of its diameter to the power d.
 _FLATTEST = 1e-12
+# Where two edges of a quadrilateral follow one smooth curve, its Jacobian is zero give or take.
+_SLIGHT_FOLD = 1e-3
 
 
 def check_cells(mesh: Mesh, cells_per_face: Ints) -> None:
@@ -25,7 +27,7 @@ def check_cells(mesh: Mesh, cells_per_face: Ints) -> None:
     )
     local_volumes = np.linalg.det(geometry.true_jacobians(bent, samples[None]))
     folded = np.zeros(mesh.num_cells, dtype=bool)
-    folded[bent] = (local_volumes * np.sign(volumes[bent, None])).min(axis=1) < -least[bent]
+    folded[bent] = (local_volumes / volumes[bent, None]).min(axis=1) < -_SLIGHT_FOLD
     _reject(mesh, folded, "is degenerate: it is not convex, or folds over itself")
 
     _reject(mesh, (cells_per_face > 2).any(axis=1), "shares a face with two or more other cells")

@@ -43,7 +43,7 @@ def draw(
     else:
         # A plane along a face would cut neither of its cells cleanly.
         x, y, z = (0 if slices is None else (slices - centre) / radius) + np.full(3, 1e-6)
-        parts = [part.slice_orthogonal(x, y, z).combine() for part in (grid, surface)]
+        parts = [part.slice_orthogonal(x=x, y=y, z=z).combine() for part in (grid, surface)]
     if zoom is not None:
         parts = [_clipped(part, dim) for part in parts]
     if warp and dim == 2:
@@ -58,19 +58,21 @@ def draw(
     plotter.add_mesh(
         parts[0], scalars=title, scalar_bar_args=bar, lighting=warp, ambient=0.3 * warp, **style
     )
+    is_flat = dim == 2 and not warp
+    eye = np.array((0, 0, 1) if is_flat else (0.5, -1, 0.9) if dim == 2 else (-0.7, -1, 0.8))
+    plotter.scalar_bar.SetTextPad(6)
     if parts[1].n_points:
-        plotter.add_mesh(parts[1], color="black", opacity=0.9 if per_cell else 0.35, lighting=False)
+        # A step toward the eye does not show, but keeps the outlines from sinking into the faces.
+        outlines = parts[1].translate(0.005 * eye)
+        plotter.add_mesh(outlines, color="black", opacity=0.9 if per_cell else 0.35, lighting=False)
     plotter.add_text(
         title if zoom is None else f"{title}, within {radius:g} of {tuple(centre.tolist())}",
         font_size=11,
     )
     plotter.enable_parallel_projection()
-    if dim == 2 and not warp:
-        plotter.view_xy()
+    plotter.view_vector(eye, viewup=(0, 1, 0) if is_flat else (0, 0, 1))
+    if is_flat:
         plotter.camera.parallel_scale = 1.18
-    else:
-        plotter.view_vector((-0.7, -1, 0.8) if dim == 3 else (0.5, -1, 0.9), viewup=(0, 0, 1))
-        plotter.camera.zoom(1.05)
     plotter.camera.SetWindowCenter(0.16, 0)
     return plotter
 

@@ -5,10 +5,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats, Ints, offsets_of
-from hpdg_biharmonic.assembly import Action, Data, LoweredExpression
+from hpdg_biharmonic.assembly import Data, LoweredExpression
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes.export import node_numbers
-from hpdg_biharmonic.solvers import solve_system
+from hpdg_biharmonic.solvers import System, solve_system
 from hpdg_biharmonic.space import HpSpace
 
 
@@ -21,9 +21,7 @@ def solve_continuous(
     space: HpSpace,
     data: Data,
     supports: dict[int, LoweredExpression],
-    matrix: PETSc.Mat,
-    action: Action,
-    rhs: Floats,
+    system: System,
 ) -> Floats:
     """Solve among the Lagrange functions that take the given values on the supports of each tag."""
     mesh, degree, numbers = space.mesh, int(space.degrees[0]), _numbers(space)
@@ -62,11 +60,15 @@ def solve_continuous(
         embedding.multTranspose(broken, nodal)
         return nodal.array.copy()
 
-    reduced = matrix.ptap(embedding)
-    matrix.destroy()
-    load = restrict(rhs - action(lifting))
-    unknowns = solve_system(reduced, lambda y: restrict(action(embed(y))), load, mesh.dim)
-    return lifting + embed(unknowns)
+    reduced = System(
+        system.matrix.ptap(embedding),
+        restrict(system.residual(lifting)),
+        product=lambda y: restrict(system.product(embed(y))),
+        residual=lambda y: restrict(system.residual(lifting + embed(y))),
+        dim=mesh.dim,
+    )
+    system.matrix.destroy()
+    return lifting + embed(solve_system(reduced))
 
 
 def _numbers(space: HpSpace) -> Ints:

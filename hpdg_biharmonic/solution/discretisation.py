@@ -7,14 +7,10 @@ import ufl
 from hpdg_biharmonic import formulation
 from hpdg_biharmonic.arrays import Ints
 from hpdg_biharmonic.assembly import (
-    Action,
     Data,
     LoweredExpression,
     LoweredForm,
-    assemble_matrix,
-    assemble_vector,
 )
-from hpdg_biharmonic.assembly.sparsity import count_nonzeros
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Plate, Scheme
 from hpdg_biharmonic.formulation.norms import hessian_norm
@@ -22,12 +18,8 @@ from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.problem import Problem
 from hpdg_biharmonic.solution.continuous import count_nodes, solve_continuous
 from hpdg_biharmonic.solution.points import JOINTS, PlatePoints
-from hpdg_biharmonic.solvers import solve_system
-from hpdg_biharmonic.solvers.memory import require_memory
+from hpdg_biharmonic.solvers import Equation, solve_system
 from hpdg_biharmonic.space import HpFunction, HpSpace
-
-# The matrix, and the copy of its upper triangle that MUMPS works from.
-_BYTES_PER_NONZERO = 26
 
 
 class Discretisation:
@@ -44,6 +36,7 @@ class Discretisation:
         self.plate = self._points.added_to(
             Plate(problem._roots.domain, load, edges, problem.poisson_ratio)
         )
+        self.has_edge_data = any(ufl.domain.extract_domains(edge.value) for edge in edges)
 
     def prepare(self, mesh: Mesh, degrees: Ints) -> tuple[HpSpace, Data]:
         """The space on a mesh, and the data of the forms there."""
@@ -59,27 +52,21 @@ class Discretisation:
 
     def solve(self, space: HpSpace, data: Data) -> HpFunction:
         """Assemble and solve. Collective."""
-        require_memory(space.mesh.comm, _BYTES_PER_NONZERO * count_nonzeros(space), "the matrix")
-        rhs = assemble_vector(self.linear, space, data)
-        matrix = assemble_matrix(self.bilinear, space, data)
-        action = Action(self.bilinear, space, data)
+        system = self.equation.assemble(space, data)
         if self.scheme.continuous:
-            owned = solve_continuous(space, data, self._supports, matrix, action, rhs)
+            owned = solve_continuous(space, data, self._supports, system)
         else:
-            owned = solve_system(matrix, action, rhs, space.mesh.dim)
+            owned = solve_system(system)
         return HpFunction.from_owned(space, owned)
 
     @cached_property
-    def bilinear(self) -> LoweredForm:
-        """The left-hand side."""
+    def equation(self) -> Equation:
+        """Both sides of the scheme."""
         u, v, p = self.symbols.trial, self.symbols.test, self.symbols.degree
-        return LoweredForm(formulation.bilinear_form(self.plate, self.scheme, u, v, p))
-
-    @cached_property
-    def linear(self) -> LoweredForm:
-        """The right-hand side."""
-        v, p = self.symbols.test, self.symbols.degree
-        return LoweredForm(formulation.linear_form(self.plate, self.scheme, v, p))
+        return Equation(
+            LoweredForm(formulation.bilinear_form(self.plate, self.scheme, u, v, p)),
+            LoweredForm(formulation.linear_form(self.plate, self.scheme, v, p)),
+        )
 
     @cached_property
     def estimator(self) -> tuple[LoweredForm, list[str]]:

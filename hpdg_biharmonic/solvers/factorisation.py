@@ -8,7 +8,8 @@ from hpdg_biharmonic.solvers.memory import free_memory
 PREFIX = "hpdg_"
 INDEFINITE = (
     "the matrix is indefinite: the penalties are too small for these cells; use"
-    " Scheme(shape_guard=True), raise c_sigma and c_tau, or use better-shaped cells"
+    " Scheme(shape_guard=True), raise c_sigma and c_tau, or use better-shaped cells (on distorted"
+    " quadrilaterals and hexahedra a high degree can be the cause)"
 )
 
 # On graded meshes round-off alone makes pivots negative. A shift of the unit diagonal at the level

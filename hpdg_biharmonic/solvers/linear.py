@@ -7,11 +7,10 @@ forms each jump before it multiplies by the penalty.
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
-import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
@@ -25,75 +24,107 @@ _MOST_ITERATIONS = 200
 _GOOD_DIRECT_SOLVE, _LARGEST_RESIDUAL = 1e-9, 1e-6
 
 
-def solve_system(
-    matrix: PETSc.Mat, operator: Callable[[Floats], Floats], rhs: Floats, dim: int
-) -> Floats:
-    """The owned part of the solution. Collective. PETSc options under "hpdg_" override the method.
+class System(NamedTuple):
+    """A x = b. Vectors are this rank's owned parts, and the functions are collective.
 
-    Args:
-        matrix: The assembled matrix, which is used up.
-        operator: The product of the same matrix with the owned part of a vector, more accurately.
-        rhs: The owned part of the right-hand side.
-        dim: The dimension of space, which decides the ordering.
+    Attributes:
+        matrix: A, which solving uses up.
+        rhs: b.
+        product: x ↦ A x, more accurately than by the matrix.
+        residual: x ↦ b − A x, likewise.
+        dim: The dimension of space, which decides the ordering of the unknowns.
     """
-    comm = matrix.comm.tompi4py()
-    with ExitStack() as stack:
 
-        def keep(petsc_object: Any) -> Any:
-            stack.callback(petsc_object.destroy)
-            return petsc_object
+    matrix: PETSc.Mat
+    rhs: Floats
+    product: Callable[[Floats], Floats]
+    residual: Callable[[Floats], Floats]
+    dim: int
 
-        scales = keep(keep(matrix).getDiagonal())
-        if comm.allreduce((scales.array <= 0).any(), MPI.LOR):
-            raise SolverError(INDEFINITE)
-        scales.array[:] = scales.array**-0.5
-        matrix.diagonalScale(scales, scales)
-        # A unit right-hand side keeps its squares clear of underflow, whatever the units.
-        size = comm.allreduce(abs(rhs * scales.array).max(initial=0), MPI.MAX) or 1.0
-        b, x = keep(scales.duplicate()), keep(scales.duplicate())
-        b.array[:] = rhs * scales.array / size
 
-        context = _Scaled(operator, scales.array.copy())
-        shell = keep(PETSc.Mat().createPython(matrix.sizes, context, comm=matrix.comm))
-        ksp = keep(PETSc.KSP().create(matrix.comm))
-        ksp.setOperators(shell, matrix)
-        is_default = not any(name.startswith(PREFIX) for name in PETSc.Options().getAll())
-        r, z = keep(b.duplicate()), keep(b.duplicate())
+def solve_system(system: System) -> Floats:
+    """The owned part of the solution. Collective. PETSc options under "hpdg_" override the method."""
+    is_default = not any(name.startswith(PREFIX) for name in PETSc.Options().getAll())
+    with ExitStack() as cleanup:
         try:
-            _set_up(ksp, matrix, is_default)
-            factorise(ksp.pc, matrix, dim)
-            if is_default and _solves_directly(ksp, b, x, r, z):
-                return x.array * scales.array * size
-            ksp.solve(b, x)
+            solver = _Solver(system, cleanup)
+            return solver.by_default() if is_default else solver.as_configured()
         except PETSc.Error as error:
             raise SolverError(
                 f"PETSc failed with error {error.ierr} ({str(error).splitlines()[-1].strip()});"
                 f" check any options that start with -{PREFIX}"
             ) from error
-        _check_convergence(ksp, is_default)
-        if not is_default:
-            _check_residual(ksp, b, x, r, z)
-        return x.array * scales.array * size
 
 
-class _Scaled:
-    """The operator with the same unit diagonal as the scaled matrix, as a PETSc shell."""
+class _Solver:
+    """PETSc's objects for a system, which they see scaled to a unit diagonal."""
 
-    def __init__(self, operator: Callable[[Floats], Floats], scales: Floats) -> None:
-        self._operator, self._scales = operator, scales
+    def __init__(self, system: System, cleanup: ExitStack) -> None:
+        def kept(petsc_object: Any) -> Any:
+            cleanup.callback(petsc_object.destroy)
+            return petsc_object
+
+        self._system, matrix = system, kept(system.matrix)
+        self._in, self._out = kept(matrix.getDiagonal()), kept(matrix.createVecLeft())
+        if matrix.comm.tompi4py().allreduce((self._in.array <= 0).any(), MPI.LOR):
+            raise SolverError(INDEFINITE)
+        self._in.array[:] = self._scales = self._in.array**-0.5
+        matrix.diagonalScale(self._in, self._in)
+
+        self._ksp = ksp = kept(PETSc.KSP().create(matrix.comm))
+        shell = _Shell(lambda x: self._scales * system.product(self._scales * x))
+        ksp.setOperators(kept(PETSc.Mat().createPython(matrix.sizes, shell, matrix.comm)), matrix)
+        ksp.setOptionsPrefix(PREFIX)
+        ksp.setType("cg")
+        ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
+        if not PETSc.Options(PREFIX).hasName("ksp_type"):
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        configure(ksp.pc, matrix)
+        ksp.setFromOptions()
+        factorise(ksp.pc, matrix, system.dim)
+
+    def by_default(self) -> Floats:
+        """Solve directly, and iterate only if one residual shows that this was not good."""
+        x, size = self._preconditioned(self._system.rhs)
+        residual = self._system.residual(x)
+        correction, error = self._preconditioned(residual)
+        if error <= _GOOD_DIRECT_SOLVE * size:
+            return x + correction
+        self._ksp.setTolerances(rtol=_TOLERANCE * max(size / error, 1))
+        return x + self._iterated(residual, is_default=True)
+
+    def as_configured(self) -> Floats:
+        """Leave it to the user's method, which may report success without being accurate."""
+        x = self._iterated(self._system.rhs, is_default=False)
+        size, error = (
+            self._preconditioned(r)[1] for r in (self._system.rhs, self._system.residual(x))
+        )
+        if not error <= _LARGEST_RESIDUAL * size:
+            raise SolverError(
+                f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
+                f" remove the PETSc options that start with -{PREFIX}"
+            )
+        return x
+
+    def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
+        """The preconditioner's image of a residual, and the norm of the residual that it defines."""
+        self._in.array[:] = self._scales * residual
+        self._ksp.pc.apply(self._in, self._out)
+        return self._scales * self._out.array, abs(self._in.dot(self._out)) ** 0.5
+
+    def _iterated(self, residual: Floats, *, is_default: bool) -> Floats:
+        self._in.array[:] = self._scales * residual
+        self._ksp.solve(self._in, self._out)
+        _check_convergence(self._ksp, is_default)
+        return self._scales * self._out.array
+
+
+class _Shell:
+    def __init__(self, product: Callable[[Floats], Floats]) -> None:
+        self._product = product
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._scales * self._operator(self._scales * x.array_r)
-
-
-def _set_up(ksp: PETSc.KSP, matrix: PETSc.Mat, is_default: bool) -> None:
-    ksp.setOptionsPrefix(PREFIX)
-    ksp.setType("cg")
-    ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
-    if is_default or not PETSc.Options(PREFIX).hasName("ksp_type"):
-        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-    configure(ksp.pc, matrix)
-    ksp.setFromOptions()
+        y.array[:] = self._product(x.array_r)
 
 
 def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
@@ -103,35 +134,9 @@ def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
     name = next((name for name, code in vars(reasons).items() if code == reason), reason)
     failure = f"the linear solver did not converge ({name} after {ksp.its} iterations)"
     if is_default:
-        raise RoundOffError(f"{failure}: round-off swamps the smallest cells; use larger ones")
+        raise RoundOffError(
+            f"{failure}: round-off swamps it; use larger cells, or a lower degree on distorted ones"
+        )
     if reason == reasons.DIVERGED_INDEFINITE_MAT:
         raise SolverError(INDEFINITE)
     raise SolverError(f"{failure}; change or remove the PETSc options that start with -{PREFIX}")
-
-
-def _solves_directly(
-    ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec
-) -> bool:
-    """Solve and correct once. Whether the correction was so small that its own error is nothing."""
-    ksp.pc.apply(b, x)
-    is_good = _residual(ksp, b, x, r, z) <= _GOOD_DIRECT_SOLVE * np.sqrt(abs(b.dot(x)))
-    x.axpy(1, z)
-    return bool(is_good)
-
-
-def _check_residual(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> None:
-    """A method of the user's choice can report success without being accurate."""
-    ksp.pc.apply(b, z)
-    if not _LARGEST_RESIDUAL * np.sqrt(abs(b.dot(z))) >= _residual(ksp, b, x, r, z):
-        raise SolverError(
-            f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
-            f" remove the PETSc options that start with -{PREFIX}"
-        )
-
-
-def _residual(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec, r: PETSc.Vec, z: PETSc.Vec) -> float:
-    """The norm of the residual r that the preconditioner defines. That leaves its image in z."""
-    ksp.getOperators()[0].mult(x, r)
-    r.aypx(-1, b)
-    ksp.pc.apply(r, z)
-    return float(np.sqrt(abs(r.dot(z))))

@@ -1,0 +1,43 @@
+"""The linear system of a bilinear and a linear form, with an accurate residual."""
+
+from functools import cache
+
+import numpy as np
+
+from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_matrix, assemble_vector
+from hpdg_biharmonic.assembly.sparsity import count_nonzeros
+from hpdg_biharmonic.assembly.vectors import checked
+from hpdg_biharmonic.solvers.linear import System
+from hpdg_biharmonic.solvers.memory import require_memory
+from hpdg_biharmonic.space import HpSpace
+
+_INSIDE, _OUTSIDE = ("cell", "interior_facet"), ("exterior_facet", "vertex")
+# The matrix, and the copy of its upper triangle that MUMPS works from.
+_BYTES_PER_NONZERO = 20
+
+
+class Equation:
+    """B(u, v) = F(v), for any space on its domain.
+
+    On the boundary the residual takes the data from the solution at each quadrature point. Both
+    come with a penalty, and integrated apart their round-off would not cancel.
+    """
+
+    def __init__(self, bilinear: LoweredForm, linear: LoweredForm) -> None:
+        self.bilinear, self._loads = bilinear, linear.over(*_INSIDE)
+        self._misfit = bilinear.over(*_OUTSIDE) - linear.over(*_OUTSIDE)
+
+    def assemble(self, space: HpSpace, data: Data) -> System:
+        """The system on a space. Collective."""
+        require_memory(space.mesh.comm, _BYTES_PER_NONZERO * count_nonzeros(space), "the matrix")
+        loads, misfit = assemble_vector(self._loads, space, data), Action(self._misfit, space, data)
+        rhs = checked(space, loads - misfit(np.zeros_like(loads)))
+        inside = Action(self.bilinear.over(*_INSIDE), space, data)
+        outside = cache(lambda: Action(self.bilinear.over(*_OUTSIDE), space, data))
+        return System(
+            assemble_matrix(self.bilinear, space, data),
+            rhs,
+            product=lambda x: inside(x) + outside()(x),
+            residual=lambda x: loads - inside(x) - misfit(x),
+            dim=space.mesh.dim,
+        )

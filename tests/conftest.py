@@ -1,0 +1,16 @@
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+import pytest
+
+
+@pytest.fixture
+def shared_path(tmp_path):
+    """A temporary folder that is the same on every rank."""
+    return Path(MPI.COMM_WORLD.bcast(str(tmp_path)))

@@ -1,0 +1,99 @@
+"""A linear solve is right, or it is an error."""
+
+import numpy as np
+import pytest
+from helpers import box, graded, solve_on
+from petsc4py import PETSc
+
+import hpdg_biharmonic as hb
+from hpdg_biharmonic.assembly import assemble_matrix
+from hpdg_biharmonic.solution.discretisation import Discretisation
+
+
+@pytest.fixture
+def options():
+    database = PETSc.Options("hpdg_")
+    yield database
+    for name in database.getAll():
+        database.delValue(name)
+
+
+@pytest.mark.ranks(n=2)
+@pytest.mark.parametrize(
+    ("cell_type", "aspect", "degree"),
+    [("triangle", 4, 5), ("triangle", 6, 3), ("quadrilateral", 6, 5)],
+)
+def test_stretched_cells_need_the_shape_guard(cell_type, aspect, degree):
+    problem = hb.Problem(box(cell_type, 4, size=[1, 1 / aspect]), load=1)
+    with pytest.raises(hb.SolverError, match=r"indefinite.*shape_guard"):
+        hb.solve(problem, degree, scheme=hb.Scheme(shape_guard=False))
+    assert hb.solve(problem, degree).integral() > 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("cell_type", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
+def test_the_guarded_matrix_is_definite_on_random_shapes(cell_type, seed):
+    rng = np.random.default_rng(seed)
+
+    def deform(x):
+        return (
+            x
+            * 10 ** rng.uniform(-1, 0, x.shape[1])
+            @ (np.eye(x.shape[1]) + rng.uniform(-0.45, 0.45, (x.shape[1],) * 2))
+        )
+
+    is_flat = cell_type in ("triangle", "quadrilateral")
+    problem = hb.Problem(
+        box(cell_type, 2 if is_flat else 1, move=deform), poisson_ratio=rng.uniform(0, 0.5)
+    )
+    discretisation = Discretisation(problem, None)
+    space, data = discretisation.prepare(
+        problem._roots, np.full(problem._roots.num_cells, 2 + seed % 4)
+    )
+    matrix = assemble_matrix(discretisation.equation.bilinear, space, data)[:, :]
+    scaled = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+    assert abs(scaled - scaled.T).max() < 1e-13
+    assert np.linalg.eigvalsh(scaled).min() > 0
+
+
+@pytest.mark.parametrize("cell_type", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
+def test_the_guard_leaves_good_cells_alone(cell_type):
+    problem = hb.Problem(box(cell_type), load=1)
+    guarded, plain = (
+        hb.solve(problem, 3, scheme=hb.Scheme(shape_guard=on)).integral() for on in (True, False)
+    )
+    assert guarded == pytest.approx(plain, rel=1e-11)
+
+
+def test_options_override_the_method(options):
+    problem = hb.Problem(box(), load=1)
+    expected = hb.solve(problem, 4).integral()
+    options["ksp_type"], options["pc_type"], options["pc_factor_mat_solver_type"] = (
+        "gmres",
+        "lu",
+        "petsc",
+    )
+    assert hb.solve(problem, 4).integral() == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "chosen",
+    [
+        {"pc_type": "none", "ksp_max_it": 2},
+        {"pc_type": "jacobi", "ksp_rtol": 0.1},
+        {"pc_type": "no_such_type"},
+    ],
+    ids=["diverges", "stops early", "unknown"],
+)
+def test_a_failed_solve_is_an_error(options, chosen):
+    for name, value in chosen.items():
+        options[name] = value
+    with pytest.raises(hb.SolverError, match="-hpdg_"):
+        hb.solve(hb.Problem(box(), load=1), 4)
+
+
+def test_a_factorisation_alone_is_refused_on_a_graded_mesh(options):
+    options["ksp_type"] = "preonly"
+    problem = hb.Problem(box(), point_loads=[((0.5, 0.5), 1)])
+    with pytest.raises(hb.SolverError, match="residual"):
+        solve_on(problem, graded(problem, (0.5, 0.5), 18), 6)
