@@ -4,10 +4,10 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import DIMENSIONS, box, distorted, split
+from helpers import DIMENSIONS, PLATES, box, distorted, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.assembly import Action, LoweredForm, assemble_matrix, assemble_vector
+from hpdg_biharmonic.assembly import Action, LoweredForm, assemble_matrix, assemble_vector, integrate_by_cell
 from hpdg_biharmonic.meshes import from_dolfinx
 from hpdg_biharmonic.space import HpSpace, Symbols
 
@@ -88,3 +88,15 @@ def test_dolfinx_functions_and_constants_as_data(cell_type):
     assert results[0].history.column("eta") == pytest.approx(
         results[1].history.column("eta"), rel=1e-9
     )
+
+
+def test_a_normal_is_constant_on_one_mesh_and_curved_on_another():
+    """Forms share their graphs, but not what is true of one mesh only."""
+    meshes = [from_dolfinx(box("triangle")), from_dolfinx(hb.read_mesh(PLATES / "disc.msh").mesh)]
+    normals = [ufl.FacetNormal(mesh.domain) for mesh in meshes]
+    forms = [LoweredForm((ufl.div(n) + n[0]) * ufl.ds) for n in normals]
+    turns = [
+        integrate_by_cell(form, HpSpace(mesh, np.zeros(mesh.num_cells, dtype=int))).sum()
+        for form, mesh in zip(forms, meshes, strict=True)
+    ]
+    assert turns == pytest.approx([0, 2 * np.pi], abs=1e-5)

@@ -109,12 +109,12 @@ _ages = count()
 
 
 def _intern(operation: str, operands: tuple[Node, ...], value: Any, flags: int) -> Node:
-    key = (operation, operands, value)
+    key = (operation, operands, value, flags)
     node = _nodes.get(key)
     if node is None:
         node = _nodes[key] = Node()
-        node.operation, node.operands, node.value = key
-        node.flags, node.age = flags, next(_ages)
+        node.operation, node.operands, node.value, node.flags = key
+        node.age = next(_ages)
     return node
 
 
