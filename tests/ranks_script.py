@@ -9,7 +9,9 @@ from helpers import PLATES, WORLD, at, box
 
 import hpdg_biharmonic as hb
 
-no_ghosts = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 3, 3, ghost_mode=dolfinx.mesh.GhostMode.none)
+no_ghosts = dolfinx.mesh.create_unit_square(
+    MPI.COMM_WORLD, 3, 3, ghost_mode=dolfinx.mesh.GhostMode.none
+)
 plate = {"boundary": {at(0, 0): hb.Clamped()}, "point_loads": [((1 / 3, 2 / 3), 1), ((1, 1), 1)]}
 runs = {
     "hp": hb.adapt(hb.benchmarks.lshape(), max_steps=5),

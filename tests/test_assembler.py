@@ -7,7 +7,13 @@ import ufl
 from helpers import DIMENSIONS, PLATES, box, distorted, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.assembly import Action, LoweredForm, assemble_matrix, assemble_vector, integrate_by_cell
+from hpdg_biharmonic.assembly import (
+    Action,
+    LoweredForm,
+    assemble_matrix,
+    assemble_vector,
+    integrate_by_cell,
+)
 from hpdg_biharmonic.meshes import from_dolfinx
 from hpdg_biharmonic.space import HpSpace, Symbols
 

@@ -23,6 +23,9 @@ from hpdg_biharmonic.space import HpSpace
 type Footprint = Callable[[int, int], int]
 
 _FLOATS_PER_BATCH, _FLOATS_OF_OVERHEAD = 2**20, 2**17
+# Once glibc has freed a block of some size, it keeps blocks up to that size instead of returning
+# them to the system. Else each batch faults its pages in afresh, which is a third of its time.
+np.empty(_FLOATS_PER_BATCH)
 # The least degree of the rule for data on cells above a share of the domain's size. On the
 # coarsest meshes 2p + 4 would step over features of the load, and the estimator with it.
 _LEAST_DEGREES = {0.12: 12, 0.4: 20}

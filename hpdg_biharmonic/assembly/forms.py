@@ -47,6 +47,7 @@ class Integrals:
 
     measure: Measure
     integrands: dict[int, Node] = field(default_factory=dict)
+    _kernels: dict[int, Kernel] = field(default_factory=dict, init=False)
 
     @cached_property
     def integrand(self) -> Integrand:
@@ -63,14 +64,28 @@ class Integrals:
         }
         return _kernel([(form, *item) for form, part in parts.items() for item in part.items()])
 
+    def bilinear(self, highest_order: int) -> Kernel | None:
+        """The coefficients of both arguments, without the derivatives that vanish on a space.
+
+        The terms are the products of the two that are left, and None stands for none.
+        """
+        kept = [
+            [
+                {leaf: node for leaf, node in part.items() if sum(leaf.axes) <= highest_order}
+                for part in pair
+            ]
+            for pair in self._products
+        ]
+        pairs = [test | trial for test, trial in kept if test and trial]
+        outputs = [(term, *item) for term, pair in enumerate(pairs) for item in pair.items()]
+        if outputs and len(outputs) not in self._kernels:
+            self._kernels[len(outputs)] = _kernel(outputs)
+        return self._kernels.get(len(outputs))
+
     @cached_property
-    def bilinear(self) -> Kernel:
-        """The coefficients of both arguments. The terms are products of the two."""
-        outputs = []
-        for term, (trial, test) in enumerate(products(self.integrands[0]).items()):
-            parts = linear_parts(test, TEST) | linear_parts(trial, TRIAL)
-            outputs += [(term, *item) for item in parts.items()]
-        return _kernel(outputs)
+    def _products(self) -> list[tuple[dict[Leaf, Node], dict[Leaf, Node]]]:
+        pairs = products(self.integrands[0]).items()
+        return [(linear_parts(test, TEST), linear_parts(trial, TRIAL)) for trial, test in pairs]
 
 
 class LoweredForm:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.assembly.batch import Batch, orders_of
 from hpdg_biharmonic.assembly.batching import batches, bound
 from hpdg_biharmonic.assembly.data import NO_DATA, Data
@@ -18,17 +19,22 @@ from hpdg_biharmonic.space import HpSpace
 from hpdg_biharmonic.space.basis import multi_indices
 
 _LARGEST_REFERENCE_TENSOR = 2**21
+# Smaller blocks cost less to compute again than to recognise.
+_LEAST_SIZE_TO_SHARE = 25
 
 
 def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> PETSc.Mat:
     """The matrix of a bilinear form. Each rank computes its own rows. Collective."""
     matrix = BlockMatrix(space)
+    highest_order = int(space.degrees.max()) * (space.mesh.dim if space.is_tensor else 1)
     for integrals in form.integrals:
-        kernel = integrals.bilinear
+        kernel = integrals.bilinear(highest_order)
+        if kernel is None:
+            continue
         terms = kernel.terms[-1] + 1
 
         def footprint(points: int, size: int, terms: int = terms) -> int:
-            return size * (size + points * terms) + 50 * terms
+            return size * (size + points * terms) + 200 * terms
 
         complete = bound(kernel.program, space, data)
         for batch in batches(integrals, space, complete, footprint, by_rows=True):
@@ -40,35 +46,45 @@ def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> 
 
 def _blocks(kernel: Kernel, batch: Batch) -> Iterator[tuple[int, int, Floats]]:
     """The side of the rows, the side of the columns, and the block of each entity."""
-    orders, first = orders_of(kernel.leaves), batch.sides[0]
-    chain_rules = np.array([table.chain_rule(orders) for table in batch.tables])
-    test, trial = _coefficients(kernel, batch, orders) @ chain_rules[:, :, None]
-    weights, count = batch.weights.T, len(batch.entities)
-    is_constant = test.shape[2] == 1 and first.is_affine and batch.entities.coordinates is None
-    size = test.shape[-1] * batch.tables[0].basis.size
-    if is_constant and first.is_whole_cell and size**2 <= _LARGEST_REFERENCE_TENSOR:
-        factors = test[0, :, 0].mT @ trial[0, :, 0] * first.scale[..., None]
-        yield 0, 0, _from_reference_tensor(batch.tables[0], factors, orders)
+    orders, first, terms = orders_of(kernel.leaves), batch.sides[0], kernel.terms[-1] + 1
+    coefficients, weights = _coefficients(kernel, batch, orders), batch.weights.T
+    is_constant = (
+        coefficients.shape[2] == 1 and first.is_affine and batch.entities.coordinates is None
+    )
+    size = batch.tables[0].basis.size
+    if (
+        is_constant
+        and first.is_whole_cell
+        and (size * coefficients.shape[-1]) ** 2 <= _LARGEST_REFERENCE_TENSOR
+    ):
+        test, trial = np.split(coefficients[0, :, 0], 2, axis=1)
+        yield (
+            0,
+            0,
+            _from_reference_tensor(
+                batch.tables[0], test.mT @ trial * first.scale[..., None], orders
+            ),
+        )
         return
 
-    rows, twins, ratios = np.arange(count), None, np.ones(count)
-    if is_constant:
-        rows, twins, ratios = _similar(batch, test * weights[:, :1, None, None], trial)
-    terms, left, right = test.shape[3], [], []
-    for table, both in zip(batch.tables, np.concatenate([test, trial], axis=3), strict=True):
-        combined = table.combine(both[rows], orders, rows)
-        shape = (len(rows), -1, table.basis.size)
+    rows, twins, ratios = slice(None), None, None
+    if is_constant and size >= _LEAST_SIZE_TO_SHARE:
+        rows, twins, ratios = _similar(batch, *np.split(coefficients, 2, axis=3))
+    left, right = [], []
+    for table, on_side in zip(batch.tables, coefficients, strict=True):
+        combined = table.combine(on_side[rows], orders, rows)
+        shape = (len(combined), -1, table.basis.size)
         left.append((combined[:, :terms] * weights[rows, None, :, None]).reshape(shape))
         right.append(combined[:, terms:].reshape(shape))
     for i, j in product(range(len(left)), repeat=2):
         blocks = left[i].mT @ right[j]
         if twins is not None:
             blocks = blocks[twins]
-            blocks *= ratios[:, None, None]
+            blocks *= ratios
         yield i, j, blocks
 
 
-def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Ints, Ints | None, Floats]:
+def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Any, Any, Any]:
     """Find entities whose blocks differ only by a power of two, as on uniform and graded meshes.
 
     Returns:
@@ -77,7 +93,8 @@ def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Ints, Ints | No
     """
     count = len(batch.entities)
     exponents = np.frexp(abs(trial).max(axis=(0, 4), keepdims=True))[1]
-    test, trial = np.ldexp(test, exponents), np.ldexp(trial, -exponents)
+    test = np.ldexp(test * batch.weights[0, :, None, None, None], exponents)
+    trial = np.ldexp(trial, -exponents)
     exponents = np.frexp(abs(test).max(axis=(0, 2, 3, 4), keepdims=True))[1]
     columns = [
         part.swapaxes(0, 1).reshape(count, -1) for part in (np.ldexp(test, -exponents), trial)
@@ -86,23 +103,31 @@ def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Ints, Ints | No
     if batch.entities.placements is not None:
         columns.append(batch.entities.placements)
     keys = np.ascontiguousarray(np.hstack(columns) + 0.0)
-    keys = keys.view(f"V{keys.strides[0]}").ravel()
-    _, rows, twins = np.unique(keys, return_index=True, return_inverse=True)
+    _, rows, twins = np.unique(keys.view(f"V{keys.strides[0]}").ravel(), True, True)
     if len(rows) == count:
-        return np.arange(count), None, np.ones(count)
-    return rows, twins, np.ldexp(1.0, exponents.ravel() - exponents.ravel()[rows][twins])
+        return slice(None), None, None
+    exponents = exponents.ravel()
+    return rows, twins, np.ldexp(1.0, exponents - exponents[rows][twins])[:, None, None]
 
 
 def _coefficients(kernel: Kernel, batch: Batch, orders: tuple[int, ...]) -> Floats:
-    """An array with axes (test or trial, side, entity, point, term, derivative)."""
-    values = batch.run(kernel.program)
+    """Those of the derivatives in the frame, with axes (side, entity, point, term, derivative).
+
+    The terms of the test function come first, and then those of the trial function.
+    """
+    values, terms = batch.run(kernel.program), kernel.terms[-1] + 1
     points = max(len(value) if np.ndim(value) else 1 for value in values)
     indices = multi_indices(batch.space.mesh.dim, orders)
-    shape = (2, len(batch.sides), kernel.terms[-1] + 1, len(indices), points, len(batch.entities))
-    coefficients = np.zeros(shape)
-    for term, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
-        coefficients[int(leaf.kind == "trial"), leaf.side, term, indices.index(leaf.axes)] = value
-    return coefficients.transpose(0, 1, 5, 4, 2, 3)
+    in_space = np.zeros((len(batch.entities), points, 2 * terms, len(indices)))
+    in_frame = np.empty((len(batch.sides), *in_space.shape))
+    for side, table in enumerate(batch.tables):
+        if side:
+            in_space.fill(0)
+        for term, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
+            if leaf.side == side:
+                in_space.T[indices.index(leaf.axes), term + terms * (leaf.kind == "trial")] = value
+        np.matmul(in_space, table.chain_rule(orders)[:, None], out=in_frame[side])
+    return in_frame
 
 
 def _from_reference_tensor(table: Table, factors: Floats, orders: tuple[int, ...]) -> Floats:

@@ -47,7 +47,7 @@ class Table:
         derived = _times(in_frame, self._spread(self._values)).reshape(len(self.dofs), -1)
         return derived @ self.basis.derivatives(orders).reshape(-1, self.basis.size)
 
-    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints) -> Floats:
+    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints | slice) -> Floats:
         """Combinations of derivatives of the basis, with axes (entity, combination, point, basis).
 
         Args:

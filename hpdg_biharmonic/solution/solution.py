@@ -52,9 +52,15 @@ class Solution:
         self.problem, self.scheme = discretisation.problem, discretisation.scheme
         self.num_dofs = discretisation.count_dofs(function.space)
         self.num_cells = function.space.mesh.num_cells
-        self.degrees: Ints = function.space.degrees
+        self.degrees: Ints = function.space.degrees.copy()
         material = self.problem.rigidity, self.problem.poisson_ratio
         self._fields = Fields(function, discretisation.symbols.function, data, *material)
+
+    @property
+    def cell_vertices(self) -> Floats:
+        """The vertices of the cells that `degrees` refers to, with axes (cell, vertex, x)."""
+        mesh = self._fields.mesh
+        return mesh.cells.nodes[:, : len(mesh.reference.vertices)].copy()
 
     def evaluate(self, points: npt.ArrayLike) -> Floats:
         """The deflection at each point. On a face or a vertex it is the mean over the cells."""

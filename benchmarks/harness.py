@@ -1,0 +1,41 @@
+"""Runs measurements in fresh processes, and writes their tables."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NGS_NUM_THREADS"), "1")
+
+
+def in_new_process(task: Callable[..., Any], *arguments: Any, ranks: int = 1) -> Any:
+    """The result of a function of this folder, which no earlier run has warmed a cache for."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    words = [sys.executable, __file__, task.__module__, task.__name__, json.dumps(arguments)]
+    done = subprocess.run(
+        launcher + words,
+        env=os.environ | _ONE_THREAD,
+        stdout=subprocess.PIPE,
+        check=True,
+        timeout=1800,
+    )
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table, and save it."""
+    lines = [header, ["---"] * len(header), *rows]
+    text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    print(text, flush=True)
+    path.write_text(text)
+
+
+if __name__ == "__main__":
+    module, name, listed = sys.argv[1:]
+    result = getattr(__import__(module), name)(*json.loads(listed))
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or mpi.COMM_WORLD.rank == 0:
+        print(json.dumps(result))
