@@ -1,4 +1,4 @@
-"""CPU time to a given accuracy on the L-shape, beside NGSolve and the C0 interior penalty method."""
+"""CPU time to a given accuracy on the L-shape, beside NGSolve and C0 interior penalty."""
 
 from collections.abc import Iterator
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""The largest problems that two ranks solve in 5 minutes and 16 GB, with the share of each phase."""
+"""The largest problems that two ranks solve in 5 minutes and 16 GB, phase by phase."""
 
 import resource
 from pathlib import Path

@@ -1,7 +1,7 @@
 """Array types and the few index manipulations that several modules share."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,12 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     """The concatenation of ``range(start, start + size)``."""
     offsets = offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def split_columns(strip: Floats, blocks: list[int], widths: Ints) -> dict[int, Floats]:
+    """Views of the blocks that stand side by side in a strip, given the widths of all blocks."""
+    cuts = pairwise(accumulate(widths[blocks].tolist(), initial=0))
+    return {block: strip[:, start:end] for block, (start, end) in zip(blocks, cuts, strict=True)}
 
 
 def row_keys(rows: Ints) -> Ints:

@@ -9,8 +9,19 @@ from mpi4py import MPI
 
 import pytest
 
+from hpdg_biharmonic.errors import PlottingError
+from hpdg_biharmonic.plot.display import new_plotter
+
 
 @pytest.fixture
 def shared_path(tmp_path):
     """A temporary folder that is the same on every rank."""
     return Path(MPI.COMM_WORLD.bcast(str(tmp_path)))
+
+
+@pytest.fixture
+def opengl():
+    try:
+        new_plotter().close()
+    except PlottingError as error:
+        pytest.skip(str(error))

@@ -7,8 +7,6 @@ import ufl
 from helpers import DIMENSIONS, MESHES, box, distorted, graded, run, solve_on
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.errors import PlottingError
-from hpdg_biharmonic.plot.display import new_plotter
 
 
 def cubic(x):
@@ -19,14 +17,6 @@ def refined_solution(mesh):
     problem = hb.Problem.manufactured(mesh, cubic, rigidity=2)
     refined = graded(problem, problem._roots.cells.nodes[0, 0], 2)
     return solve_on(problem, refined, 3 + np.arange(refined.num_cells) % 2)
-
-
-@pytest.fixture
-def opengl():
-    try:
-        new_plotter().close()
-    except PlottingError as error:
-        pytest.skip(str(error))
 
 
 @pytest.mark.ranks(n=3)
@@ -116,6 +106,6 @@ def test_curves():
 def test_importing_the_package_imports_no_plotting_library():
     done = run(
         "-c",
-        "import sys, hpdg_biharmonic; print({'pyvista', 'matplotlib', 'vtkmodules'} & set(sys.modules))",
+        "import sys, hpdg_biharmonic; print({'pyvista', 'matplotlib', 'vtk'} & set(sys.modules))",
     )
     assert done.stdout.strip() == "set()"

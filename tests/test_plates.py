@@ -124,6 +124,7 @@ def test_clamped_cube():
     assert result.solution.evaluate([[0.5] * 3]) == pytest.approx(8.458548e-4, rel=1e-6)
 
 
+@on_two_ranks
 @pytest.mark.parametrize("levels", [15, 22, 23])
 def test_point_load_on_a_mesh_graded_to_1e_7(levels):
     """A factorisation alone gives 0.00549, then 0.00006. The value is an independent code's."""

@@ -4,6 +4,7 @@ import shutil
 from unicodedata import normalize
 
 import pytest
+import ufl
 from helpers import MESHES, WORLD
 
 import hpdg_biharmonic as hb
@@ -40,8 +41,6 @@ def deflection(*arguments, **options):
 
 @pytest.mark.ranks(n=3)
 def test_a_file_means_the_same_as_python(shared_path):
-    import ufl
-
     read = hb.read_mesh(MESHES / "square_41.msh")
     problem = hb.Problem(
         read.mesh,

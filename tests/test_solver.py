@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import box, graded, solve_on
+from helpers import at, box, graded, solve_on
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.assembly import assemble_matrix
+from hpdg_biharmonic.assembly.matrices import assemble_blocks
 from hpdg_biharmonic.solution.discretisation import Discretisation
+from hpdg_biharmonic.solvers.blocks import BlockCholesky
 
 
 @pytest.fixture
@@ -97,3 +99,23 @@ def test_a_factorisation_alone_is_refused_on_a_graded_mesh(options):
     problem = hb.Problem(box(), point_loads=[((0.5, 0.5), 1)])
     with pytest.raises(hb.SolverError, match="residual"):
         solve_on(problem, graded(problem, (0.5, 0.5), 18), 6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_block_factorisation_inverts_the_matrix(seed):
+    rng = np.random.default_rng(seed)
+    problem = hb.Problem(box("triangle", 1 + seed), 1, {at(0, 0): hb.Clamped()})
+    discretisation, mesh = Discretisation(problem, None), graded(problem, (0, 0), 2)
+    space, data = discretisation.prepare(mesh, rng.integers(2, 7, mesh.num_cells))
+    blocks = assemble_blocks(discretisation.equation.bilinear, space, data)
+    matrix = blocks.to_petsc()
+    x, b = matrix.createVecs()
+    b.array[:] = rng.random(space.num_dofs)
+    BlockCholesky(blocks.block_rows()).apply(None, b, x)
+    expected = np.linalg.solve(matrix[:, :], b.array)
+    np.testing.assert_allclose(x.array, expected, atol=1e-6 * abs(expected).max())
+
+
+def test_indefiniteness_is_found_in_large_blocks_too():
+    with pytest.raises(hb.SolverError, match="indefinite"):
+        hb.solve(hb.Problem(box("hexahedron"), 1), 6, scheme=hb.Scheme(c_sigma=1e-3, c_tau=1e-3))

@@ -57,5 +57,6 @@ def show(result: hb.Result, label: str, axes: Any, root: int | None = None) -> N
         speed = f"like exp({decay:.2f} N^(1/{root}))"
     say(
         f"{label}: dG error {errors[-1]:.2e} with {dofs[-1]} dofs on {result.solution.num_cells}"
-        f" cells, {speed}; effectivity {ratios.min():.2f} to {ratios.max():.2f}, last {ratios[-1]:.2f}"
+        f" cells, {speed}; effectivity {ratios.min():.2f} to {ratios.max():.2f},"
+        f" last {ratios[-1]:.2f}"
     )

@@ -18,6 +18,9 @@ _UNKNOWN_P_RATE, _SPLIT_RATE = 0.45, 0.4
 _RING_RATE = 0.3
 # A vertex at which a level leaves more than this has infinite energy, as where data jump.
 _NO_DECAY = 0.97
+# Error at a singular vertex spreads over the domain, and η overstates it less than that of cells
+# of a high degree. So levels there, which are cheap anyway, are taken sooner.
+_VERTEX_PRIORITY = 10
 # Children of a rough cell lose a degree from p = 6, two from p = 9, and so on.
 _DEGREES_PER_DROP = 3
 # The last step aims at this share of the tolerance, lest it fall just short.
@@ -67,7 +70,15 @@ class HpGrading:
         most, splits = np.select(kinds, [self.max_levels, 1], raises), is_singular | is_rough
         child_degrees = p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)
         target = self._target(cells, eta2.sum())
-        steps, price = _cheapest_steps(cells, eta2, rates, most, splits * child_degrees, target)
+        steps, price = _cheapest_steps(
+            cells,
+            eta2,
+            rates,
+            most,
+            splits * child_degrees,
+            np.where(is_singular, _VERTEX_PRIORITY, 1),
+            target,
+        )
 
         split, levels = splits & (steps > 0), steps * is_singular
         grading = Grading(levels, vertices, _ring_degrees(cells, eta2, rates, levels, price))
@@ -111,7 +122,13 @@ def _costs(cells: CellState) -> Ints:
 
 
 def _cheapest_steps(
-    cells: CellState, eta2: Floats, rates: Floats, most: Ints, children: Ints, target: float
+    cells: CellState,
+    eta2: Floats,
+    rates: Floats,
+    most: Ints,
+    children: Ints,
+    priorities: Floats,
+    target: float,
 ) -> tuple[Ints, float]:
     """Take steps in the order of η² gained per work added, until the target is expected.
 
@@ -123,6 +140,7 @@ def _cheapest_steps(
     added = np.diff(_costs(cells))[(p + step).clip(max=len(cells.sizes) - 2)]
     of_split = 2**cells.dim * _costs(cells)[children[:, None]] - _costs(cells)[p]
     worth = gains / np.where(children[:, None] > 0, of_split, added)
+    worth *= priorities[:, None]
     order = np.argsort(-worth, axis=None)
     left = eta2.sum() - np.cumsum(gains.ravel()[order])
     # Where one step cannot reach the target, the other cells do not make up for it.

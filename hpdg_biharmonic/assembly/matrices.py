@@ -25,6 +25,11 @@ _LEAST_SIZE_TO_SHARE = 25
 
 def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> PETSc.Mat:
     """The matrix of a bilinear form. Each rank computes its own rows. Collective."""
+    return assemble_blocks(form, space, data).to_petsc()
+
+
+def assemble_blocks(form: LoweredForm, space: HpSpace, data: Data) -> BlockMatrix:
+    """The same matrix before PETSc is given it."""
     matrix = BlockMatrix(space)
     highest_order = int(space.degrees.max()) * (space.mesh.dim if space.is_tensor else 1)
     for integrals in form.integrals:
@@ -41,7 +46,7 @@ def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> 
             for row, column, blocks in _blocks(kernel, batch):
                 matrix.add(batch.sides[row].cells, batch.sides[column].cells, blocks)
     reject_non_finite(space.mesh, matrix.non_finite_cells())
-    return matrix.to_petsc()
+    return matrix
 
 
 def _blocks(kernel: Kernel, batch: Batch) -> Iterator[tuple[int, int, Floats]]:

@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of
+from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of, split_columns
 from hpdg_biharmonic.space import HpSpace
 
 
@@ -52,6 +52,18 @@ class BlockMatrix:
             return self._rows[:0]
         entry = np.isfinite(self._values).argmin()
         return self._rows[self._starts <= entry][-1:]
+
+    def block_rows(self) -> list[dict[int, Floats]]:
+        """On one rank, views of the blocks of each cell, by the cell of their columns."""
+        sizes, ends = self._space.sizes, self._row_offsets[self._space.offsets].tolist()
+        return [
+            split_columns(
+                self._values[ends[cell] : ends[cell + 1]].reshape(sizes[cell], -1),
+                self._columns[blocks].tolist(),
+                sizes,
+            )
+            for cell, blocks in groups(self._rows)
+        ]
 
     def to_petsc(self) -> PETSc.Mat:
         """The matrix, which shares its memory with this object."""

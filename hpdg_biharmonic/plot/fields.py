@@ -60,8 +60,7 @@ def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> Any:
         "cmap": "Spectral_r",
         "clim": (low - 0.5, high + 0.5),
         "n_colors": high - low + 1,
-        "annotations": {degree: str(degree) for degree in range(low, high + 1)},
-        "bar": {"n_labels": 0, "position_x": 0.88},
+        "ticks": np.arange(low, high + 1.0),
     }
     return _drawn(
         item, sample(solution_of(item), ()), "degree", values, zoom, slices, per_cell=True, **style

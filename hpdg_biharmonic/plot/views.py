@@ -22,6 +22,7 @@ def draw(
     slices: Floats | None,
     per_cell: bool = False,
     warp: bool = False,
+    ticks: Floats | None = None,
     **style: Any,
 ) -> Any:
     """A plotter with values at the samples' points or `per_cell`, and the cells' outlines."""
@@ -54,13 +55,16 @@ def draw(
             part.points[:, 2] = factor * (part[title] - base)
 
     bar = {"vertical": True, "position_x": 0.84, "position_y": 0.15, "height": 0.7, "fmt": "%.3g"}
-    bar |= {"title": "", "label_font_size": 16} | style.pop("bar", {})
+    bar |= {"title": "", "label_font_size": 16}
     plotter.add_mesh(
         parts[0], scalars=title, scalar_bar_args=bar, lighting=warp, ambient=0.3 * warp, **style
     )
     is_flat = dim == 2 and not warp
     eye = np.array((0, 0, 1) if is_flat else (0.5, -1, 0.9) if dim == 2 else (-0.7, -1, 0.8))
     plotter.scalar_bar.SetTextPad(6)
+    if ticks is not None:
+        plotter.scalar_bar.SetUseCustomLabels(True)
+        plotter.scalar_bar.SetCustomLabels(pyvista.convert_array(ticks, deep=True))
     if parts[1].n_points:
         # A step toward the eye does not show, but keeps the outlines from sinking into the faces.
         outlines = parts[1].translate(0.005 * eye)

@@ -4,9 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_matrix, assemble_vector
+from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_vector
+from hpdg_biharmonic.assembly.matrices import assemble_blocks
 from hpdg_biharmonic.assembly.sparsity import count_nonzeros
 from hpdg_biharmonic.assembly.vectors import checked
+from hpdg_biharmonic.solvers.blocks import suits_blocks
 from hpdg_biharmonic.solvers.linear import System
 from hpdg_biharmonic.solvers.memory import require_memory
 from hpdg_biharmonic.space import HpSpace
@@ -34,10 +36,12 @@ class Equation:
         rhs = checked(space, loads - misfit(np.zeros_like(loads)))
         inside = Action(self.bilinear.over(*_INSIDE), space, data)
         outside = cache(lambda: Action(self.bilinear.over(*_OUTSIDE), space, data))
+        matrix = assemble_blocks(self.bilinear, space, data)
         return System(
-            assemble_matrix(self.bilinear, space, data),
+            matrix.to_petsc(),
             rhs,
             product=lambda x: inside(x) + outside()(x),
             residual=lambda x: loads - inside(x) - misfit(x),
             dim=space.mesh.dim,
+            block_rows=matrix.block_rows() if suits_blocks(space) else None,
         )

@@ -6,15 +6,17 @@ forms each jump before it multiplies by the penalty.
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
+import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import RoundOffError, SolverError
+from hpdg_biharmonic.solvers.blocks import BlockCholesky
 from hpdg_biharmonic.solvers.factorisation import INDEFINITE, PREFIX, configure, factorise
 
 # Far below the accuracy that anyone needs: where the factorisation is too stiff, the norm that it
@@ -33,6 +35,7 @@ class System(NamedTuple):
         product: x ↦ A x, more accurately than by the matrix.
         residual: x ↦ b − A x, likewise.
         dim: The dimension of space, which decides the ordering of the unknowns.
+        block_rows: Views of the matrix's dense blocks, where factorising by those is faster.
     """
 
     matrix: PETSc.Mat
@@ -40,14 +43,15 @@ class System(NamedTuple):
     product: Callable[[Floats], Floats]
     residual: Callable[[Floats], Floats]
     dim: int
+    block_rows: list[dict[int, Floats]] | None = None
 
 
 def solve_system(system: System) -> Floats:
-    """The owned part of the solution. Collective. PETSc options under "hpdg_" override the method."""
+    """The owned part of the solution. Collective. PETSc options under "hpdg_" take precedence."""
     is_default = not any(name.startswith(PREFIX) for name in PETSc.Options().getAll())
     with ExitStack() as cleanup:
         try:
-            solver = _Solver(system, cleanup)
+            solver = _Solver(system, cleanup, is_default)
             return solver.by_default() if is_default else solver.as_configured()
         except PETSc.Error as error:
             raise SolverError(
@@ -59,7 +63,7 @@ def solve_system(system: System) -> Floats:
 class _Solver:
     """PETSc's objects for a system, which they see scaled to a unit diagonal."""
 
-    def __init__(self, system: System, cleanup: ExitStack) -> None:
+    def __init__(self, system: System, cleanup: ExitStack, is_default: bool) -> None:
         def kept(petsc_object: Any) -> Any:
             cleanup.callback(petsc_object.destroy)
             return petsc_object
@@ -79,6 +83,13 @@ class _Solver:
         ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
         if not PETSc.Options(PREFIX).hasName("ksp_type"):
             ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        if is_default and system.block_rows is not None:
+            # MUMPS is left to judge a pivot that fails.
+            with suppress(np.linalg.LinAlgError):
+                blocks = BlockCholesky(system.block_rows)
+                ksp.pc.setType("python")
+                ksp.pc.setPythonContext(blocks)
+                return
         configure(ksp.pc, matrix)
         ksp.setFromOptions()
         factorise(ksp.pc, matrix, system.dim)
@@ -107,7 +118,7 @@ class _Solver:
         return x
 
     def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
-        """The preconditioner's image of a residual, and the norm of the residual that it defines."""
+        """The preconditioner's image of a residual, and the residual's norm that it defines."""
         self._in.array[:] = self._scales * residual
         self._ksp.pc.apply(self._in, self._out)
         return self._scales * self._out.array, abs(self._in.dot(self._out)) ** 0.5

@@ -1,0 +1,64 @@
+"""Every demo, notebook and stand-alone form runs, and so does the README's solve."""
+
+import re
+
+import pytest
+from helpers import PLATES, ROOT, run
+
+import hpdg_biharmonic as hb
+
+DEMOS = ROOT / "demos"
+
+
+def output(*words, **options):
+    done = run(*words, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_poisson_converges_exponentially():
+    errors = [
+        float(line.split()[-1]) for line in output(DEMOS / "poisson.py", ranks=2).splitlines()
+    ]
+    assert len(errors) == 8
+    assert errors[-1] < 1e-11 < 1e-2 < errors[0]
+
+
+def test_the_bracket_demo_agrees_with_its_problem_file():
+    millimetres = re.search(r"deflection (\S+) mm", output(DEMOS / "bracket.py", ranks=2))[1]
+    solution = hb.adapt(hb.read_problem(PLATES / "bracket.toml"), rtol=1e-3).solution
+    assert float(millimetres) == pytest.approx(1e3 * solution.largest_deflection().value, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks"),
+    [("effectivity", 1), ("lshape", 2), ("cell_types", 1), ("meshes", 2), ("cube", 2)],
+)
+def test_experiments_of_the_paper(tmp_path, name, ranks):
+    printed = output(DEMOS / f"paper/{name}.py", "--short", "--out", tmp_path, ranks=ranks)
+    assert printed.count("wrote") == 1
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+
+
+def test_the_readme_solve(tmp_path, opengl):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    assert len(code.splitlines()) <= 15
+    assert "3.12914e-03" in output("-c", code, cwd=tmp_path)
+    assert (tmp_path / "plate.png").exists()
+
+
+@pytest.mark.parametrize(("name", "pictures"), [("first_plate", 2), ("lshape", 5)])
+def test_notebooks_show_their_pictures(monkeypatch, opengl, name, pictures):
+    jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = jupytext.read(DEMOS / f"notebooks/{name}.py")
+    nbclient.NotebookClient(notebook, timeout=120, kernel_name="python3").execute()
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == pictures
+    assert any("<table>" in each.get("data", {}).get("text/html", "") for each in outputs)
+
+
+@pytest.mark.parametrize("form", sorted((ROOT / "forms").glob("*.py")), ids=lambda path: path.stem)
+def test_ffcx_compiles_the_forms(tmp_path, form):
+    output("-m", "ffcx", "-d", tmp_path, form)
+    assert (tmp_path / f"{form.stem}.c").read_text().count("void tabulate_tensor") >= 5
