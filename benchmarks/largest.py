@@ -8,7 +8,7 @@ import numpy as np
 from harness import in_new_process, write_table
 
 # The benchmark, its divisions and the degree.
-CASES = [("lshape", 300, 4), ("cube", 20, 3)]
+CASES = [("lshape", 230, 4), ("cube", 24, 3)]
 
 
 def measure(name: str, divisions: int, degree: int) -> dict[str, float]:

@@ -72,12 +72,12 @@ def test_a_singularity_away_from_the_origin_ends_at_round_off():
 
 @pytest.mark.ranks(n=2)
 def test_a_step_that_would_not_fit_in_memory_is_not_taken(monkeypatch):
-    monkeypatch.setenv("HPDG_MEMORY_GB", "0.04")
+    monkeypatch.setenv("HPDG_MEMORY_GB", "0.08")
     result = hb.adapt(hb.benchmarks.lshape(), rtol=1e-8, errors=False)
     assert (result.stop_reason, result.converged) == ("memory", False)
     assert result.estimate.total == min(result.history.column("eta"))
-    with pytest.raises(hb.SolverError, match="GB of memory"):
-        hb.solve(hb.benchmarks.cube(), 5)
+    with pytest.raises(hb.SolverError, match=r"factorisation needs .* GB of memory"):
+        hb.solve(hb.benchmarks.cube(divisions=10), 3)
 
 
 @pytest.mark.parametrize("cell_type", ["quadrilateral", "triangle"])

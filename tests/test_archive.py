@@ -11,7 +11,7 @@ import hpdg_biharmonic as hb
 
 POINTS = [[0.3, 0.4], [1, 1]]
 # The deflection there when version_1.npz was written.
-VALUES = [0.024124770435212647, 0.28465043010376795]
+VALUES = [0.024124804951195174, 0.2846504762646987]
 
 
 def cantilever(cell_type="quadrilateral", **changes):

@@ -99,6 +99,12 @@ def test_unmerged_nodes_are_warned_of():
         hb.Problem(mesh)
 
 
+def test_a_hanging_node_in_the_users_mesh_is_warned_of():
+    points = [[0, 0], [1, 0], [0, 1], [1, 1], [0.5, 0.5]]
+    with pytest.warns(hb.PlateWarning, match="3 faces touch a cell"):
+        hb.Problem(triangles(points, [[0, 1, 2], [1, 3, 4], [2, 3, 4]]))
+
+
 @pytest.mark.parametrize(
     ("preamble", "env", "message"),
     [

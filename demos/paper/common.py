@@ -43,13 +43,13 @@ def save(figure: Figure, folder: Path, name: str) -> None:
 
 
 def show(result: hb.Result, label: str, axes: Any, root: int | None = None) -> None:
-    """Draw a run on two axes, and print its figures. Rates are over the last half of its dofs."""
+    """Draw a run on two axes, and print its figures. Rates are over its last factor 8 in dofs."""
     hb.plot.convergence(result, ax=axes[0], label=label, root=root)
     hb.plot.effectivity(result, ax=axes[1], label=label, root=root)
     dofs, errors, ratios = (
         np.array(result.history.column(name)) for name in ("dofs", "dg_error", "effectivity")
     )
-    late = dofs >= min(dofs[-1] / 2, dofs[-2])
+    late = dofs >= min(dofs[-1] / 8, dofs[-2])
     if root is None:
         speed = f"rate {np.polyfit(np.log(dofs[late]), np.log(errors[late]), 1)[0]:.2f}"
     else:

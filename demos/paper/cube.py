@@ -8,7 +8,7 @@ arguments = options(__doc__)
 problem, (figure, axes) = hb.benchmarks.cube(), panels(2, 2)
 for degree in (2, 3):
     result = hb.adapt(
-        problem, strategy="h", degree=degree, max_dofs=3000 if arguments.short else 130_000
+        problem, strategy="h", degree=degree, max_dofs=3000 if arguments.short else 200_000
     )
     show(result, f"h, p = {degree}", axes[0])
 result = hb.adapt(problem, strategy="melenk-wohlmuth", max_dofs=2000 if arguments.short else 15_000)

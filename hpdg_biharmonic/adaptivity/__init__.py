@@ -2,9 +2,10 @@
 
 from hpdg_biharmonic.adaptivity.driver import Result, adapt
 from hpdg_biharmonic.adaptivity.hp import HpGrading
+from hpdg_biharmonic.adaptivity.loop import Step
 from hpdg_biharmonic.adaptivity.marks import CellState, Marks
 from hpdg_biharmonic.adaptivity.paper import HRefinement, MelenkWohlmuth
-from hpdg_biharmonic.adaptivity.steps import Step, adaptive_steps
+from hpdg_biharmonic.adaptivity.steps import adaptive_steps
 
 __all__ = [
     "CellState",

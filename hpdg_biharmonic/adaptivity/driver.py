@@ -7,8 +7,9 @@ from typing import Any
 import numpy.typing as npt
 
 from hpdg_biharmonic.adaptivity.history import History, header, line
+from hpdg_biharmonic.adaptivity.loop import Step
 from hpdg_biharmonic.adaptivity.marks import Strategy
-from hpdg_biharmonic.adaptivity.steps import Step, adaptive_steps
+from hpdg_biharmonic.adaptivity.steps import adaptive_steps
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import count
 from hpdg_biharmonic.errors import InputError

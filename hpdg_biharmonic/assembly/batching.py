@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, groups
+from hpdg_biharmonic.arrays import Bools, Ints, groups
 from hpdg_biharmonic.assembly.batch import Batch
 from hpdg_biharmonic.assembly.data import Data, Entities
-from hpdg_biharmonic.assembly.forms import Integrals, Measure
+from hpdg_biharmonic.assembly.forms import Integrals
+from hpdg_biharmonic.assembly.measures import entities_of, rule_degrees_of, singular_entities
 from hpdg_biharmonic.assembly.program import Program
 from hpdg_biharmonic.assembly.root_functions import gather_functions
 from hpdg_biharmonic.assembly.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.faces import placement_corners
-from hpdg_biharmonic.meshes.locate import locate
 from hpdg_biharmonic.space import HpSpace
 
 # The floats that an entity needs, from the number of points and of basis functions.
@@ -26,9 +24,6 @@ _FLOATS_PER_BATCH, _FLOATS_OF_OVERHEAD = 2**20, 2**17
 # Once glibc has freed a block of some size, it keeps blocks up to that size instead of returning
 # them to the system. Else each batch faults its pages in afresh, which is a third of its time.
 np.empty(_FLOATS_PER_BATCH)
-# The least degree of the rule for data on cells above a share of the domain's size. On the
-# coarsest meshes 2p + 4 would step over features of the load, and the estimator with it.
-_LEAST_DEGREES = {0.12: 12, 0.4: 20}
 
 
 def batches(
@@ -36,7 +31,7 @@ def batches(
 ) -> Iterator[Batch]:
     """This rank's batches. An entity goes to the owner of its first cell, or `by_rows` of any."""
     mesh, measure = space.mesh, integrals.measure
-    entities = _entities(mesh, data, measure)
+    entities = entities_of(mesh, data, measure)
     owned = space.owns[entities.cells]
     is_mine = owned[:, 0] | owned[:, -1] & by_rows
     if measure.integral_type == "vertex":
@@ -46,11 +41,11 @@ def batches(
         return
     reference = mesh.reference if entities.placements is None else mesh.reference.face_cell
     degrees, affine = _degrees_and_affinity(space, entities)
-    rule_degrees = _rule_degrees(integrals, space, entities, degrees, affine) | 1
+    rule_degrees = rule_degrees_of(integrals, space, entities, degrees, affine) | 1
     keys = affine << 20 | degrees << 10 | rule_degrees
     is_rough = not integrals.integrand.is_polynomial
     if len(data.singular_points) and is_rough and not measure.plain:
-        for row, apex, nearest in _singular(mesh, entities, data.singular_points):
+        for row, apex, nearest in singular_entities(mesh, entities, data.singular_points):
             keys[row] = -1
             if is_mine[row]:
                 rule = graded_rule(reference, int(rule_degrees[row]), apex, nearest)
@@ -129,66 +124,7 @@ def _chunks(
         yield Batch(space, data, chunk, group.rule, affine=group.is_affine, sums=sums)
 
 
-def _entities(mesh: Mesh, data: Data, measure: Measure) -> Entities:
-    if measure.integral_type == "vertex":
-        if measure.subdomain not in data.point_sets:
-            raise InputError(f"the data give no points for dP({measure.subdomain})")
-        return data.point_sets[measure.subdomain]
-    if measure.integral_type == "cell":
-        entities, tags = Entities(np.arange(mesh.num_cells)[:, None]), mesh.cells.region
-    else:
-        faces = mesh.interior if measure.integral_type == "interior_facet" else mesh.boundary
-        entities, tags = Entities(faces.cells, faces.placements), faces.tags
-    if measure.subdomain == "everywhere":
-        return entities
-    if measure.integral_type == "interior_facet":
-        raise InputError("the assembler does not support tags on interior faces")
-    return entities[np.flatnonzero(tags == measure.subdomain)]
-
-
 def _degrees_and_affinity(space: HpSpace, entities: Entities) -> tuple[Ints, Bools]:
     first, last = entities.cells[:, 0], entities.cells[:, -1]
     is_affine = space.mesh.geometry.is_affine
     return np.maximum(space.degrees[first], space.degrees[last]), is_affine[first] & is_affine[last]
-
-
-def _rule_degrees(
-    integrals: Integrals, space: HpSpace, entities: Entities, degrees: Ints, affine: Bools
-) -> Ints:
-    """The degree of each entity's rule. It depends on the entity alone, so not on the ranks."""
-    mesh, measure = space.mesh, integrals.measure
-    if measure.quadrature_degree is not None:
-        return np.full(len(entities), measure.quadrature_degree)
-    needed = integrals.integrand.degrees(degrees, space.is_tensor)
-    if not affine.all():
-        order = mesh.cells.order
-        stretch = min(order, 2) * (mesh.dim if space.is_tensor else 1)
-        needed = np.where(affine, needed, stretch * needed + order * mesh.dim)
-    is_plain_face = measure.plain and entities.placements is not None
-    if not (integrals.integrand.is_polynomial or is_plain_face):
-        shares = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent
-        for share, least in _LEAST_DEGREES.items():
-            needed = np.maximum(needed, least * (shares > share))
-    return needed
-
-
-def _singular(
-    mesh: Mesh, entities: Entities, points: Floats
-) -> Iterator[tuple[int, Floats, float]]:
-    """The entities that hold a singular point: the row, the point in it, how near rules may go."""
-    hits = locate(mesh, points, "singular point")
-    seen = set()
-    for point, cell, coordinates in zip(hits.points, hits.cells, hits.coordinates, strict=True):
-        blur = 16 * EPS * (1 + abs(points[point]).max() / mesh.geometry.diameters[cell])
-        for row in np.flatnonzero(entities.cells[:, 0] == cell).tolist():
-            apex = coordinates
-            if entities.placements is not None:
-                corners = placement_corners(entities.placements[row, :1], mesh.dim)[0]
-                edges = corners[1:] - corners[0]
-                apex = np.linalg.solve(edges @ edges.T, edges @ (coordinates - corners[0]))
-                if abs(corners[0] + apex @ edges - coordinates).max() > 1e-9 + blur:
-                    continue
-            if row not in seen:
-                seen.add(row)
-                is_vertex = abs(apex - apex.round()) < 1e-9 + blur
-                yield row, np.where(is_vertex, apex.round(), apex), min(blur, 0.1)

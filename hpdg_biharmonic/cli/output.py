@@ -70,7 +70,7 @@ class OutputFolder:
             (self._folder / name).unlink(missing_ok=True)
 
     def _draw_curves(self, result: Result) -> None:
-        for curve in _CURVES[: 1 + ("effectivity" in result.history[0])]:
+        for curve in _CURVES[: 1 + all("effectivity" in row for row in result.history)]:
 
             def write(path: Path, curve: Any = curve) -> None:
                 figure = require("matplotlib.figure").Figure(layout="constrained")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import dolfinx
 import numpy as np
@@ -9,11 +10,18 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, find, row_keys
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.gmsh import gmsh_nodes
-from hpdg_biharmonic.io.raw_mesh import Label, RawMesh
-from hpdg_biharmonic.meshes.faces import face_keys
-from hpdg_biharmonic.meshes.reference import ReferenceCell, reference_cell
+from hpdg_biharmonic.io.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.meshes.faces import cells_per_face, face_keys
+from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
 
-# By the start of meshio's name: the DOLFINx name, the dimension and the number of vertices.
+
+class _Shape(NamedTuple):
+    name: str
+    dim: int
+    vertices: int
+
+
+# By the start of meshio's name.
 _SHAPES = {
     "vertex": ("point", 0, 1),
     "line": ("interval", 1, 2),
@@ -53,72 +61,71 @@ class CleanMesh:
 
 def clean(raw: RawMesh) -> CleanMesh:
     """Keep the cells of the highest dimension, and the groups of those and of their faces."""
-    blocks = [(_shape(block.type), block) for block in raw.blocks if len(block.nodes)]
-    dim = max((shape[1] for shape, _ in blocks), default=0)
+    reference, blocks = _cell_blocks(raw)
+    listed = np.concatenate([block.nodes for block in blocks]).astype(np.int64)
+    if listed.min() < 0 or listed.max() >= len(raw.points):
+        raise InputError("a cell of the mesh refers to a node that the file does not have")
+    keys = row_keys(np.sort(listed[:, : len(reference.vertices)], axis=1))
+    _, first, cell_of = np.unique(keys, return_index=True, return_inverse=True)
+    regions: dict[Label, Bools] = {}
+    ends = np.cumsum([len(block.nodes) for block in blocks])
+    for block, rows in zip(blocks, np.split(cell_of, ends[:-1]), strict=True):
+        for label in block.labels:
+            regions.setdefault(label, np.zeros(len(first), dtype=bool))[rows] = True
+
+    order, points, cells = _in_basix_order(reference, raw, listed[first])
+    edges = _edge_groups(raw, cells[:, reference.faces], reference.dim)
+    used, cells = np.unique(cells, return_inverse=True)
+    points = points[used].astype(np.float64)
+    height = _height(points, reference.dim)
+    return CleanMesh(
+        reference, order, points[:, : reference.dim].copy(), cells, regions, edges, height
+    )
+
+
+def _cell_blocks(raw: RawMesh) -> tuple[ReferenceCell, list[Block]]:
+    """The blocks of the highest dimension, which must all be of one type."""
+    filled = [block for block in raw.blocks if len(block.nodes)]
+    dim = max((_shape(block).dim for block in filled), default=0)
     if dim < 2:
         raise InputError(
             "the mesh has no surface or volume cells; in Gmsh, mesh the surface and put it in a"
             " physical group, since only elements in groups are saved"
         )
-    top = [block for shape, block in blocks if shape[1] == dim]
-    kinds = sorted({(shape[0], block.nodes.shape[1]) for shape, block in blocks if shape[1] == dim})
-    if len(kinds) > 1 or kinds[0][0] not in (
-        "triangle",
-        "quadrilateral",
-        "tetrahedron",
-        "hexahedron",
-    ):
+    blocks = [block for block in filled if _shape(block).dim == dim]
+    kinds = sorted({(_shape(block).name, block.nodes.shape[1]) for block in blocks})
+    if len(kinds) > 1 or kinds[0][0] not in CELL_TYPES:
         listed = " and ".join(f"{name} cells of {count} nodes" for name, count in kinds)
         raise InputError(
             f"the mesh {'mixes' if len(kinds) > 1 else 'has'} {listed}; mesh it with one type of"
             " triangle, quadrilateral, tetrahedron or hexahedron (in Gmsh: turn recombination off,"
             " or set Mesh.SubdivisionAlgorithm = 1 for quadrilaterals only)"
         )
-    reference = reference_cell(kinds[0][0])
-    listed_cells = np.concatenate([block.nodes for block in top]).astype(np.int64)
-    if listed_cells.min() < 0 or listed_cells.max() >= len(raw.points):
-        raise InputError("a cell of the mesh refers to a node that the file does not have")
-    keys = row_keys(np.sort(listed_cells[:, : len(reference.vertices)], axis=1))
-    _, first, cell_of = np.unique(keys, return_index=True, return_inverse=True)
-    regions: dict[Label, Bools] = {}
-    ends = np.cumsum([len(block.nodes) for block in top])
-    for block, rows in zip(top, np.split(cell_of, ends[:-1]), strict=True):
-        for label in block.labels:
-            regions.setdefault(label, np.zeros(len(first), dtype=bool))[rows] = True
+    return reference_cell(kinds[0][0]), blocks
 
-    order, points, cells = _in_basix_order(reference, raw, listed_cells[first])
-    faces = cells[:, reference.faces]
+
+def _edge_groups(raw: RawMesh, faces: Ints, dim: int) -> dict[Label, Bools]:
+    """The groups that hold faces of the cells. Stray elements match none, and drop out."""
+    count = faces.shape[2]
+    rows = faces.reshape(-1, count)
     edges: dict[Label, Bools] = {}
-    for (_, block_dim, count), block in blocks:
-        if (
-            block_dim == dim - 1
-            and count == faces.shape[2]
-            and block.labels
-            and block.nodes.min() >= 0
-        ):
-            keys = face_keys(np.concatenate([block.nodes[:, :count], faces.reshape(-1, count)]))
-            held = find(keys[len(block.nodes) :], keys[: len(block.nodes)]) >= 0
+    for block in raw.blocks:
+        if _shape(block)[1:] == (dim - 1, count) and block.labels:
+            listed = block.nodes[(block.nodes >= 0).all(axis=1), :count]
+            keys = face_keys(np.concatenate([listed, rows]))
+            held = find(keys[len(listed) :], keys[: len(listed)]).reshape(faces.shape[:2]) >= 0
             for label in block.labels:
-                edges[label] = edges.get(label, False) | held.reshape(faces.shape[:2])
-    _, which, sharing = np.unique(
-        face_keys(faces.reshape(-1, faces.shape[2])), return_inverse=True, return_counts=True
-    )
-    on_boundary = (sharing[which] == 1).reshape(faces.shape[:2])
+                edges[label] = held | edges[label] if label in edges else held
+    on_boundary = cells_per_face(rows).reshape(faces.shape[:2]) == 1
     for name, nodes in raw.node_sets.items():
         edges.setdefault(Label(name, None), np.isin(faces, nodes).all(axis=2) & on_boundary)
-    edges = {label: held for label, held in edges.items() if held.any()}
-
-    used, cells = np.unique(cells, return_inverse=True)
-    points = points[used].astype(np.float64)
-    return CleanMesh(
-        reference, order, points[:, :dim].copy(), cells, regions, edges, _height(points, dim)
-    )
+    return {label: held for label, held in edges.items() if held.any()}
 
 
-def _shape(meshio_type: str) -> tuple[str, int, int]:
-    name = meshio_type.lower().removeprefix("vtk_lagrange_")
+def _shape(block: Block) -> _Shape:
+    name = block.type.lower().removeprefix("vtk_lagrange_")
     known = (shape for start, shape in _SHAPES.items() if name.startswith(start))
-    return next(known, (re.sub(r"\d", "", name), 3, 0))
+    return _Shape(*next(known, (re.sub(r"\d", "", name), 3, 0)))
 
 
 def _in_basix_order(

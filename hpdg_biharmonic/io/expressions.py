@@ -9,7 +9,7 @@ from typing import Any
 
 import ufl
 
-from hpdg_biharmonic.checks import unknown
+from hpdg_biharmonic.checks import checked_number, unknown
 from hpdg_biharmonic.errors import InputError
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT = 1000, 100, 100
@@ -33,6 +33,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
 }
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi"})
+
+
+def parse_datum(name: str, given: str | float, mesh: Any) -> Any:
+    """A number as it is, or the expression on a mesh that some text stands for."""
+    if isinstance(given, str):
+        return parse_expression(given, ufl.SpatialCoordinate(mesh))
+    return checked_number(name, given)
 
 
 def parse_expression(text: str, x: Any) -> Any:

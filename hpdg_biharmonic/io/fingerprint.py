@@ -25,18 +25,21 @@ def fingerprint(problem: Problem) -> dict[str, Floats]:
         return np.array([first, np.sqrt(second)])
 
     n = ufl.FacetNormal(roots.domain)
+    # Data that were derived from an exact solution can be pure round-off, so it stands for them.
     on_edges = [
         moments(ufl.as_ufl(datum), edge.ds)
         for edge in problem._edges
-        for datum in (edge.value, ufl.dot(edge.gradient, n), edge.moment, edge.shear)
+        if problem.exact is None
+        for datum in (edge.value, ufl.dot(edge.gradient, n))
     ]
+    inside = problem._load if problem.exact is None else problem.exact
     kinds = np.array([_KINDS.index(edge.kind) for edge in problem._edges])
     parts = (
         roots.cells.nodes,
         np.concatenate([kinds, roots.cells.face_tags.ravel()]),
         np.array([problem.rigidity]),
         np.array([problem.poisson_ratio]),
-        moments(problem._load, ufl.dx(roots.domain)),
+        moments(inside, ufl.dx(roots.domain)),
         np.array(on_edges),
         problem._load_points,
         problem._forces,

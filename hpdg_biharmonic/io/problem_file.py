@@ -10,15 +10,14 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-import ufl
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.checks import checked_number, unknown
+from hpdg_biharmonic.checks import checked_number
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.expressions import parse_expression
+from hpdg_biharmonic.io.edge_table import boundary_from
+from hpdg_biharmonic.io.expressions import parse_datum
 from hpdg_biharmonic.io.mesh_files import MeshFile, distribute, read_mesh
 from hpdg_biharmonic.io.settings import (
-    EDGE_KEYS,
     POINT_KEYS,
     Settings,
     checked_table,
@@ -28,11 +27,7 @@ from hpdg_biharmonic.io.settings import (
 from hpdg_biharmonic.io.shapes import built_in
 from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.parallel import concatenate, on_root
-from hpdg_biharmonic.problem import Clamped, Free, Problem, SimplySupported, flexural_rigidity
-from hpdg_biharmonic.problem.conditions import Condition
-
-_CONDITIONS = {condition.kind: condition for condition in (Clamped, SimplySupported, Free)}
-_OTHERS = "others"
+from hpdg_biharmonic.problem import Problem, flexural_rigidity
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     """Carry out checked settings, whose paths are relative to a folder. Collective."""
     source = _mesh(settings.get("mesh", {}), folder, comm)
     loads, options = settings.get("load", {}), dict(settings.get("solve", {}))
-    boundary, facet_tags, report = _boundary(settings.get("edges", {}), source)
+    boundary, facet_tags, report = boundary_from(settings.get("edges", {}), source)
     load, cell_tags = _load(loads, source)
     points = [checked_table("a point load", each, POINT_KEYS) for each in loads.get("points", [])]
     if any(len(point) < len(POINT_KEYS) for point in points):
@@ -109,13 +104,15 @@ def _material(table: dict[str, Any]) -> dict[str, Any]:
 
 def _load(table: dict[str, Any], source: MeshFile) -> tuple[Any, Any]:
     """The pressure everywhere plus that of each region, and the cell tags that it refers to."""
-    everywhere = _datum("the pressure", table.get("pressure", 0), source)
+    everywhere = parse_datum("the pressure", table.get("pressure", 0), source.mesh)
     if not table.get("regions"):
         return everywhere, None
     by_tag: dict[int, Any] = {}
     for name, given in table["regions"].items():
         for tag in source.region(name):
-            by_tag[tag] = by_tag.get(tag, everywhere) + _datum(f"the load on {name}", given, source)
+            by_tag[tag] = by_tag.get(tag, everywhere) + parse_datum(
+                f"the load on {name}", given, source.mesh
+            )
     mesh, dim = source.mesh, source.mesh.topology.dim
     cells = np.arange(len(mesh.topology.original_cell_index), dtype=np.int32)
     tags = np.full_like(cells, -1)
@@ -124,70 +121,6 @@ def _load(table: dict[str, Any], source: MeshFile) -> tuple[Any, Any]:
     if concatenate(mesh.comm, tags == -1).any():
         by_tag[-1] = everywhere
     return by_tag, dolfinx.mesh.meshtags(mesh, dim, cells, tags)
-
-
-def _boundary(
-    table: dict[str, Any], source: MeshFile
-) -> tuple[dict[int, Condition], Any, list[str]]:
-    """The condition of each tag, facet tags that cover the whole boundary, and a report."""
-    mesh, dim = source.mesh, source.mesh.topology.dim
-    mesh.topology.create_connectivity(dim - 1, dim)
-    outer = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-    owned = mesh.topology.index_map(dim - 1).size_local
-    tags = np.full(owned, -1, dtype=np.int32)
-    is_owned = source.facet_tags.indices < owned
-    tags[source.facet_tags.indices[is_owned]] = source.facet_tags.values[is_owned]
-    on_edges, inside = (
-        concatenate(mesh.comm, part) for part in (tags[outer], np.delete(tags, outer))
-    )
-
-    others: Condition = Free() if table else Clamped()
-    chosen: dict[int, tuple[str, Condition]] = {}
-    report = []
-    for name, entry in table.items():
-        condition = _condition(name, entry, source)
-        if word(name) == _OTHERS:
-            others = condition
-            continue
-        if np.isin(inside, source.edge(name)).any():
-            raise InputError(
-                f"the edge {name!r} runs inside the plate; only its boundary can be held"
-            )
-        for tag in source.edge(name):
-            rival, earlier = chosen.setdefault(tag, (name, condition))
-            if earlier != condition:
-                raise InputError(
-                    f"the edges {rival!r} and {name!r} overlap but differ in condition"
-                )
-        report.append(
-            f"{name}: {condition.kind} ({np.isin(on_edges, source.edge(name)).sum()} faces)"
-        )
-    if left := (~np.isin(on_edges, list(chosen))).sum():
-        report.append(f"{'all others' if chosen else 'all'}: {others.kind} ({left} faces)")
-    boundary = {tag: chosen.get(tag, ("", others))[1] for tag in np.unique(on_edges).tolist()}
-    return boundary, dolfinx.mesh.meshtags(mesh, dim - 1, outer, tags[outer]), report
-
-
-def _condition(name: str, entry: Any, source: MeshFile) -> Condition:
-    where = f"the edge {name!r}"
-    table = checked_table(
-        where, {"condition": entry} if isinstance(entry, str) else entry, EDGE_KEYS
-    )
-    if "condition" not in table:
-        raise InputError(f"{where} needs a condition: {', '.join(_CONDITIONS)}")
-    kind: Any = word(table.pop("condition"), " ")
-    if kind not in _CONDITIONS:
-        raise unknown(f"condition on {where}:", kind, _CONDITIONS)
-    if extra := set(table) - set(vars(_CONDITIONS[kind]())):
-        raise InputError(f"{where} is {kind}, so it takes no {min(extra)}")
-    data = {key: _datum(f"the {key} on {where}", given, source) for key, given in table.items()}
-    return _CONDITIONS[kind](**data)
-
-
-def _datum(name: str, given: Any, source: MeshFile) -> Any:
-    if isinstance(given, str):
-        return parse_expression(given, ufl.SpatialCoordinate(source.mesh))
-    return checked_number(name, given)
 
 
 def _point(given: Any, source: MeshFile, what: str) -> list[float]:

@@ -12,7 +12,7 @@ import ufl
 
 from hpdg_biharmonic.arrays import Floats, Ints, offsets_of, row_keys
 from hpdg_biharmonic.meshes.cells import Cells
-from hpdg_biharmonic.meshes.faces import face_keys
+from hpdg_biharmonic.meshes.faces import matching_faces
 from hpdg_biharmonic.meshes.mesh import Mesh
 from hpdg_biharmonic.meshes.reference import ReferenceCell
 
@@ -76,10 +76,8 @@ def _shared_nodes(cells: Cells, order: int) -> tuple[Floats, Ints]:
 def _destinations(reference: ReferenceCell, cells: Ints, ranks: int) -> Any:
     """For each cell its owner, followed by the ranks that need it as a ghost."""
     owner = np.arange(len(cells)) * ranks // max(len(cells), 1)
-    keys = face_keys(cells[:, reference.faces].reshape(-1, reference.faces.shape[1]))
-    order = np.argsort(keys)
-    pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
-    first, second = order[pairs] // len(reference.faces), order[pairs + 1] // len(reference.faces)
+    faces = cells[:, reference.faces].reshape(-1, reference.faces.shape[1])
+    first, second = np.array(matching_faces(faces)) // len(reference.faces)
     cell = np.concatenate([np.arange(len(cells)), first, second])
     rank = owner[np.concatenate([np.arange(len(cells)), second, first])]
     cell, shift = np.divmod(np.unique(cell * ranks + (rank - owner[cell]) % ranks), ranks)

@@ -48,6 +48,20 @@ def face_keys(vertices: Ints) -> Ints:
     return row_keys(np.sort(vertices, axis=1)[:, :3])
 
 
+def cells_per_face(vertices: Ints) -> Ints:
+    """How often each of a list of faces occurs in it."""
+    _, which, counts = np.unique(face_keys(vertices), return_inverse=True, return_counts=True)
+    return counts[which]
+
+
+def matching_faces(vertices: Ints) -> tuple[Ints, Ints]:
+    """The two places of each face that occurs twice in a list."""
+    keys = face_keys(vertices)
+    order = np.argsort(keys, kind="stable")
+    pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
+    return order[pairs], order[pairs + 1]
+
+
 def faces_within(inner: Cells, ancestors: Cells, leaves: Cells) -> tuple[Ints, Ints, Ints]:
     """Find the faces of `inner` whose parent face is a whole face of a leaf.
 
@@ -78,11 +92,9 @@ def interior_faces(leaves: Cells, ancestors: Cells) -> Faces:
     reference = leaves.reference
     own_corners = reference.vertices[reference.faces]
 
-    keys = face_keys(face_vertices(leaves))
-    order = np.argsort(keys, kind="stable")
-    pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
-    cell, face = np.divmod(order[pairs], len(reference.faces))
-    neighbour = order[pairs + 1] // len(reference.faces)
+    first, second = matching_faces(face_vertices(leaves))
+    cell, face = np.divmod(first, len(reference.faces))
+    neighbour = second // len(reference.faces)
     shared = leaves.vertices[cell[:, None], reference.faces[face]]
     in_neighbour = _positions(reference, shared, leaves.vertices[neighbour])
 

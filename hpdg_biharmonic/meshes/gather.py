@@ -10,7 +10,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, find
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes.cells import INTERIOR, Cells
-from hpdg_biharmonic.meshes.faces import face_keys, face_vertices
+from hpdg_biharmonic.meshes.faces import cells_per_face, face_vertices
 from hpdg_biharmonic.meshes.mesh import Mesh, Source
 from hpdg_biharmonic.meshes.quality import check_cells
 from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
@@ -49,9 +49,7 @@ def from_dolfinx(mesh: Any) -> Mesh:
         parent=np.full(count, -1),
         birth=np.zeros(count, dtype=np.int64),
     )
-    keys = face_keys(face_vertices(cells))
-    _, which, sharing = np.unique(keys, return_inverse=True, return_counts=True)
-    sharing = sharing[which].reshape(count, -1)
+    sharing = cells_per_face(face_vertices(cells)).reshape(count, -1)
     cells = replace(cells, face_tags=np.where(sharing == 1, 0, INTERIOR))
     global_cells = np.concatenate([np.arange(*cell_map.local_range), cell_map.ghosts])
     source = Source(mesh, np.argsort(curve)[global_cells])

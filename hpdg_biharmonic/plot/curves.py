@@ -26,10 +26,10 @@ def convergence(
     (curve,) = ax.semilogy(
         dofs, run.history.column("eta"), "o-", ms=3, label=f"{prefix}estimator η"
     )
-    if "dg_error" in run.history[0]:
+    if all("dg_error" in row for row in run.history):
         errors = run.history.column("dg_error")
         ax.semilogy(dofs, errors, "s--", ms=3, color=curve.get_color(), label=f"{prefix}dG error")
-    ax.legend()
+    ax.legend(fontsize="small")
     return ax
 
 
@@ -37,13 +37,13 @@ def effectivity(
     run: Result | Step, *, ax: Any = None, label: str = "", root: int | None = None
 ) -> Any:
     """η over the dG error, against the unknowns. The arguments are as for `convergence`."""
-    if "effectivity" not in run.history[0]:
+    if any("effectivity" not in row for row in run.history):
         raise InputError("the effectivity needs a run with an exact solution and errors=True")
     ax, dofs = _axes(run, ax, root)
     ax.plot(dofs, run.history.column("effectivity"), "o-", ms=3, label=label)
     ax.set_ylabel("effectivity")
     if label:
-        ax.legend()
+        ax.legend(fontsize="small")
     return ax
 
 

@@ -14,12 +14,13 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import bilaplacian
 from hpdg_biharmonic.formulation.plate import Expr
 from hpdg_biharmonic.meshes import from_dolfinx
+from hpdg_biharmonic.meshes.cracks import warn_of_cracks
 from hpdg_biharmonic.meshes.gather import UNTAGGED, gather_tags
 from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.problem.boundary import assign_conditions
 from hpdg_biharmonic.problem.conditions import Clamped, Condition
 from hpdg_biharmonic.problem.data import as_expression, edge_from, edge_from_solution
-from hpdg_biharmonic.problem.support import check_held, warn_of_cracks
+from hpdg_biharmonic.problem.support import check_held
 from hpdg_biharmonic.space import Symbols
 
 _CLAMPED = Clamped()

@@ -1,13 +1,10 @@
-"""Checks that the edges hold the plate, and that its mesh has no accidental cracks."""
-
-import warnings
+"""Checks that the edges hold the plate."""
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import format_point, groups
-from hpdg_biharmonic.errors import InputError, PlateWarning
+from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.cells import INTERIOR
 from hpdg_biharmonic.meshes.faces import placement_corners
 from hpdg_biharmonic.problem.conditions import Condition
 
@@ -39,25 +36,3 @@ def check_held(mesh: Mesh, conditions: list[Condition]) -> None:
         what = "the plate" if parts == 1 else f"the disconnected part of the plate at {where}"
         why = "its supports lie on one line" if len(held) else "all its edges are free"
         raise InputError(f"{what} can move rigidly: {why}; clamp an edge or support more of them")
-
-
-def warn_of_cracks(mesh: Mesh) -> None:
-    """Warn of distinct boundary vertices in one place: the cells there are not joined."""
-    cell, face = np.nonzero(mesh.cells.face_tags != INTERIOR)
-    local = mesh.reference.faces[face]
-    _, first = np.unique(mesh.cells.vertices[cell[:, None], local], return_index=True)
-    cell = cell[first // local.shape[1]]
-    points = mesh.cells.nodes[cell, local.ravel()[first]]
-    # Along a direction that no mesh follows, only coincident points are next to each other.
-    order = np.argsort(points @ np.array([1, np.pi / 4, np.e / 5])[: mesh.dim])
-    points, sizes = points[order], mesh.geometry.diameters[cell[order]]
-    gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    coincide = gaps < 1e-6 * np.minimum(sizes[1:], sizes[:-1])
-    if coincide.any():
-        warnings.warn(
-            f"{coincide.sum()} nodes coincide with others but are not merged, as at"
-            f" {format_point(points[coincide.argmax()])}; the plate is cut there, and the cut"
-            " counts as an edge. Merge the nodes unless that is meant",
-            PlateWarning,
-            stacklevel=4,
-        )
