@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, WORLD, box
+from helpers import CLAMPED_CENTRE, WORLD, at, box
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, lshape_arrays
@@ -128,3 +128,10 @@ def test_the_library_is_silent_unless_asked(capfd):
     assert len(capfd.readouterr().out.splitlines()) == 3
     assert "max_steps" in repr(result)
     assert result._repr_html_().count("<tr>") == 3
+
+
+def test_a_rising_estimate_on_a_coarse_mesh_is_no_stagnation():
+    strip = hb.Problem(box(size=[50, 1]), 1, {at(0, 0): hb.Clamped()}, poisson_ratio=0.3)
+    result = hb.adapt(strip, max_steps=9)
+    assert result.history[-1]["eta"] > result.history[0]["eta"]
+    assert result.stop_reason == "max_steps"

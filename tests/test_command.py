@@ -39,7 +39,12 @@ def test_a_gmsh_square_on_two_ranks(tmp_path):
 
 def test_stopping_short_without_a_compiler(tmp_path):
     words = ("--max-steps", 2, "--probe", "-0.5,0.5", "--out", tmp_path, "--no-pictures")
-    done = command("benchmark", "lshape", *words, env={"CC": "false", "PATH": str(tmp_path)})
+    done = command(
+        "benchmark",
+        "lshape",
+        *words,
+        env={"CC": "false", "PYTHONIOENCODING": "ascii", "PATH": str(tmp_path)},
+    )
     summary, history = results(tmp_path)
     assert (done.returncode, summary["converged"], summary["stop_reason"]) == (
         3,

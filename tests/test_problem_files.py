@@ -63,7 +63,7 @@ def test_a_file_means_the_same_as_python(shared_path):
             (CLEAN, each, "\r\n")
             for each in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
         ],
-        (normalize("NFD", CLEAN), "utf-8", "\n"),
+        (normalize("NFD", CLEAN).replace(" =", "\N{NO-BREAK SPACE}="), "utf-8", "\n"),
         (CLEAN.upper().replace("CARRÉ.MSH", "carré.msh"), "utf-8", "\n"),
         (
             CLEAN.replace("poisson_ratio", "Poisson-Ratio").replace("simply s", "Simply_S"),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.adaptivity.history import History, header, line
@@ -27,8 +28,9 @@ STOP_REASONS = {
     "stagnation": "refining no longer lowers the estimate, as when the solution is not in H²",
 }
 
-# A run stagnates if η has not fallen by a tenth over this many steps and this growth in unknowns.
-_PATIENCE, _GROWTH = 8, 10
+# A run stagnates if η has not once fallen by a tenth over at least this many steps, in which its
+# smallest cell shrank by this factor. On a coarse mesh η can rise for a while, but not like that.
+_PATIENCE, _SHRINKAGE = 5, 2**12
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,6 +136,7 @@ def adapt(
         resume=resume,
     )
     step = best = next(steps)
+    smallest_cells: list[float] = []
     prints = verbose and problem.mesh.comm.rank == 0
     if prints:
         print(header(step.history[-1]))
@@ -147,7 +150,8 @@ def adapt(
             return Result(step, step.history, "converged")
         if len(step.history) >= max_steps:
             return Result(step, step.history, "max_steps")
-        if _stagnates(step.history):
+        smallest_cells.append(step.solution._fields.mesh.geometry.diameters.min())
+        if _stagnates(step.history.column("eta"), smallest_cells):
             return Result(step, step.history, "stagnation")
         try:
             step = next(steps)
@@ -157,7 +161,11 @@ def adapt(
             )
 
 
-def _stagnates(history: History) -> bool:
-    earlier = [row for row in history[:-_PATIENCE] if _GROWTH * row["dofs"] <= history[-1]["dofs"]]
-    etas = history.column("eta")
-    return bool(earlier) and min(etas[len(earlier) :]) > 0.9 * etas[len(earlier) - 1]
+def _stagnates(etas: list[float], smallest_cells: list[float]) -> bool:
+    earlier = np.flatnonzero(
+        np.array(smallest_cells[:-_PATIENCE]) >= _SHRINKAGE * smallest_cells[-1]
+    )
+    if len(earlier) == 0:
+        return False
+    since = np.array(etas[earlier[-1] - len(smallest_cells) :])
+    return bool((since > 0.9 * np.maximum.accumulate(since)).all())

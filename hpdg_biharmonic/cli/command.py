@@ -5,6 +5,7 @@ import sys
 import traceback
 import warnings
 from contextlib import redirect_stdout
+from io import TextIOWrapper
 from typing import Any
 
 from mpi4py import MPI
@@ -27,6 +28,8 @@ def main(words: list[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
     # PETSc would answer a closed pipe or a kill with a page on debugging.
     PETSc.Sys.popSignalHandler()
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has an η.
 
     def report(kind: str, message: Any) -> None:
         if comm.rank == 0:

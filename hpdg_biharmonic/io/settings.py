@@ -40,7 +40,7 @@ POINT_KEYS = {"at": list, "force": _NUMBER}
 def read_settings(path: Path) -> Settings:
     """Every table of a problem file, with keys in their normal spelling."""
     try:
-        document = tomllib.loads(decode(read_bytes(path), path))
+        document = tomllib.loads(decode(read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     tables = checked_table("the problem file", document, dict.fromkeys(_KEYS, dict))
