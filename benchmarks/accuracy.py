@@ -83,5 +83,5 @@ def _time_to(target: float, points: list[tuple[float, float]]) -> float:
 
 def _cell(seconds: float, ours: float, points: list[tuple[float, float]]) -> str:
     if seconds == np.inf:
-        return f"only {points[-1][1]:.0e} after {points[-1][0]:.0f} s"
+        return f"only {points[-1][1]:.1e} after {points[-1][0]:.0f} s"
     return f"{seconds:.2f} s" + ("" if seconds == ours else f" ({seconds / ours:.1f}×)")

@@ -27,6 +27,7 @@ def measure(divisions: int, traced: bool) -> dict[str, float]:
     started = perf_counter()
     space, data = discretisation.prepare(problem._roots, np.full(problem._roots.num_cells, DEGREE))
     system = equation.assemble(space, data)
+    matrix = system.matrix()
     assembly_peak = tracemalloc.get_traced_memory()[1]
     # The estimator's work does not depend on the function, so no solve is needed.
     hb.estimate(hb.Solution(discretisation, HpFunction.from_owned(space, system.rhs), data))
@@ -34,7 +35,7 @@ def measure(divisions: int, traced: bool) -> dict[str, float]:
         "dofs": space.num_dofs,
         "seconds": perf_counter() - started,
         "peak": tracemalloc.get_traced_memory()[1],
-        "overhead": assembly_peak / (12 * system.matrix.getInfo()["nz_used"]),
+        "overhead": assembly_peak / (12 * matrix.getInfo()["nz_used"]),
     }
 
 

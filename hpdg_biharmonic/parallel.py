@@ -1,10 +1,15 @@
-"""Collective operations that leave every rank with the same value or the same error."""
+"""Working on several ranks: the same value or the same error on all, and one thread each."""
 
+import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
@@ -47,3 +52,15 @@ def add_up(comm: MPI.Comm, part: Floats) -> Floats:
     comm.Reduce(part, total)
     comm.Bcast(total)
     return total
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Unless the user chose a number. Threads slow small products down, and crowd out ranks."""
+    if "OMP_NUM_THREADS" in os.environ or "OPENBLAS_NUM_THREADS" in os.environ:
+        return nullcontext()
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -52,11 +52,12 @@ def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[M
         degrees[rings] = grading.ring_degrees[origins[rings], depths - 1]
     shared = fine.cells.nodes[:, : corners.shape[1], None] == corners[origins, None]
     shared = shared.all(axis=3).any(axis=2) & (brood > 1)[:, None]
+    predictions = blank.predictions if marks.predictions is None else marks.predictions
     lineage = Lineage(
         origins,
         levels,
         kept_vertices=np.where(shared.any(axis=1), shared.argmax(axis=1), -1),
-        predictions=(blank if marks.predictions is None else marks).predictions[origins] / brood,  # type: ignore[index]
+        predictions=predictions[origins] / brood,
         notes=(blank.notes if marks.notes is None else marks.notes)[origins],
     )
     if hanging_nodes and marks.coarsen is not None:
@@ -92,7 +93,9 @@ def _check(marks: Marks, mesh: Mesh) -> None:
     for name, kind in kinds.items():
         array = getattr(marks, name)
         is_array = isinstance(array, np.ndarray) and array.shape == (mesh.num_cells,)
-        if not (is_array and array.dtype.kind in kind) and (array is not None or name == "split"):
+        if not (is_array and array.dtype.kind in kind) and (
+            array is not None or name in ("split", "degrees")
+        ):
             what = {"b": "boolean", "iu": "integer", "f": "float"}[kind]
             raise InputError(f"Marks.{name} must be an array with one {what} per cell")
     if marks.degrees.min() < LOWEST_DEGREE or marks.degrees.max() > MAX_DEGREE[mesh.dim]:

@@ -10,7 +10,11 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints
 _TINY = 1e-300
 # The share of a family's η² at one of the parent's vertices that points to a singularity there.
 _CONCENTRATED = 0.6
+# The share of the η² at a singular vertex that every cell around it has at least.
 _SHARED = 0.02
+# Above this factor per degree, splitting buys more than a higher degree. From a high degree on,
+# the blocks of 3D cells are so large that less will do.
+_ROUGH, _HIGH_DEGREE, _ROUGH_HIGH_3D = 0.6, 8, 0.5
 
 
 class Notes(NamedTuple):
@@ -60,18 +64,32 @@ def observed_rates(cells: CellState, before: Notes) -> Floats:
     return np.select([cells.lineage.levels > 0, added > 0], [np.nan, rates], before.p_rates)
 
 
-def stands_out(cells: CellState, share: float) -> Bools:
+def _stands_out(cells: CellState, share: float) -> Bools:
     """Whether a cell has a share of its worst neighbour's η_K², and so more than its spill-over."""
     worst = np.zeros(len(cells.degrees))
     np.maximum.at(worst, cells.neighbours, cells.indicators[cells.neighbours[:, ::-1]])
     return cells.indicators >= share * worst
 
 
-def resists_splitting(cells: CellState, before: Notes) -> Bools:
+def _resists_splitting(cells: CellState, before: Notes) -> Bools:
     """The new cells that kept much of their origin's error, as where a point load lies inside."""
     kept = np.sqrt(_ratio(cells.indicators, before.indicators))
     was_split_once = (abs(cells.lineage.levels - 1) < 0.5) & (before.vertices < 0)
-    return was_split_once & (kept > np.maximum(0.25, _twice_smooth(cells))) & stands_out(cells, 0.9)
+    return (
+        was_split_once & (kept > np.maximum(0.25, _twice_smooth(cells))) & _stands_out(cells, 0.9)
+    )
+
+
+def rough_cells(cells: CellState, before: Notes, observed: Floats, spectral: Floats) -> Bools:
+    """Where a higher degree has failed or is bound to, for reasons inside the cell."""
+    p = cells.degrees
+    limit = np.where((cells.dim == 3) & (p >= _HIGH_DEGREE), _ROUGH_HIGH_3D, _ROUGH)
+    has_failed = (observed > limit) & ((spectral > 0.6 * limit) | _stands_out(cells, 2))
+    is_slow = np.isnan(observed) & (spectral > 1.3 * limit)
+    # At a low degree a cell may only seem rough, for the jumps that it shares with a rough one.
+    is_own = _stands_out(cells, 0.3) | (p >= _HIGH_DEGREE)
+    is_rough = (has_failed | is_slow) & is_own | _resists_splitting(cells, before)
+    return is_rough & (p >= 4) | (p >= cells.max_degrees)
 
 
 def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
@@ -80,6 +98,24 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     A vertex is singular if splitting left most of the error in the children there, and reduced it
     more slowly than for a smooth solution. It stays so while further levels do the same.
     """
+    rows, vertices, rates = _slow_at_vertices(cells, before)
+    kept = np.flatnonzero((cells.lineage.levels == 0) & (before.vertices >= 0))
+    kept_vertices = cells.vertices[kept, before.vertices[kept].astype(int)]
+    rows, vertices = np.append(rows, kept), np.append(vertices, kept_vertices)
+    rates = np.append(rates, before.h_rates[kept])
+
+    weights, count = cells.indicators[rows] + _TINY, cells.vertices.max() + 1
+    strength = np.bincount(vertices, weights, count)
+    by_vertex = np.bincount(vertices, weights * rates, count) / np.where(strength > 0, strength, 1)
+    # All cells around the vertex join in. One that touches two is left to be split first.
+    touches = strength[cells.vertices] > 0
+    is_singular = touches.sum(axis=1) == 1
+    cell_rates = np.where(is_singular, by_vertex[cells.vertices].max(axis=1), np.nan)
+    return np.where(is_singular, touches.argmax(axis=1), -1), cell_rates
+
+
+def _slow_at_vertices(cells: CellState, before: Notes) -> tuple[Ints, Ints, Floats]:
+    """The new cells that show a singularity at their origin's vertex, that vertex, and the rate."""
     lineage, eta2 = cells.lineage, cells.indicators
     fresh = np.flatnonzero(lineage.kept_vertices >= 0)
     vertex, origin = cells.vertices[fresh, lineage.kept_vertices[fresh]], lineage.origins[fresh]
@@ -93,22 +129,8 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     least = np.full(cells.vertices.max() + 1, np.inf)
     np.minimum.at(least, cells.vertices.ravel(), eta2.repeat(cells.vertices.shape[1]))
     is_shared = least[vertex] > _SHARED * eta2[fresh]
-    found = (is_concentrated & is_shared | was_graded) & is_slow & stands_out(cells, 0.3)[fresh]
-
-    kept = np.flatnonzero((lineage.levels == 0) & (before.vertices >= 0))
-    vertex = np.concatenate(
-        [vertex[found], cells.vertices[kept, before.vertices[kept].astype(int)]]
-    )
-    rates = np.concatenate([rates[found], before.h_rates[kept]])
-    weights, count = eta2[np.concatenate([fresh[found], kept])] + _TINY, cells.vertices.max() + 1
-    strength = np.bincount(vertex, weights, count)
-    by_vertex = np.bincount(vertex, weights * rates, count) / np.where(strength > 0, strength, 1)
-    # All cells around the vertex join in. One that touches two is left to be split first.
-    touches = strength[cells.vertices] > 0
-    local = np.where(touches.sum(axis=1) == 1, touches.argmax(axis=1), -1)
-    return local, np.where(
-        local >= 0, by_vertex[cells.vertices[np.arange(len(local)), local]], np.nan
-    )
+    found = (is_concentrated & is_shared | was_graded) & is_slow & _stands_out(cells, 0.3)[fresh]
+    return fresh[found], vertex[found], rates[found]
 
 
 def _twice_smooth(cells: CellState) -> Floats:

@@ -60,15 +60,19 @@ def solve_continuous(
         embedding.multTranspose(broken, nodal)
         return nodal.array.copy()
 
+    matrix = system.matrix()
     reduced = System(
-        system.matrix.ptap(embedding),
+        mesh.comm,
+        lambda: matrix.ptap(embedding),
         restrict(system.residual(lifting)),
         product=lambda y: restrict(system.product(embed(y))),
         residual=lambda y: restrict(system.residual(lifting + embed(y))),
         dim=mesh.dim,
     )
-    system.matrix.destroy()
-    return lifting + embed(solve_system(reduced))
+    coefficients = lifting + embed(solve_system(reduced))
+    for each in (matrix, embedding, nodal, broken):
+        each.destroy()
+    return coefficients
 
 
 def _numbers(space: HpSpace) -> Ints:

@@ -15,6 +15,7 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Plate, Scheme
 from hpdg_biharmonic.formulation.norms import hessian_norm
 from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.problem import Problem
 from hpdg_biharmonic.solution.continuous import count_nodes, solve_continuous
 from hpdg_biharmonic.solution.points import JOINTS, PlatePoints
@@ -52,11 +53,12 @@ class Discretisation:
 
     def solve(self, space: HpSpace, data: Data) -> HpFunction:
         """Assemble and solve. Collective."""
-        system = self.equation.assemble(space, data)
-        if self.scheme.continuous:
-            owned = solve_continuous(space, data, self._supports, system)
-        else:
-            owned = solve_system(system)
+        with one_blas_thread():
+            system = self.equation.assemble(space, data)
+            if self.scheme.continuous:
+                owned = solve_continuous(space, data, self._supports, system)
+            else:
+                owned = solve_system(system)
         return HpFunction.from_owned(space, owned)
 
     @cached_property

@@ -11,6 +11,7 @@ from hpdg_biharmonic.assembly import Data, integrate_by_cell
 from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.meshes.locate import as_points, locate
+from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.problem import Problem
 from hpdg_biharmonic.problem.singularities import singular_points
 from hpdg_biharmonic.solution.discretisation import Discretisation
@@ -115,7 +116,8 @@ class Solution:
         return f"<Solution with {self.num_dofs} dofs on {self.num_cells} cells, {degrees}>"
 
     def _integrate(self, form: Any) -> Floats:
-        return integrate_by_cell(form, self._function.space, self._fields.data)
+        with one_blas_thread():
+            return integrate_by_cell(form, self._function.space, self._fields.data)
 
     def _probe(self, name: str, points: npt.ArrayLike) -> Floats:
         mesh = self._fields.mesh

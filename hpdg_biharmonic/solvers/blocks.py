@@ -50,8 +50,8 @@ class BlockCholesky:
                 blocks[i][j][:] = block_rows[i][j]
             own = slice(offsets[i], offsets[i + 1])
             self._panels.append((own, panel[:, :size], indices[size:], panel[:, size:]))
-        for row, (_, diagonal, _, rest) in zip(rows, self._panels, strict=True):
-            _eliminate(row, diagonal, rest, blocks)
+        for row in rows:
+            _eliminate(row, blocks)
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Solve A x = b."""
@@ -64,19 +64,19 @@ class BlockCholesky:
         x.array[:] = y
 
 
-def _eliminate(
-    row: list[int], diagonal: Floats, rest: Floats, blocks: dict[int, dict[int, Floats]]
-) -> None:
+def _eliminate(row: list[int], blocks: dict[int, dict[int, Floats]]) -> None:
     """Turn one block row into that of U, and take it out of the later ones, all in place."""
+    diagonal = blocks[row[0]][row[0]]
     if dpotrf(diagonal, overwrite_a=True)[1] != 0:
         raise np.linalg.LinAlgError
-    if len(row) > 1:
-        # OpenBLAS solves from the right twice as fast, which pays for the two copies.
-        rest.T[:] = dtrsm(1, diagonal, rest.T, side=1)
-    done = blocks[row[0]]
+    done, transposed = blocks[row[0]], {}
+    for j in row[1:]:
+        # OpenBLAS solves from the right, and multiplies without transposing, much faster.
+        transposed[j] = dtrsm(1, diagonal, done[j].T, side=1)
+        done[j][:] = transposed[j].T
     for position, j in enumerate(row[1:], 1):
         for k in row[position:]:
-            dgemm(-1, done[j], done[k], 1, blocks[j][k], trans_a=True, overwrite_c=True)
+            dgemm(-1, transposed[j], done[k], 1, blocks[j][k], overwrite_c=True)
 
 
 def _minimum_degree(neighbours: list[dict[int, Floats]], sizes: list[int]) -> list[list[int]]:

@@ -3,11 +3,13 @@
 from functools import cache
 
 import numpy as np
+from petsc4py import PETSc
 
 from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_vector
 from hpdg_biharmonic.assembly.matrices import assemble_blocks
 from hpdg_biharmonic.assembly.sparsity import count_nonzeros
 from hpdg_biharmonic.assembly.vectors import checked
+from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.solvers.blocks import suits_blocks
 from hpdg_biharmonic.solvers.linear import System
 from hpdg_biharmonic.solvers.memory import require_memory
@@ -31,17 +33,22 @@ class Equation:
 
     def assemble(self, space: HpSpace, data: Data) -> System:
         """The system on a space. Collective."""
-        require_memory(space.mesh.comm, _BYTES_PER_NONZERO * count_nonzeros(space), "the matrix")
+        comm, nonzeros = space.mesh.comm, count_nonzeros(space)
+        require_memory(comm, _BYTES_PER_NONZERO * nonzeros, "the matrix")
+        if nonzeros / comm.size > np.iinfo(PETSc.IntType).max / 2:
+            raise OutOfMemoryError("the matrix outgrows PETSc's 32-bit indices; use more ranks")
         loads, misfit = assemble_vector(self._loads, space, data), Action(self._misfit, space, data)
         rhs = checked(space, loads - misfit(np.zeros_like(loads)))
         inside = Action(self.bilinear.over(*_INSIDE), space, data)
         outside = cache(lambda: Action(self.bilinear.over(*_OUTSIDE), space, data))
         matrix = assemble_blocks(self.bilinear, space, data)
         return System(
-            matrix.to_petsc(),
+            comm,
+            matrix.to_petsc,
             rhs,
             product=lambda x: inside(x) + outside()(x),
             residual=lambda x: loads - inside(x) - misfit(x),
             dim=space.mesh.dim,
+            loads=loads,
             block_rows=matrix.block_rows() if suits_blocks(space) else None,
         )

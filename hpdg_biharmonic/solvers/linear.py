@@ -23,26 +23,33 @@ from hpdg_biharmonic.solvers.factorisation import INDEFINITE, PREFIX, configure,
 # defines understates the error.
 _TOLERANCE = 1e-14
 _MOST_ITERATIONS = 200
-_GOOD_DIRECT_SOLVE, _LARGEST_RESIDUAL = 1e-9, 1e-6
+# One correction squares the error of a good direct solve. Penalised edge data inflate the norm of
+# the solution, so against that the demand is stricter than against the work of the loads.
+_GOOD_AGAINST_LOADS, _GOOD_AGAINST_PENALTIES = 1e-7, 1e-9
+_LARGEST_RESIDUAL = 1e-6
 
 
 class System(NamedTuple):
     """A x = b. Vectors are this rank's owned parts, and the functions are collective.
 
     Attributes:
-        matrix: A, which solving uses up.
+        comm: The ranks that share it.
+        matrix: Makes A for PETSc, once. Solving uses it up.
         rhs: b.
         product: x ↦ A x, more accurately than by the matrix.
         residual: x ↦ b − A x, likewise.
         dim: The dimension of space, which decides the ordering of the unknowns.
-        block_rows: Views of the matrix's dense blocks, where factorising by those is faster.
+        loads: The part of b that holds no penalty, if it is known.
+        block_rows: The dense blocks of A, where factorising by those is faster.
     """
 
-    matrix: PETSc.Mat
+    comm: MPI.Comm
+    matrix: Callable[[], PETSc.Mat]
     rhs: Floats
     product: Callable[[Floats], Floats]
     residual: Callable[[Floats], Floats]
     dim: int
+    loads: Floats | float = 0
     block_rows: list[dict[int, Floats]] | None = None
 
 
@@ -61,23 +68,18 @@ def solve_system(system: System) -> Floats:
 
 
 class _Solver:
-    """PETSc's objects for a system, which they see scaled to a unit diagonal."""
+    """PETSc's objects for a system, which last as long as `cleanup`."""
 
     def __init__(self, system: System, cleanup: ExitStack, is_default: bool) -> None:
-        def kept(petsc_object: Any) -> Any:
-            cleanup.callback(petsc_object.destroy)
-            return petsc_object
+        self._system, self._cleanup, comm = system, cleanup, system.comm
+        self._in = self._kept(PETSc.Vec().create(comm))
+        self._in.setSizes((len(system.rhs), None))
+        self._in.setUp()
+        self._out, self._scales = self._kept(self._in.duplicate()), np.ones(len(system.rhs))
+        shell = _Shell(system.product, self._scales)
+        operator = self._kept(PETSc.Mat().createPython([self._in.sizes] * 2, shell, comm))
 
-        self._system, matrix = system, kept(system.matrix)
-        self._in, self._out = kept(matrix.getDiagonal()), kept(matrix.createVecLeft())
-        if matrix.comm.tompi4py().allreduce((self._in.array <= 0).any(), MPI.LOR):
-            raise SolverError(INDEFINITE)
-        self._in.array[:] = self._scales = self._in.array**-0.5
-        matrix.diagonalScale(self._in, self._in)
-
-        self._ksp = ksp = kept(PETSc.KSP().create(matrix.comm))
-        shell = _Shell(lambda x: self._scales * system.product(self._scales * x))
-        ksp.setOperators(kept(PETSc.Mat().createPython(matrix.sizes, shell, matrix.comm)), matrix)
+        self._ksp = ksp = self._kept(PETSc.KSP().create(comm))
         ksp.setOptionsPrefix(PREFIX)
         ksp.setType("cg")
         ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
@@ -87,9 +89,12 @@ class _Solver:
             # MUMPS is left to judge a pivot that fails.
             with suppress(np.linalg.LinAlgError):
                 blocks = BlockCholesky(system.block_rows)
+                ksp.setOperators(operator)
                 ksp.pc.setType("python")
                 ksp.pc.setPythonContext(blocks)
                 return
+        matrix = self._with_unit_diagonal(self._kept(system.matrix()))
+        ksp.setOperators(operator, matrix)
         configure(ksp.pc, matrix)
         ksp.setFromOptions()
         factorise(ksp.pc, matrix, system.dim)
@@ -99,7 +104,8 @@ class _Solver:
         x, size = self._preconditioned(self._system.rhs)
         residual = self._system.residual(x)
         correction, error = self._preconditioned(residual)
-        if error <= _GOOD_DIRECT_SOLVE * size:
+        work = abs(self._system.comm.allreduce(np.sum(self._system.loads * x)))
+        if error <= max(_GOOD_AGAINST_LOADS * work**0.5, _GOOD_AGAINST_PENALTIES * size):
             return x + correction
         self._ksp.setTolerances(rtol=_TOLERANCE * max(size / error, 1))
         return x + self._iterated(residual, is_default=True)
@@ -117,6 +123,18 @@ class _Solver:
             )
         return x
 
+    def _kept(self, petsc_object: Any) -> Any:
+        self._cleanup.callback(petsc_object.destroy)
+        return petsc_object
+
+    def _with_unit_diagonal(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        matrix.getDiagonal(self._in)
+        if self._system.comm.allreduce((self._in.array <= 0).any(), MPI.LOR):
+            raise SolverError(INDEFINITE)
+        self._in.array[:] = self._scales[:] = self._in.array**-0.5
+        matrix.diagonalScale(self._in, self._in)
+        return matrix
+
     def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
         """The preconditioner's image of a residual, and the residual's norm that it defines."""
         self._in.array[:] = self._scales * residual
@@ -131,11 +149,11 @@ class _Solver:
 
 
 class _Shell:
-    def __init__(self, product: Callable[[Floats], Floats]) -> None:
-        self._product = product
+    def __init__(self, product: Callable[[Floats], Floats], scales: Floats) -> None:
+        self._product, self._scales = product, scales
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._product(x.array_r)
+        y.array[:] = self._scales * self._product(self._scales * x.array_r)
 
 
 def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
