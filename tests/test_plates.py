@@ -120,7 +120,9 @@ def test_cavity_converges_at_points_although_eta_cannot():
 
 @pytest.mark.slow
 def test_clamped_cube():
-    result = hb.adapt(hb.Problem(box("hexahedron"), 1), rtol=1e-2, max_dofs=60_000)
+    """η is decided at the edges, so the digits at the centre need a high first degree."""
+    result = hb.adapt(hb.Problem(box("hexahedron", 4), 1), rtol=1e-2, degree=9)
+    assert result.converged
     assert result.solution.evaluate([[0.5] * 3]) == pytest.approx(8.458548e-4, rel=1e-6)
 
 
