@@ -59,7 +59,7 @@ def test_a_git_url(environment):
     call(
         "pip",
         "install",
-        f"hpdg-biharmonic[dolfinx] @ git+file://{environment}/source",
+        f"hpdg-biharmonic[dolfinx] @ git+file://localhost{environment}/source",
         cwd=environment,
     )
     assert_works(environment)

@@ -12,9 +12,9 @@ _TINY = 1e-300
 _CONCENTRATED = 0.6
 # The share of the η² at a singular vertex that every cell around it has at least.
 _SHARED = 0.02
-# Above this factor per degree, splitting buys more than a higher degree. From a high degree on,
-# the blocks of 3D cells are so large that less will do.
-_ROUGH, _HIGH_DEGREE, _ROUGH_HIGH_3D = 0.6, 8, 0.5
+# Above this factor per degree, splitting buys more than a higher degree: by dimension, below and
+# from a high degree. In 3D a needless split costs eightfold, but so do the blocks of high degrees.
+_ROUGH, _HIGH_DEGREE = {2: (0.6, 0.6), 3: (0.85, 0.5)}, 8
 
 
 class Notes(NamedTuple):
@@ -83,7 +83,7 @@ def _resists_splitting(cells: CellState, before: Notes) -> Bools:
 def rough_cells(cells: CellState, before: Notes, observed: Floats, spectral: Floats) -> Bools:
     """Where a higher degree has failed or is bound to, for reasons inside the cell."""
     p = cells.degrees
-    limit = np.where((cells.dim == 3) & (p >= _HIGH_DEGREE), _ROUGH_HIGH_3D, _ROUGH)
+    limit = np.where(p < _HIGH_DEGREE, *_ROUGH[cells.dim])
     has_failed = (observed > limit) & ((spectral > 0.6 * limit) | _stands_out(cells, 2))
     is_slow = np.isnan(observed) & (spectral > 1.3 * limit)
     # At a low degree a cell may only seem rough, for the jumps that it shares with a rough one.
