@@ -18,8 +18,8 @@ _NO_DECAY = 0.97
 _VERTEX_PRIORITY = 10
 # Children of a rough cell lose a degree from p = 6, two from p = 9, and so on.
 _DEGREES_PER_DROP = 3
-# In 3D one degree too many doubles the time, which a further small step does not.
-_MOST_RAISE = {2: 3, 3: 2}
+# In 3D one degree too many doubles the time, so the rate of a degree is taken optimistically.
+_OPTIMISM = {2: 1, 3: 0.75}
 # The last step aims at this share of the tolerance, lest it fall just short.
 _MARGIN = 0.85
 
@@ -33,18 +33,17 @@ class HpGrading:
 
     Attributes:
         reduction: The factor by which a step aims to cut η.
-        max_raise: The most degrees that a cell gains in one step; by default 3, and 2 in 3D.
+        max_raise: The most degrees that a cell gains in one step.
         max_levels: The most levels toward a vertex in one step.
     """
 
     reduction: float = 8
-    max_raise: int | None = None
+    max_raise: int = 3
     max_levels: int = 14
 
     def __post_init__(self) -> None:
         checked_number("reduction", self.reduction, "above 1", lambda factor: factor > 1)
-        if self.max_raise is not None:
-            count("max_raise", self.max_raise)
+        count("max_raise", self.max_raise)
         count("max_levels", self.max_levels)
 
     def mark(self, cells: CellState) -> Marks:
@@ -55,14 +54,15 @@ class HpGrading:
         vertices, h_rates = smoothness.singular_vertices(cells, before)
         is_singular = vertices >= 0
         is_rough = ~is_singular & smoothness.rough_cells(cells, before, observed, spectral)
-        p_rates = np.nan_to_num(np.fmax(spectral, observed), nan=_UNKNOWN_P_RATE).clip(0.15, 0.5)
+        p_rates = _OPTIMISM[cells.dim] * np.fmax(spectral, observed)
+        p_rates = np.nan_to_num(p_rates, nan=_UNKNOWN_P_RATE).clip(0.15, 0.5)
         eta2, level_rates = _shared_around_vertices(cells, vertices), h_rates
         if (h_rates > _NO_DECAY).any():
             # η cannot converge, but weighted by the size of the cells it can, and point values do.
             eta2, level_rates = eta2 * (cells.diameters / cells.diameters.max()) ** 2, h_rates / 2
 
         kinds = [is_singular, is_rough]
-        raises = np.minimum(self.max_raise or _MOST_RAISE[cells.dim], cells.max_degrees - p)
+        raises = np.minimum(self.max_raise, cells.max_degrees - p)
         splits = is_singular | is_rough
         child_degrees = p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)
         options = budget.Options(
