@@ -8,7 +8,7 @@ import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.adaptivity.history import History, header, line
-from hpdg_biharmonic.adaptivity.loop import Step
+from hpdg_biharmonic.adaptivity.loop import Step, tolerance_at
 from hpdg_biharmonic.adaptivity.marks import Strategy
 from hpdg_biharmonic.adaptivity.steps import adaptive_steps
 from hpdg_biharmonic.arrays import Floats
@@ -146,7 +146,7 @@ def adapt(
         if prints:
             print(line(step.history[-1]), flush=True)
         best = min(best, step, key=lambda each: each.estimate.total)
-        if step.estimate.total <= max(atol, rtol * step.estimate.hessian_norm):
+        if step.estimate.total <= tolerance_at(step, rtol, atol):
             return Result(step, step.history, "converged")
         if len(step.history) >= max_steps:
             return Result(step, step.history, "max_steps")

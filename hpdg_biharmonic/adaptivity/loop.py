@@ -47,6 +47,11 @@ class Step:
         return f"<Step {number} with {dofs} dofs, η = {self.estimate.total:.3e}>"
 
 
+def tolerance_at(step: Step, rtol: float, atol: float) -> float:
+    """The η up to which a step counts as converged."""
+    return max(atol, rtol * step.estimate.hessian_norm)
+
+
 @dataclass(frozen=True)
 class Loop:
     """The settings of a run, which `adaptive_steps` has checked."""
@@ -82,7 +87,7 @@ class Loop:
     def _next(self, step: Step) -> Step | str:
         started, estimate, function = perf_counter(), step.estimate, step.solution._function
         space, mesh = function.space, function.space.mesh
-        tolerance = max(self.atol, self.rtol * estimate.hessian_norm)
+        tolerance = tolerance_at(step, self.rtol, self.atol)
         if estimate.total <= tolerance:
             return "converged"
         spectra, room = function.spectra(), floor.levels_left(mesh)

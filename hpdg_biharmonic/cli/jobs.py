@@ -11,7 +11,7 @@ from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.io.files import folded
 from hpdg_biharmonic.io.problem_file import Job, build_job
 from hpdg_biharmonic.io.settings import Settings, read_settings
-from hpdg_biharmonic.meshes.locate import as_points, locate
+from hpdg_biharmonic.meshes.locate import points_inside
 from hpdg_biharmonic.parallel import on_root
 
 _OPTIONS = ("rtol", "atol", "max_dofs", "max_steps", "strategy", "degree", "hanging_nodes")
@@ -32,8 +32,7 @@ def job_from(arguments: Namespace, comm: MPI.Comm) -> Job:
 def _benchmark(arguments: Namespace, comm: MPI.Comm) -> Job:
     cells = [] if arguments.cells is None else [arguments.cells]
     problem = getattr(benchmarks, arguments.name)(*cells, comm=comm)
-    probes = as_points(arguments.probe or [], problem._roots.dim, "probe")
-    locate(problem._roots, probes, "probe")
+    probes = points_inside(problem._roots, arguments.probe or [], "probe")
     return Job(problem, {"max_dofs": _BENCHMARK_DOFS[problem._roots.dim]}, probes, ["all: clamped"])
 
 

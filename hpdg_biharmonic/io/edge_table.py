@@ -45,19 +45,18 @@ def boundary_from(
         if word(name) == _OTHERS:
             others = condition
             continue
-        if np.isin(inside, source.edge(name)).any():
+        edge_tags = source.edge(name)
+        if np.isin(inside, edge_tags).any():
             raise InputError(
                 f"the edge {name!r} runs inside the plate; only its boundary can be held"
             )
-        for tag in source.edge(name):
+        for tag in edge_tags:
             rival, earlier = chosen.setdefault(tag, (name, condition))
             if earlier != condition:
                 raise InputError(
                     f"the edges {rival!r} and {name!r} overlap but differ in condition"
                 )
-        report.append(
-            f"{name}: {condition.kind} ({np.isin(on_edges, source.edge(name)).sum()} faces)"
-        )
+        report.append(f"{name}: {condition.kind} ({np.isin(on_edges, edge_tags).sum()} faces)")
     if left := (~np.isin(on_edges, list(chosen))).sum():
         report.append(f"{'all others' if chosen else 'all'}: {others.kind} ({left} faces)")
     boundary = {tag: chosen.get(tag, ("", others))[1] for tag in np.unique(on_edges).tolist()}

@@ -25,7 +25,7 @@ from hpdg_biharmonic.io.settings import (
     word,
 )
 from hpdg_biharmonic.io.shapes import built_in
-from hpdg_biharmonic.meshes.locate import as_points, locate
+from hpdg_biharmonic.meshes.locate import points_inside
 from hpdg_biharmonic.parallel import concatenate, on_root
 from hpdg_biharmonic.problem import Problem, flexural_rigidity
 
@@ -67,8 +67,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     listed = [
         _point(each, source, "probe") for each in settings.get("output", {}).get("probes", [])
     ]
-    probes = as_points(listed, source.mesh.geometry.dim)
-    locate(problem._roots, probes, "probe")
+    probes = points_inside(problem._roots, listed, "probe")
     if "strategy" in options:
         options["strategy"] = word(options["strategy"], "-")
     return Job(problem, options, probes, report)

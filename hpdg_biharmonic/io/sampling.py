@@ -38,9 +38,7 @@ def sample(solution: Solution, names: tuple[str, ...]) -> Samples:
     lattice, pieces = _lattice(reference, max(min(wanted, affordable), 1))
     every = np.arange(mesh.num_cells)
     points = np.zeros((mesh.num_cells, len(lattice), 3))
-    points[..., : mesh.dim] = (
-        reference.shape_functions(mesh.cells.order, lattice)[0] @ mesh.cells.nodes
-    )
+    points[..., : mesh.dim] = mesh.cells.points(lattice)
     fields = {
         name: np.concatenate(solution._fields.on_cells(name, every, lattice)) for name in names
     }

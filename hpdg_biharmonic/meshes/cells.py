@@ -52,6 +52,10 @@ class Cells:
         columns = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in COLUMNS)
         return Cells(self.reference, self.order, *columns)
 
+    def points(self, coordinates: Floats) -> Floats:
+        """Where reference points lie, with axes (cell, point, x). All cells may share one set."""
+        return self.reference.shape_functions(self.order, coordinates)[0] @ self.nodes
+
     def subcells(self, corners: Floats, vertices: Ints) -> "Cells":
         """One part of each cell, which follows the cell's own, possibly curved, map.
 

@@ -43,7 +43,6 @@ def _unmerged_nodes(mesh: Mesh) -> Floats:
 
 def _covered_faces(mesh: Mesh) -> Floats:
     rim = mesh.cells[(mesh.cells.face_tags != INTERIOR).any(axis=1)]
-    reference, (cell, face) = mesh.reference, np.nonzero(rim.face_tags != INTERIOR)
-    shapes = reference.shape_functions(rim.order, reference.vertices[reference.faces].mean(axis=1))
-    centres = np.einsum("fn,fnx->fx", shapes[0, face], rim.nodes[cell])
+    middles = mesh.reference.vertices[mesh.reference.faces].mean(axis=1)
+    centres = rim.points(middles)[rim.face_tags != INTERIOR]
     return centres[np.bincount(locate(replace(mesh, cells=rim), centres).points) > 1]

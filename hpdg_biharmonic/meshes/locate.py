@@ -54,6 +54,13 @@ def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
     return array
 
 
+def points_inside(mesh: Mesh, points: npt.ArrayLike, what: str) -> Floats:
+    """As `as_points`, after making sure that each lies in the domain."""
+    array = as_points(points, mesh.dim, what)
+    locate(mesh, array, what)
+    return array
+
+
 def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
     """The cells that hold each point. `what` names the points if one lies outside."""
     reference, geometry = mesh.reference, mesh.geometry

@@ -16,7 +16,7 @@ from hpdg_biharmonic.formulation.plate import Expr
 from hpdg_biharmonic.meshes import from_dolfinx
 from hpdg_biharmonic.meshes.cracks import warn_of_cracks
 from hpdg_biharmonic.meshes.gather import UNTAGGED, gather_tags
-from hpdg_biharmonic.meshes.locate import as_points, locate
+from hpdg_biharmonic.meshes.locate import as_points, locate, points_inside
 from hpdg_biharmonic.problem.boundary import assign_conditions
 from hpdg_biharmonic.problem.conditions import Clamped, Condition
 from hpdg_biharmonic.problem.data import as_expression, edge_from, edge_from_solution
@@ -114,8 +114,7 @@ class Problem:
             edge_from_solution(condition, edge.ds, exact, problem.poisson_ratio)
             for condition, edge in zip(problem._conditions, problem._edges, strict=True)
         ]
-        problem._singular_points = as_points(singular_points, mesh.geometry.dim, "singular point")
-        locate(problem._roots, problem._singular_points, "singular point")
+        problem._singular_points = points_inside(problem._roots, singular_points, "singular point")
         return problem
 
     def __repr__(self) -> str:

@@ -25,7 +25,7 @@ def check_held(mesh: Mesh, conditions: list[Condition]) -> None:
     parts, part_of = connected_components(graph, directed=False)
     ends = placement_corners(faces.placements[:, 0], 2)
     samples = np.array([[1, 0], [0.7, 0.3], [0, 1]]) @ ends
-    points = mesh.reference.shape_functions(mesh.cells.order, samples)[0] @ mesh.cells.nodes[cells]
+    points = mesh.cells[cells].points(samples)
     for _, rows in groups(part_of[cells]):
         held = points[rows[kinds[rows] != "free"]].reshape(-1, 2)
         if (kinds[rows] == "clamped").any():

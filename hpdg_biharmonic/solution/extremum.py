@@ -36,5 +36,4 @@ def largest_deflection(fields: Fields) -> tuple[float, Floats]:
         choice = abs(values).argmax(axis=1)
         best, peaks, step = trials[rows, choice], values[rows, choice], 0.6 * step
     winner = abs(peaks).argmax()
-    weights = reference.shape_functions(mesh.cells.order, best[winner])[0]
-    return float(peaks[winner]), weights @ mesh.cells.nodes[cells[winner]]
+    return float(peaks[winner]), mesh.cells[cells].points(best[:, None])[winner, 0]
