@@ -95,7 +95,12 @@ def test_resuming_on_more_ranks_after_an_interruption(tmp_path, stop):
     ]
     first = [sys.executable, executable("hpdg-biharmonic"), *words]
     with subprocess.Popen(
-        first, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        first,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background jobs inherit an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         next(line for line in process.stdout if line.startswith("   3 "))
         process.send_signal(stop)

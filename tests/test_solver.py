@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import at, box, graded, solve_on
+from helpers import at, box, distorted, graded, solve_on
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
@@ -90,8 +90,10 @@ def test_options_override_the_method(options):
 def test_a_failed_solve_is_an_error(options, chosen):
     for name, value in chosen.items():
         options[name] = value
+    # No symmetry and a thousand unknowns, so that no few iterations can solve it exactly.
+    problem = hb.Problem(box("triangle", 6, move=distorted), load=lambda x: 1 + x[0])
     with pytest.raises(hb.SolverError, match="-hpdg_"):
-        hb.solve(hb.Problem(box(), load=1), 4)
+        hb.solve(problem, 4)
 
 
 def test_a_factorisation_alone_is_refused_on_a_graded_mesh(options):
