@@ -6,8 +6,10 @@ hp-discontinuous Galerkin discretisations of the biharmonic problem".
 
 # ruff: noqa: E402
 from hpdg_biharmonic.environment import check_environment as _check_environment
+from hpdg_biharmonic.moved import forward_old_imports as _forward_old_imports
 
 _check_environment()
+_forward_old_imports()
 
 from hpdg_biharmonic import benchmarks, plot
 from hpdg_biharmonic.adaptivity import (

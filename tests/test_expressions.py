@@ -8,7 +8,7 @@ import ufl
 from helpers import box
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.io.expressions import parse_expression
+from hpdg_biharmonic.io.problems.expressions import parse_expression
 
 X = ufl.SpatialCoordinate(box())
 

@@ -9,7 +9,17 @@ import hpdg_biharmonic as hb
 
 # Each part imports only from itself and from those before it.
 LAYERS = [
-    *["environment", "errors", "arrays", "checks", "parallel", "formulation", "meshes", "domains"],
+    *[
+        "moved",
+        "environment",
+        "errors",
+        "arrays",
+        "checks",
+        "parallel",
+        "formulation",
+        "meshes",
+        "domains",
+    ],
     *["space", "assembly", "solvers", "problem", "benchmarks", "solution", "adaptivity"],
     *["io", "plot", "cli"],
 ]

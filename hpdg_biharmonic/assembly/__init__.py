@@ -2,8 +2,8 @@
 
 from hpdg_biharmonic.assembly.data import Data, Entities
 from hpdg_biharmonic.assembly.expressions import LoweredExpression
-from hpdg_biharmonic.assembly.forms import LoweredForm
 from hpdg_biharmonic.assembly.matrices import assemble_matrix
+from hpdg_biharmonic.assembly.symbolic.forms import LoweredForm
 from hpdg_biharmonic.assembly.vectors import Action, assemble_vector, integrate_by_cell
 
 __all__ = [

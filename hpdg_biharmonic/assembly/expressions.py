@@ -7,11 +7,11 @@ import numpy as np
 import ufl
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.assembly.batching import batches_at, bound
 from hpdg_biharmonic.assembly.data import Data, Entities
-from hpdg_biharmonic.assembly.lowering import Lowering
-from hpdg_biharmonic.assembly.program import Program
-from hpdg_biharmonic.assembly.rules import FIRST_VERTEX, Rule
+from hpdg_biharmonic.assembly.quadrature.batching import batches_at, bound
+from hpdg_biharmonic.assembly.quadrature.rules import FIRST_VERTEX, Rule
+from hpdg_biharmonic.assembly.symbolic.lowering import Lowering
+from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.assembly.vectors import footprint_of
 from hpdg_biharmonic.meshes.locate import Hits
 from hpdg_biharmonic.parallel import add_up

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.assembly.batch import Batch, orders_of
-from hpdg_biharmonic.assembly.forms import Kernel
-from hpdg_biharmonic.assembly.tables import Table
+from hpdg_biharmonic.assembly.quadrature.batch import Batch, orders_of
+from hpdg_biharmonic.assembly.quadrature.tables import Table
+from hpdg_biharmonic.assembly.symbolic.forms import Kernel
 from hpdg_biharmonic.space.basis import multi_indices
 
 _WIDEST_REFERENCE_TENSOR = 1500

@@ -2,11 +2,11 @@
 
 from petsc4py import PETSc
 
-from hpdg_biharmonic.assembly.batching import batches, bound
 from hpdg_biharmonic.assembly.data import NO_DATA, Data
-from hpdg_biharmonic.assembly.forms import LoweredForm
 from hpdg_biharmonic.assembly.local_blocks import local_blocks
+from hpdg_biharmonic.assembly.quadrature.batching import batches, bound
 from hpdg_biharmonic.assembly.sparsity import BlockMatrix
+from hpdg_biharmonic.assembly.symbolic.forms import LoweredForm
 from hpdg_biharmonic.assembly.vectors import reject_non_finite
 from hpdg_biharmonic.space import HpSpace
 

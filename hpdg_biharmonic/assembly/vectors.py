@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, format_point
-from hpdg_biharmonic.assembly.batch import Batch, orders_of
-from hpdg_biharmonic.assembly.batching import Footprint, batches, bound
 from hpdg_biharmonic.assembly.data import NO_DATA, Data
-from hpdg_biharmonic.assembly.forms import Kernel, LoweredForm
-from hpdg_biharmonic.assembly.program import Program
+from hpdg_biharmonic.assembly.quadrature.batch import Batch, orders_of
+from hpdg_biharmonic.assembly.quadrature.batching import Footprint, batches, bound
+from hpdg_biharmonic.assembly.symbolic.forms import Kernel, LoweredForm
+from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.parallel import add_up, reject_if_any

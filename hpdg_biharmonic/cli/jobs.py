@@ -9,8 +9,8 @@ from mpi4py import MPI
 from hpdg_biharmonic import benchmarks
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.io.files import folded
-from hpdg_biharmonic.io.problem_file import Job, build_job
-from hpdg_biharmonic.io.settings import Settings, read_settings
+from hpdg_biharmonic.io.problems.problem_file import Job, build_job
+from hpdg_biharmonic.io.problems.settings import Settings, read_settings
 from hpdg_biharmonic.meshes.locate import points_inside
 from hpdg_biharmonic.parallel import on_root
 

@@ -9,7 +9,7 @@ from hpdg_biharmonic.adaptivity import Result, Step
 from hpdg_biharmonic.adaptivity.driver import indicators_of, solution_of
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import positive, unknown
-from hpdg_biharmonic.io.sampling import Samples, sample
+from hpdg_biharmonic.io.results.sampling import Samples, sample
 from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plot.views import draw

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.io.sampling import Samples
+from hpdg_biharmonic.io.results.sampling import Samples
 from hpdg_biharmonic.plot.display import new_plotter, require
 
 _VTK_TYPES = {(2, 3): 5, (2, 4): 9, (3, 4): 10, (3, 8): 12}

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.assembly.data import Data, Entities
-from hpdg_biharmonic.assembly.graph import Leaf
-from hpdg_biharmonic.assembly.program import Program
-from hpdg_biharmonic.assembly.root_functions import evaluate_on_roots
-from hpdg_biharmonic.assembly.rules import Rule
-from hpdg_biharmonic.assembly.sides import Side
-from hpdg_biharmonic.assembly.tables import Table
+from hpdg_biharmonic.assembly.quadrature.root_functions import evaluate_on_roots
+from hpdg_biharmonic.assembly.quadrature.rules import Rule
+from hpdg_biharmonic.assembly.quadrature.sides import Side
+from hpdg_biharmonic.assembly.quadrature.tables import Table
+from hpdg_biharmonic.assembly.symbolic.graph import Leaf
+from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.space import HpSpace
 from hpdg_biharmonic.space.basis import multi_indices
 

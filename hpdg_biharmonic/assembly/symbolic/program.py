@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.assembly.graph import OPERATIONS, Leaf, Node, in_order
+from hpdg_biharmonic.assembly.symbolic.graph import OPERATIONS, Leaf, Node, in_order
 
 
 class Program:

@@ -16,12 +16,12 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Ints
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError, PlateWarning
-from hpdg_biharmonic.io.abaqus import read_abaqus
-from hpdg_biharmonic.io.cleaning import CleanMesh, clean
 from hpdg_biharmonic.io.files import folded
-from hpdg_biharmonic.io.gmsh import read_gmsh
-from hpdg_biharmonic.io.raw_mesh import Label
-from hpdg_biharmonic.io.xml_meshes import read_vtu, read_xdmf
+from hpdg_biharmonic.io.meshes.abaqus import read_abaqus
+from hpdg_biharmonic.io.meshes.cleaning import CleanMesh, clean
+from hpdg_biharmonic.io.meshes.gmsh import read_gmsh
+from hpdg_biharmonic.io.meshes.raw_mesh import Label
+from hpdg_biharmonic.io.meshes.xml_meshes import read_vtu, read_xdmf
 from hpdg_biharmonic.meshes.export import create_mesh
 from hpdg_biharmonic.parallel import on_root
 

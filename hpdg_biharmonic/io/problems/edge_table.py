@@ -7,9 +7,9 @@ import numpy as np
 
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.expressions import parse_datum
-from hpdg_biharmonic.io.mesh_files import MeshFile
-from hpdg_biharmonic.io.settings import (
+from hpdg_biharmonic.io.meshes.mesh_files import MeshFile
+from hpdg_biharmonic.io.problems.expressions import parse_datum
+from hpdg_biharmonic.io.problems.settings import (
     EDGE_KEYS,
     checked_table,
     word,

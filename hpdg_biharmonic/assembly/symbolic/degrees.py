@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpdg_biharmonic.arrays import Ints
-from hpdg_biharmonic.assembly.graph import VARIES, Leaf, Node, in_order
+from hpdg_biharmonic.assembly.symbolic.graph import VARIES, Leaf, Node, in_order
 
 # A polynomial's degree on cells of degree p is the largest a p + b over the items {a: b}.
 type Growth = dict[int, int]

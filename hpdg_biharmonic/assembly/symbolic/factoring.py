@@ -6,7 +6,16 @@ it meets its penalty, which is what keeps the operator accurate on tiny cells.
 
 from collections.abc import Callable
 
-from hpdg_biharmonic.assembly.graph import ONE, TEST, TRIAL, ZERO, Leaf, Node, apply, in_order
+from hpdg_biharmonic.assembly.symbolic.graph import (
+    ONE,
+    TEST,
+    TRIAL,
+    ZERO,
+    Leaf,
+    Node,
+    apply,
+    in_order,
+)
 from hpdg_biharmonic.errors import InputError
 
 

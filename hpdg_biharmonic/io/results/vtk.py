@@ -8,7 +8,7 @@ import numpy as np
 from hpdg_biharmonic.adaptivity import Result, Step
 from hpdg_biharmonic.adaptivity.driver import indicators_of, solution_of
 from hpdg_biharmonic.io.files import replacing
-from hpdg_biharmonic.io.sampling import sample
+from hpdg_biharmonic.io.results.sampling import sample
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.solution import Solution
 from hpdg_biharmonic.solution.fields import FIELDS

@@ -9,8 +9,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, find, row_keys
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.gmsh import gmsh_nodes
-from hpdg_biharmonic.io.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.io.meshes.gmsh import gmsh_nodes
+from hpdg_biharmonic.io.meshes.raw_mesh import Block, Label, RawMesh
 from hpdg_biharmonic.meshes.faces import cells_per_face, face_keys
 from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
 

@@ -17,7 +17,7 @@ from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.io.files import read_bytes, replacing
-from hpdg_biharmonic.io.fingerprint import PARTS, differences, fingerprint
+from hpdg_biharmonic.io.results.fingerprint import PARTS, differences, fingerprint
 from hpdg_biharmonic.meshes.cells import COLUMNS
 from hpdg_biharmonic.parallel import concatenate, on_root
 from hpdg_biharmonic.problem import Problem

@@ -7,7 +7,16 @@ derivatives of an exact solution grow a hundred times larger.
 from collections.abc import Callable
 from math import pi, sqrt
 
-from hpdg_biharmonic.assembly.graph import ONE, VARIES, ZERO, Leaf, Node, apply, in_order, number
+from hpdg_biharmonic.assembly.symbolic.graph import (
+    ONE,
+    VARIES,
+    ZERO,
+    Leaf,
+    Node,
+    apply,
+    in_order,
+    number,
+)
 
 # The derivative of y = f(a), in terms of a and y.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {

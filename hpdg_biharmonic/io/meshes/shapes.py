@@ -8,8 +8,8 @@ import numpy as np
 from hpdg_biharmonic.checks import positive, unknown
 from hpdg_biharmonic.domains import box_arrays, lshape_arrays
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.cleaning import CleanMesh
-from hpdg_biharmonic.io.raw_mesh import Label
+from hpdg_biharmonic.io.meshes.cleaning import CleanMesh
+from hpdg_biharmonic.io.meshes.raw_mesh import Label
 
 # The sides at the low and the high end of each axis.
 _SIDES = {

@@ -13,7 +13,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, groups
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.files import decode, read_bytes
-from hpdg_biharmonic.io.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.io.meshes.raw_mesh import Block, Label, RawMesh
 
 
 def read_gmsh(path: Path) -> RawMesh:

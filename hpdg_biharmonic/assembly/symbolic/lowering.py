@@ -11,9 +11,9 @@ import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
-from hpdg_biharmonic.assembly.calculus import Differentiator
-from hpdg_biharmonic.assembly.graph import OPERATIONS, apply
-from hpdg_biharmonic.assembly.terminals import Terminals, unsupported
+from hpdg_biharmonic.assembly.symbolic.calculus import Differentiator
+from hpdg_biharmonic.assembly.symbolic.graph import OPERATIONS, apply
+from hpdg_biharmonic.assembly.symbolic.terminals import Terminals, unsupported
 
 # An array of nodes. Its axes are the expression's shape, then its free indices in UFL's order.
 type Tensor = npt.NDArray[np.object_]

@@ -5,9 +5,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.assembly.pull_back import pull_back
-from hpdg_biharmonic.assembly.rules import Rule
-from hpdg_biharmonic.assembly.sides import Side
+from hpdg_biharmonic.assembly.quadrature.pull_back import pull_back
+from hpdg_biharmonic.assembly.quadrature.rules import Rule
+from hpdg_biharmonic.assembly.quadrature.sides import Side
 from hpdg_biharmonic.space import HpSpace
 from hpdg_biharmonic.space.basis import Basis
 

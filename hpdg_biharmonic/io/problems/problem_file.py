@@ -14,17 +14,17 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import checked_number
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.edge_table import boundary_from
-from hpdg_biharmonic.io.expressions import parse_datum
-from hpdg_biharmonic.io.mesh_files import MeshFile, distribute, read_mesh
-from hpdg_biharmonic.io.settings import (
+from hpdg_biharmonic.io.meshes.mesh_files import MeshFile, distribute, read_mesh
+from hpdg_biharmonic.io.meshes.shapes import built_in
+from hpdg_biharmonic.io.problems.edge_table import boundary_from
+from hpdg_biharmonic.io.problems.expressions import parse_datum
+from hpdg_biharmonic.io.problems.settings import (
     POINT_KEYS,
     Settings,
     checked_table,
     read_settings,
     word,
 )
-from hpdg_biharmonic.io.shapes import built_in
 from hpdg_biharmonic.meshes.locate import points_inside
 from hpdg_biharmonic.parallel import concatenate, on_root
 from hpdg_biharmonic.problem import Problem, flexural_rigidity

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints
 from hpdg_biharmonic.assembly.data import Data, Entities
-from hpdg_biharmonic.assembly.forms import Integrals, Measure
+from hpdg_biharmonic.assembly.symbolic.forms import Integrals, Measure
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.faces import placement_corners

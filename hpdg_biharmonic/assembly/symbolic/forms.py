@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import ufl
 
-from hpdg_biharmonic.assembly.degrees import Integrand
-from hpdg_biharmonic.assembly.factoring import linear_parts, products
-from hpdg_biharmonic.assembly.graph import TEST, TRIAL, ZERO, Leaf, Node
-from hpdg_biharmonic.assembly.lowering import Lowering
-from hpdg_biharmonic.assembly.program import Program
+from hpdg_biharmonic.assembly.symbolic.degrees import Integrand
+from hpdg_biharmonic.assembly.symbolic.factoring import linear_parts, products
+from hpdg_biharmonic.assembly.symbolic.graph import TEST, TRIAL, ZERO, Leaf, Node
+from hpdg_biharmonic.assembly.symbolic.lowering import Lowering
+from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.errors import InputError
 
 _INTEGRAL_TYPES = ("cell", "exterior_facet", "interior_facet", "vertex")

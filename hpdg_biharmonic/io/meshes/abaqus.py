@@ -9,7 +9,7 @@ import numpy as np
 
 from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.io.files import decode, read_bytes
-from hpdg_biharmonic.io.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.io.meshes.raw_mesh import Block, Label, RawMesh
 
 # Only the shape of an element matters. These are meshio's names for the shapes by node count.
 _SURFACES = {"3": "S3", "4": "S4", "6": "STRI65", "8": "S8R", "9": "S9R5"}

@@ -6,7 +6,17 @@ import dolfinx
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.assembly.graph import ONE, TEST, TRIAL, VARIES, ZERO, Leaf, Node, leaf, number
+from hpdg_biharmonic.assembly.symbolic.graph import (
+    ONE,
+    TEST,
+    TRIAL,
+    VARIES,
+    ZERO,
+    Leaf,
+    Node,
+    leaf,
+    number,
+)
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.space.symbols import CellDegree
 

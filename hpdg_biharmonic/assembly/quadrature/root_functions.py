@@ -6,9 +6,9 @@ import basix
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.assembly.graph import Leaf
-from hpdg_biharmonic.assembly.pull_back import pull_back
-from hpdg_biharmonic.assembly.sides import Side
+from hpdg_biharmonic.assembly.quadrature.pull_back import pull_back
+from hpdg_biharmonic.assembly.quadrature.sides import Side
+from hpdg_biharmonic.assembly.symbolic.graph import Leaf
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.gather import gather_cell_values

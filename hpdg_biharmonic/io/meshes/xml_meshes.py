@@ -8,7 +8,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import groups
 from hpdg_biharmonic.io.files import read_bytes
-from hpdg_biharmonic.io.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.io.meshes.raw_mesh import Block, Label, RawMesh
 
 _USUAL_TAGS = ("gmsh:physical", "CellEntityIds")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, distinct
 from hpdg_biharmonic.assembly.data import Entities
-from hpdg_biharmonic.assembly.rules import Rule, gauss_rule
+from hpdg_biharmonic.assembly.quadrature.rules import Rule, gauss_rule
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.faces import placement_corners
 

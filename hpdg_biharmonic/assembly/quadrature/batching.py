@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Ints, groups
-from hpdg_biharmonic.assembly.batch import Batch
 from hpdg_biharmonic.assembly.data import Data, Entities
-from hpdg_biharmonic.assembly.forms import Integrals
-from hpdg_biharmonic.assembly.measures import entities_of, rule_degrees_of, singular_entities
-from hpdg_biharmonic.assembly.program import Program
-from hpdg_biharmonic.assembly.root_functions import gather_functions
-from hpdg_biharmonic.assembly.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
+from hpdg_biharmonic.assembly.quadrature.batch import Batch
+from hpdg_biharmonic.assembly.quadrature.measures import (
+    entities_of,
+    rule_degrees_of,
+    singular_entities,
+)
+from hpdg_biharmonic.assembly.quadrature.root_functions import gather_functions
+from hpdg_biharmonic.assembly.quadrature.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
+from hpdg_biharmonic.assembly.symbolic.forms import Integrals
+from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.space import HpSpace
 

@@ -1,0 +1,1 @@
+"""Rules, batches of cells and faces, and the geometry and basis at their points."""

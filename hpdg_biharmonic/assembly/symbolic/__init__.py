@@ -1,0 +1,1 @@
+"""From UFL to scalar graphs and their programs, with no mesh in sight."""
