@@ -25,28 +25,68 @@ from hpdg_biharmonic.adaptivity import (
 )
 from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
 from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.geometry import Circle, Outline
 from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
-from hpdg_biharmonic.problem import Clamped, Free, Problem, SimplySupported, flexural_rigidity
+from hpdg_biharmonic.parts import (
+    Clamped,
+    Column,
+    Elastic,
+    Foundation,
+    Free,
+    InPlane,
+    LineLoad,
+    Material,
+    Orthotropic,
+    PointLoad,
+    Pressure,
+    Region,
+    SelfWeight,
+    SimplySupported,
+    Sliding,
+    Wall,
+    flexural_rigidity,
+)
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.report import write_report
+from hpdg_biharmonic.results import Reading
+from hpdg_biharmonic.results.tables import Units
 from hpdg_biharmonic.solution import Estimate, Solution, estimate, solve
 
 __all__ = [
     "CellState",
+    "Circle",
     "Clamped",
+    "Column",
+    "Elastic",
     "Estimate",
+    "Foundation",
     "Free",
     "HRefinement",
     "HpGrading",
+    "InPlane",
     "InputError",
+    "LineLoad",
     "Marks",
+    "Material",
     "MelenkWohlmuth",
+    "Orthotropic",
+    "Outline",
     "PlateWarning",
+    "PointLoad",
+    "Pressure",
     "Problem",
+    "Reading",
+    "Region",
     "Result",
     "Scheme",
+    "SelfWeight",
     "SimplySupported",
+    "Sliding",
     "Solution",
     "SolverError",
     "Step",
+    "Units",
+    "Wall",
     "adapt",
     "adaptive_steps",
     "benchmarks",
@@ -59,5 +99,6 @@ __all__ = [
     "read_problem",
     "save",
     "solve",
+    "write_report",
     "write_vtk",
 ]

@@ -1,7 +1,7 @@
 """Array types and the few index manipulations that several modules share."""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy.typing as npt
 
 type Floats = npt.NDArray[Any]
 type Ints = npt.NDArray[Any]
-type Bools = npt.NDArray[Any]
+type Bools = npt.NDArray[np.bool_]
+type Values = Floats | float
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -25,12 +26,6 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     """The concatenation of ``range(start, start + size)``."""
     offsets = offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
-
-
-def split_columns(strip: Floats, blocks: list[int], widths: Ints) -> dict[int, Floats]:
-    """Views of the blocks that stand side by side in a strip, given the widths of all blocks."""
-    cuts = pairwise(accumulate(widths[blocks].tolist(), initial=0))
-    return {block: strip[:, start:end] for block, (start, end) in zip(blocks, cuts, strict=True)}
 
 
 def row_keys(rows: Ints) -> Ints:
@@ -70,5 +65,20 @@ def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 def format_point(point: Floats, digits: int = 8) -> str:
-    """A point as it appears in messages."""
-    return "(" + ", ".join(f"{x + 0.0:.{digits}g}" for x in point) + ")"
+    """A point as it appears in messages. Survey coordinates keep their millimetres."""
+    largest = max(abs(float(x)) for x in point)
+    if 1e3 <= largest < 1e12:
+        digits = max(digits, len(str(int(largest))) + 3)
+    # What is left of a zero by round-off would only distract.
+    shown = (0 if abs(x) < 1e-14 * largest else x + 0.0 for x in point)
+    return "(" + ", ".join(f"{x:.{digits}g}" for x in shown) + ")"
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The cross product of vectors in the plane, along the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def lengths_of(vectors: Floats) -> Floats:
+    """The Euclidean norm along the last axis."""
+    return np.sqrt((vectors * vectors).sum(axis=-1))

@@ -2,50 +2,80 @@
 
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
-from math import isfinite
+from math import inf, isfinite
 from numbers import Real
-from typing import Any
+from unicodedata import normalize
 
 from hpdg_biharmonic.errors import InputError
 
+# Limits far above real use. Within them no product of the scheme overflows.
+MAX_CELLS, MAX_NUMBER = 5_000_000, 1e250
+DEFAULT_MAX_DOFS = 1_000_000
+
 
 def checked_number(
-    name: str, value: Any, demand: str = "finite", test: Callable[[float], bool] = isfinite
+    name: str, value: object, demand: str = "finite", test: Callable[[float], bool] = isfinite
 ) -> float:
     """A finite real number that passes a test, which `demand` puts in words."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = float("inf")
-    if not isfinite(number):
+    if not isinstance(value, int) and not isfinite(value):
         raise InputError(f"{name} is NaN or infinite")
+    if abs(value) > MAX_NUMBER:  # type: ignore[operator]
+        raise InputError(f"{name} is too large: the limit on any number is {MAX_NUMBER:g}")
+    number = float(value)
     if not test(number):
         raise InputError(f"{name} must be {demand}, not {number:g}")
     return number
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """A number above zero."""
     return checked_number(name, value, "positive", lambda x: x > 0)
 
 
-def count(name: str, value: Any) -> int:
+def stiffness(name: str, value: object) -> float:
+    """A number from zero to infinity."""
+    if isinstance(value, float) and value == inf:
+        return inf
+    return checked_number(name, value, "zero, positive or inf", lambda x: x >= 0)
+
+
+def within_limit(name: str, value: float, limit: float) -> None:
+    """Raise an InputError if a count or a size is above a limit."""
+    if value > limit:
+        raise InputError(f"{name} is {value:.6g}, above the limit of {limit:.6g}")
+
+
+def count(name: str, value: object) -> int:
     """A whole number above zero."""
     return int(
         checked_number(name, value, "a whole number from 1", lambda x: x >= 1 and x % 1 == 0)
     )
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     """A number above zero and at most one."""
     return checked_number(name, value, "above 0 and at most 1", lambda x: 0 < x <= 1)
 
 
-def unknown(what: str, name: Any, known: Iterable[Any]) -> InputError:
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not known, with the likeliest one and the list of all."""
     names = [str(each) for each in known]
     close = get_close_matches(str(name), names, n=1, cutoff=0.55)
     hint = f"did you mean {close[0]!r}? Known" if close else "known"
     return InputError(f"unknown {what} {name!r}; {hint}: {', '.join(names) or 'none'}")
+
+
+def folded(name: str) -> str:
+    """A name without the differences that do not count: case, outer spaces, the form of accents."""
+    return normalize("NFC", name.strip().casefold())
+
+
+def check_first_dofs(dofs: float, max_dofs: float) -> None:
+    """Refuse a first mesh that is far above the limit on unknowns, and not small either."""
+    if dofs > max(10 * max_dofs, 100_000):
+        raise InputError(
+            f"the first mesh would have {dofs:.3g} unknowns, far above the limit max_dofs ="
+            f" {max_dofs:g}; start from a coarser mesh, which is refined as needed, or raise the limit"
+        )

@@ -1,8 +1,16 @@
 """The exceptions of the package. Under MPI each is raised on every rank."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A mesh, a file, an argument or a datum cannot be used."""
+
+
+class NotFollowedError(InputError):
+    """A line or an area cuts through the cells of a mesh."""
 
 
 class SolverError(RuntimeError):
@@ -11,6 +19,17 @@ class SolverError(RuntimeError):
 
 class RoundOffError(SolverError):
     """The mesh is graded beyond what double precision can solve."""
+
+
+class IndefiniteError(SolverError):
+    """The matrix is not positive definite."""
+
+    def __str__(self) -> str:
+        return (
+            "the matrix is indefinite: the penalties are too small for these cells; use"
+            " Scheme(shape_guard=True), raise c_sigma and c_tau, or use better-shaped cells (on"
+            " distorted quadrilaterals and hexahedra a high degree can be the cause)"
+        )
 
 
 class OutOfMemoryError(SolverError):
@@ -23,3 +42,22 @@ class PlottingError(RuntimeError):
 
 class PlateWarning(UserWarning):
     """A result can be computed, but may not mean what its user expects."""
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list that holds the messages of the warnings given meanwhile, which then go on their way."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PlateWarning)
+            yield messages
+    except InputError as error:
+        # A warning often names the cause of the error that follows it.
+        causes = [str(each.message) for each in caught if each.category is PlateWarning]
+        if causes:
+            raise type(error)(f"{error}. Also, {causes[0]}") from None
+        raise
+    for each in caught:
+        messages += [str(each.message)] * (each.category is PlateWarning)
+        warnings.warn(each.message, stacklevel=4)

@@ -19,6 +19,9 @@ MOVED = {
     for folder, names in _FOLDERS.items()
     for name in names.split()
 }
+MOVED |= {f"{__package__}.problem.{n}": f"{__package__}.parts.{n}" for n in ("conditions", "data")}
+MOVED[f"{__package__}.io.xml_meshes"] = f"{__package__}.io.meshes.xdmf"
+MOVED[f"{__package__}.adaptivity.steps"] = f"{__package__}.adaptivity.driver"
 
 
 class _Forwarder(MetaPathFinder, Loader):

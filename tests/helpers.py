@@ -10,10 +10,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
 from hpdg_biharmonic.meshes import forest
-from hpdg_biharmonic.solution.discretisation import Discretisation
+from hpdg_biharmonic.solution.analyses import Static
+from hpdg_biharmonic.solution.discretisation import Discretisation, Level
 
 WORLD = MPI.COMM_WORLD
 ROOT = Path(__file__).parents[1]
@@ -63,16 +63,19 @@ def holding(mesh, point):
 
 
 def graded(problem, point, levels):
-    mesh = problem._roots
+    mesh = problem.model.roots
     for _ in range(levels):
         mesh = split(mesh, holding(mesh, point))
     return mesh
 
 
+def level_on(problem, mesh, degrees, scheme=None):
+    degrees = np.broadcast_to(degrees, mesh.num_cells).copy()
+    return Level(Discretisation(problem, scheme, None, Static()), mesh, degrees)
+
+
 def solve_on(problem, mesh, degrees, scheme=None):
-    discretisation = Discretisation(problem, scheme)
-    space, data = discretisation.prepare(mesh, np.broadcast_to(degrees, mesh.num_cells).copy())
-    return hb.Solution(discretisation, discretisation.solve(space, data), data)
+    return Static().solve(level_on(problem, mesh, degrees, scheme)).principal
 
 
 def rate(history, name, start):

@@ -24,7 +24,7 @@ def test_hp_without_hanging_nodes():
     result = hb.adapt(hb.benchmarks.lshape("triangle"), atol=2e-2, hanging_nodes=False)
     assert result.converged
     assert len(result.history) <= 10
-    assert len(result.solution._fields.mesh.ancestors) == 0
+    assert len(result.solution.mesh.ancestors) == 0
 
 
 def test_hp_is_told_no_singular_point():

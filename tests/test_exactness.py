@@ -47,7 +47,7 @@ def test_random_forests(cell_type, seed):
         cell_type, [2, 2] if dim == 2 else [2, 1, 1], move=distorted if seed else None, shuffle=rng
     )
     problem = hb.Problem.manufactured(roots, polynomial(5 - dim, seed), poisson_ratio=0.1 * seed)
-    mesh = problem._roots
+    mesh = problem.model.roots
     for _ in range(6 - dim):
         mesh = split(mesh, rng.permutation(mesh.num_cells) < 5 - dim)
         mesh = forest.merge(mesh, rng.random(mesh.num_cells) < 0.85)[0]
@@ -79,7 +79,7 @@ def test_curved_cells(file, other):
     problem = hb.Problem.manufactured(
         hb.read_mesh(file).mesh, polynomial(4), boundary=boundary, poisson_ratio=0.3
     )
-    mesh = split(problem._roots, np.arange(problem._roots.num_cells) % 5 == 0)
+    mesh = split(problem.model.roots, np.arange(problem.model.roots.num_cells) % 5 == 0)
     assert_exact(solve_on(problem, mesh, 4), 1e-8)
 
 

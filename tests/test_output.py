@@ -15,7 +15,7 @@ def cubic(x):
 
 def refined_solution(mesh):
     problem = hb.Problem.manufactured(mesh, cubic, rigidity=2)
-    refined = graded(problem, problem._roots.cells.nodes[0, 0], 2)
+    refined = graded(problem, problem.model.roots.cells.nodes[0, 0], 2)
     return solve_on(problem, refined, 3 + np.arange(refined.num_cells) % 2)
 
 

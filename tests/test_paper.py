@@ -38,7 +38,7 @@ def test_algorithm_1_on_squares():
     result = hb.adapt(
         hb.benchmarks.lshape(), strategy="melenk-wohlmuth", max_steps=61, errors=False
     )
-    solution, mesh = result.solution, result.solution._fields.mesh
+    solution, mesh = result.solution, result.solution.mesh
     assert solution.errors().dg <= 1e-4
     assert solution.num_dofs <= 18_000
     cells = {
@@ -83,7 +83,7 @@ def test_dorfler_marking_has_the_optimal_rate(cell_type, hanging_nodes):
         "hanging_nodes": hanging_nodes,
     }
     result = hb.adapt(hb.benchmarks.lshape(cell_type), max_dofs=15_000, **options)
-    assert (len(result.solution._fields.mesh.ancestors) > 0) == hanging_nodes
+    assert (len(result.solution.mesh.ancestors) > 0) == hanging_nodes
     assert rate(result.history, "eta", -5) == pytest.approx(-1, abs=0.15)
     assert result.estimate.hanging_bound == pytest.approx(3 * result.estimate.total)
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import at, box, distorted, graded, solve_on
+from helpers import at, box, graded, level_on, solve_on
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.assembly import assemble_matrix
 from hpdg_biharmonic.assembly.matrices import assemble_blocks
-from hpdg_biharmonic.solution.discretisation import Discretisation
-from hpdg_biharmonic.solvers.blocks import BlockCholesky
+from hpdg_biharmonic.solvers.multifrontal import Multifrontal
 
 
 @pytest.fixture
@@ -48,11 +47,9 @@ def test_the_guarded_matrix_is_definite_on_random_shapes(cell_type, seed):
     problem = hb.Problem(
         box(cell_type, 2 if is_flat else 1, move=deform), poisson_ratio=rng.uniform(0, 0.5)
     )
-    discretisation = Discretisation(problem, None)
-    space, data = discretisation.prepare(
-        problem._roots, np.full(problem._roots.num_cells, 2 + seed % 4)
-    )
-    matrix = assemble_matrix(discretisation.equation.bilinear, space, data)[:, :]
+    level = level_on(problem, problem.model.roots, 2 + seed % 4)
+    bilinear = level.discretisation.equation.bilinear
+    matrix = assemble_matrix(bilinear, level.space, level.data(np.ones(1)))[:, :]
     scaled = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
     assert abs(scaled - scaled.T).max() < 1e-13
     assert np.linalg.eigvalsh(scaled).min() > 0
@@ -91,7 +88,7 @@ def test_a_failed_solve_is_an_error(options, chosen):
     for name, value in chosen.items():
         options[name] = value
     # No symmetry and a thousand unknowns, so that no few iterations can solve it exactly.
-    problem = hb.Problem(box("triangle", 6, move=distorted), load=lambda x: 1 + x[0])
+    problem = hb.Problem(box("triangle", [7, 5]), load=lambda x: 1 + x[0] + 3 * x[1])
     with pytest.raises(hb.SolverError, match="-hpdg_"):
         hb.solve(problem, 4)
 
@@ -107,15 +104,16 @@ def test_a_factorisation_alone_is_refused_on_a_graded_mesh(options):
 def test_the_block_factorisation_inverts_the_matrix(seed):
     rng = np.random.default_rng(seed)
     problem = hb.Problem(box("triangle", 1 + seed), 1, {at(0, 0): hb.Clamped()})
-    discretisation, mesh = Discretisation(problem, None), graded(problem, (0, 0), 2)
-    space, data = discretisation.prepare(mesh, rng.integers(2, 7, mesh.num_cells))
-    blocks = assemble_blocks(discretisation.equation.bilinear, space, data)
-    matrix = blocks.to_petsc()
-    x, b = matrix.createVecs()
-    b.array[:] = rng.random(space.num_dofs)
-    BlockCholesky(blocks.block_rows()).apply(None, b, x)
-    expected = np.linalg.solve(matrix[:, :], b.array)
-    np.testing.assert_allclose(x.array, expected, atol=1e-6 * abs(expected).max())
+    mesh = graded(problem, (0, 0), 2)
+    level = level_on(problem, mesh, rng.integers(2, 9, mesh.num_cells))
+    blocks = assemble_blocks(
+        level.discretisation.equation.bilinear, level.space, level.data(np.ones(1))
+    )
+    b = rng.random(level.space.num_dofs)
+    expected = np.linalg.solve(blocks.to_petsc()[:, :], b)
+    np.testing.assert_allclose(
+        Multifrontal(blocks).solve(b), expected, atol=1e-6 * abs(expected).max()
+    )
 
 
 def test_indefiniteness_is_found_in_large_blocks_too():

@@ -1,171 +1,145 @@
-"""Runs the loop to a tolerance or a limit, and keeps the best step."""
+"""The two ways to run the loop: to its end, or step by step."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import replace
 
-import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.adaptivity.history import History, header, line
-from hpdg_biharmonic.adaptivity.loop import Step, tolerance_at
+from hpdg_biharmonic.adaptivity.loop import Loop
 from hpdg_biharmonic.adaptivity.marks import Strategy
-from hpdg_biharmonic.adaptivity.steps import adaptive_steps
-from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.checks import count
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.adaptivity.progress import Progress
+from hpdg_biharmonic.adaptivity.result import Result
+from hpdg_biharmonic.adaptivity.settings import (
+    DEFAULT_ACCURACY,
+    DEFAULT_RTOL,
+    Settings,
+    strategy_of,
+)
+from hpdg_biharmonic.adaptivity.step import Step
+from hpdg_biharmonic.adaptivity.stopping import BREAKDOWNS
+from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.solution import Estimate, Solution
-
-DEFAULT_RTOL = 1e-4
-STOP_REASONS = {
-    "converged": "the estimate meets the tolerance",
-    "max_dofs": "the next step would exceed the limit on unknowns",
-    "max_steps": "the limit on steps is reached",
-    "round-off": "round-off leaves nothing to gain by refining",
-    "memory": "the next step would not fit in memory",
-    "stagnation": "refining no longer lowers the estimate, as when the solution is not in H²",
-}
-
-# A run stagnates if η has not once fallen by a tenth over at least this many steps, in which its
-# smallest cell shrank by this factor. On a coarse mesh η can rise for a while, but not like that.
-_PATIENCE, _SHRINKAGE = 5, 2**12
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """The outcome of an adaptive run.
-
-    Attributes:
-        step: The best step if round-off or memory ended the run, and else the last.
-        history: The figures of all steps.
-        stop_reason: "converged", "max_dofs", "max_steps", "round-off", "memory" or "stagnation".
-    """
-
-    step: Step
-    history: History
-    stop_reason: str
-
-    @property
-    def solution(self) -> Solution:
-        """The solution of the returned step."""
-        return self.step.solution
-
-    @property
-    def estimate(self) -> Estimate:
-        """The estimate of its error."""
-        return self.step.estimate
-
-    @property
-    def converged(self) -> bool:
-        """Whether the tolerance was met."""
-        return self.stop_reason == "converged"
-
-    def __str__(self) -> str:
-        outcome = "converged" if self.converged else f"not converged ({self.stop_reason})"
-        return (
-            f"{outcome} after {len(self.history)} steps: {STOP_REASONS[self.stop_reason]};"
-            f" η = {self.estimate.total:.3e} with {self.solution.num_dofs} dofs"
-        )
-
-    def __repr__(self) -> str:
-        return f"<Result {self}>"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self}</p>{self.history._repr_html_()}"
-
-
-def solution_of(item: Solution | Step | Result) -> Solution:
-    """The solution that something holds."""
-    if not isinstance(item, Solution | Step | Result):
-        raise InputError(f"expected a Solution, a Step or a Result, not {type(item).__name__}")
-    return item if isinstance(item, Solution) else item.solution
-
-
-def indicators_of(item: Solution | Step | Result) -> Floats:
-    """η_K² of every cell. Collective."""
-    return (Estimate(item) if isinstance(item, Solution) else item.estimate)._by_cell
+from hpdg_biharmonic.results.goals import Goal
+from hpdg_biharmonic.solution.analyses import analysis_named
+from hpdg_biharmonic.solution.family import Analysis
 
 
 def adapt(
     problem: Problem,
     *,
+    accuracy: float | None = None,
     rtol: float | None = None,
     atol: float = 0,
-    max_dofs: int | None = 1_000_000,
+    probes: npt.ArrayLike = (),
+    sections: Mapping[str, npt.ArrayLike] | None = None,
+    goals: Mapping[str, Goal] | None = None,
+    bars: bool = False,
+    analysis: str | None = None,
+    modes: int | None = None,
+    max_dofs: int | None = DEFAULT_MAX_DOFS,
     max_steps: int = 500,
     strategy: str | Strategy = "hp",
-    degree: npt.ArrayLike = 2,
+    degree: npt.ArrayLike | None = None,
     scheme: Scheme | None = None,
     hanging_nodes: bool | None = None,
     errors: bool | None = None,
     resume: Step | None = None,
     verbose: bool = False,
-    on_step: Callable[[Step], Any] | None = None,
+    on_step: Callable[[Step], object] | None = None,
 ) -> Result:
-    """Refine until η ≤ max(atol, rtol ‖D²u_h‖), or until a limit stops the run. Collective.
+    """Refine until the accuracy or a tolerance is met, or until a limit stops the run. Collective.
 
     Args:
         problem: What to solve.
-        rtol: By default 1e-4, or zero if `atol` is given.
-        atol: The absolute tolerance.
+        accuracy: Stop when the bar of every deflection, moment, reaction, goal and eigenvalue is
+            at most this share of its scale. For modes it is 1e-5 unless a tolerance is given.
+        rtol: Stop at η ≤ max(atol, rtol ‖D²u_h‖). It is 1e-4 unless something else is given.
+        atol: See `rtol`.
+        probes: Points at which to report.
+        sections: By name, polylines across which to report the moment and the shear force.
+        goals: By name, linear UFL forms, or functions from the deflection to a UFL functional.
+        bars: Whether a run to a tolerance ends with a check that gives error bars.
+        analysis: "static", which is the default, "vibration" or "buckling".
+        modes: How many of the lowest modes to find: by default 6, and 1 for buckling.
         max_dofs: No step after the first has more unknowns.
-        max_steps: The most solves, those before a resumed step included.
-        strategy: As for `adaptive_steps`.
-        degree: As for `adaptive_steps`.
-        scheme: As for `adaptive_steps`.
-        hanging_nodes: As for `adaptive_steps`.
+        max_steps: The most steps, those before a resumed one included.
+        strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
+        degree: The degrees of the first step, as for `solve`: 2, or more for an `accuracy`.
+        scheme: The discretisation, by default `Scheme()`.
+        hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
+            are, or by DOLFINx. By default only "hp" uses them there.
         errors: Whether to record the true errors; by default if there is an exact solution.
-        resume: As for `adaptive_steps`.
-        verbose: Whether rank 0 prints a line per step.
+        resume: A step to go on from. It brings its own scheme and analysis.
+        verbose: Whether rank 0 prints the progress.
         on_step: Called on every rank with each step.
     """
-    rtol = rtol if rtol is not None else 0 if atol else DEFAULT_RTOL
-    max_steps = count("max_steps", max_steps)
-    steps = adaptive_steps(
-        problem,
-        strategy=strategy,
-        degree=degree,
-        scheme=scheme,
-        hanging_nodes=hanging_nodes,
-        rtol=rtol,
-        atol=atol,
-        max_dofs=max_dofs,
-        errors=getattr(problem, "exact", None) is not None if errors is None else errors,
-        resume=resume,
+    chosen = _analysis(analysis, modes, resume)
+    if accuracy is None and rtol is None and not atol:
+        accuracy, rtol = (DEFAULT_ACCURACY, 0) if chosen.modes else (None, DEFAULT_RTOL)
+    if errors is None:
+        errors = getattr(problem, "exact", None) is not None and not chosen.modes
+    settings = Settings(
+        *(chosen, strategy_of(strategy), degree, scheme, hanging_nodes, rtol or 0, atol, accuracy),
+        *(max_dofs, errors, probes, sections or {}, goals or {}, max_steps),
     )
-    step = best = next(steps)
-    smallest_cells: list[float] = []
-    prints = verbose and problem.mesh.comm.rank == 0
-    if prints:
-        print(header(step.history[-1]))
-    while True:
-        if on_step is not None:
-            on_step(step)
-        if prints:
-            print(line(step.history[-1]), flush=True)
-        best = min(best, step, key=lambda each: each.estimate.total)
-        if step.estimate.total <= tolerance_at(step, rtol, atol):
-            return Result(step, step.history, "converged")
-        if len(step.history) >= max_steps:
-            return Result(step, step.history, "max_steps")
-        smallest_cells.append(step.solution._fields.mesh.geometry.diameters.min())
-        if _stagnates(step.history.column("eta"), smallest_cells):
-            return Result(step, step.history, "stagnation")
+    loop = Loop(problem, settings, resume)
+    with Progress(verbose and problem.comm.rank == 0, accuracy) as progress:
+        loop.announce, steps, best = progress.announce, loop.steps(), None
         try:
-            step = next(steps)
+            while True:
+                step = next(steps)
+                if on_step is not None:
+                    on_step(step)
+                progress.show(step.history[-1])
+                best = min(best or step, step, key=_badness)
         except StopIteration as stop:
-            return Result(
-                best if stop.value in ("round-off", "memory") else step, step.history, stop.value
-            )
+            reason: str = stop.value
+        assert best is not None
+        history, step = step.history, best if reason in BREAKDOWNS else step
+        if bars or accuracy or chosen.modes:
+            findings = loop.findings_of(step)
+            step, reason = replace(step, findings=findings), loop.judge.in_the_end(reason, findings)
+    return Result(step, history, reason, accuracy=accuracy, requests=loop.requests)
 
 
-def _stagnates(etas: list[float], smallest_cells: list[float]) -> bool:
-    earlier = np.flatnonzero(
-        np.array(smallest_cells[:-_PATIENCE]) >= _SHRINKAGE * smallest_cells[-1]
+def adaptive_steps(
+    problem: Problem,
+    *,
+    accuracy: float | None = None,
+    rtol: float = 0,
+    atol: float = 0,
+    probes: npt.ArrayLike = (),
+    sections: Mapping[str, npt.ArrayLike] | None = None,
+    goals: Mapping[str, Goal] | None = None,
+    analysis: str | None = None,
+    modes: int | None = None,
+    max_dofs: int | None = None,
+    strategy: str | Strategy = "hp",
+    degree: npt.ArrayLike | None = None,
+    scheme: Scheme | None = None,
+    hanging_nodes: bool | None = None,
+    errors: bool = False,
+    resume: Step | None = None,
+) -> Generator[Step, None, str]:
+    """Yield each step of an adaptive run, and return the reason why no further one is taken.
+
+    The arguments are those of `adapt`, but nothing is limited by default. A step to resume is
+    yielded first.
+    """
+    settings = Settings(
+        *(_analysis(analysis, modes, resume), strategy_of(strategy), degree, scheme, hanging_nodes),
+        *(rtol, atol, accuracy, max_dofs, errors, probes, sections or {}, goals or {}),
     )
-    if len(earlier) == 0:
-        return False
-    since = np.array(etas[earlier[-1] - len(smallest_cells) :])
-    return bool((since > 0.9 * np.maximum.accumulate(since)).all())
+    return Loop(problem, settings, resume).steps()
+
+
+def _analysis(name: str | None, modes: int | None, resume: Step | None) -> Analysis:
+    if resume is None:
+        return analysis_named(name or "static", modes)
+    before = resume.family.analysis
+    return analysis_named(name or before.name, modes or before.modes or None)
+
+
+def _badness(step: Step) -> float:
+    return step.history[-1].get("expected_bar", step.estimate.total)

@@ -15,6 +15,7 @@ _SHOWN = {
     "dg_error": "10.3e",
     "effectivity": "11.2f",
     "seconds": "8.2f",
+    "expected_bar": "12.1e",
 }
 
 
@@ -38,12 +39,16 @@ class History(list[Row]):
     def __repr__(self) -> str:
         return "\n".join([*map(header, self[:1]), *map(line, self)])
 
-    def _repr_html_(self) -> str:
+    def html(self) -> str:
+        """The main figures as a table."""
+
         def cells(tag: str, texts: Iterable[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(t.strip())}</{tag}>" for t in texts) + "</tr>"
 
         names = [cells("th", _texts(row)) for row in self[:1]]
         return f"<table>{''.join(names + [cells('td', _texts(r).values()) for r in self])}</table>"
+
+    _repr_html_ = html
 
 
 def _texts(row: Row) -> dict[str, str]:

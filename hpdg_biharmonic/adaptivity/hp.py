@@ -89,8 +89,8 @@ class HpGrading:
 
 
 def _shared_around_vertices(cells: CellState, vertices: Ints) -> Floats:
-    """η_K², averaged around each singular vertex so that its cells are graded alike."""
-    eta2, rows = cells.indicators.copy(), np.flatnonzero(vertices >= 0)
+    """The weighted η_K², averaged around each singular vertex so that its cells are graded alike."""
+    eta2, rows = cells.weights * cells.indicators, np.flatnonzero(vertices >= 0)
     patch = cells.vertices[rows, vertices[rows]]
     eta2[rows] = np.bincount(patch, eta2[rows])[patch] / np.bincount(patch)[patch]
     return eta2

@@ -1,144 +1,199 @@
-"""The loop: solve, estimate, decide, refine."""
+"""The loop: solve, estimate, check, decide, refine."""
 
-import math
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
 from hpdg_biharmonic.adaptivity import floor
-from hpdg_biharmonic.adaptivity.history import History, Row
-from hpdg_biharmonic.adaptivity.marking import smooth_degrees
-from hpdg_biharmonic.adaptivity.marks import CellState, Lineage, Strategy
+from hpdg_biharmonic.adaptivity.aim import Aim, Weighing, corner_weights
+from hpdg_biharmonic.adaptivity.check import checked
+from hpdg_biharmonic.adaptivity.grading import decays_by_vertex
+from hpdg_biharmonic.adaptivity.history import History
+from hpdg_biharmonic.adaptivity.hp import HpGrading
+from hpdg_biharmonic.adaptivity.marks import CellState, Lineage
+from hpdg_biharmonic.adaptivity.paper import MelenkWohlmuth
 from hpdg_biharmonic.adaptivity.refinement import first_lineage, refine
-from hpdg_biharmonic.arrays import Ints
-from hpdg_biharmonic.assembly import Data
-from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
-from hpdg_biharmonic.solution import Estimate, Solution
-from hpdg_biharmonic.solution.discretisation import Discretisation
-from hpdg_biharmonic.space import HpSpace
+from hpdg_biharmonic.adaptivity.settings import Settings
+from hpdg_biharmonic.adaptivity.start import first_mesh
+from hpdg_biharmonic.adaptivity.step import Step, history_row
+from hpdg_biharmonic.adaptivity.stopping import Judge
+from hpdg_biharmonic.errors import InputError, OutOfMemoryError, RoundOffError
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.results import Findings, Requests
+from hpdg_biharmonic.results.goals import Functional
+from hpdg_biharmonic.results.sections import check_section
+from hpdg_biharmonic.results.trace import trace
+from hpdg_biharmonic.solution import Estimate
+from hpdg_biharmonic.solution.continuous import engine_of
+from hpdg_biharmonic.solution.discretisation import Discretisation, Level, checked_problem
+from hpdg_biharmonic.solution.modes import TooFewModesError
 from hpdg_biharmonic.space.basis import basis_sizes
 from hpdg_biharmonic.space.space import MAX_DEGREE
 
-# Refining stops when cells at the round-off floor hold this share of η², or when η² rises
-# within this factor of the floor.
-_FLOOR_SHARE, _NEAR_FLOOR = 0.8, 1e3
 
-
-@dataclass(frozen=True, repr=False)
-class Step:
-    """One step of an adaptive run.
+class Loop:
+    """An adaptive run. Creating one checks its settings against its problem. All is collective.
 
     Attributes:
-        solution: Its solution.
-        estimate: The estimate of that.
-        history: The figures of the run up to this step.
-        lineage: What its cells carry over from the step before.
+        judge: Decides when it stops.
+        requests: What its findings hold.
+        announce: Is told of each solve before it starts: what it is for, and its unknowns.
     """
 
-    solution: Solution
-    estimate: Estimate
-    history: History
-    lineage: Lineage
+    def __init__(self, problem: Problem, settings: Settings, resume: Step | None) -> None:
+        self._settings, self._resume, self.judge = settings, resume, Judge(settings)
+        self.announce: Callable[[str, int], None] = lambda *_: None
+        if resume is None:
+            model, is_free = checked_problem(problem).model, settings.chooses_mesh
+            if settings.has_one_degree:
+                model = problem.mesher.best_model(is_free_to_choose=is_free and not settings.goals)
+            self._forms = Discretisation(problem, settings.scheme, model, settings.analysis)
+        else:
+            self._forms = resume.family.level.discretisation
+            if self._forms.problem is not problem or settings.scheme not in (
+                None,
+                self._forms.scheme,
+            ):
+                raise InputError("the step to resume belongs to another problem or scheme")
+            if resume.family.analysis != settings.analysis:
+                raise InputError(
+                    "the step to resume belongs to another analysis or number of modes"
+                )
+        model = self._forms.model
+        self._hanging_nodes = self._has_hanging_nodes(
+            resume.solution.mesh if resume else model.roots
+        )
+        self.requests = Requests(
+            problem.points_inside(settings.probes),
+            {
+                name: check_section(model.roots, name, along)
+                for name, along in settings.sections.items()
+            },
+            {name: Functional(name, goal, problem, model) for name, goal in settings.goals.items()},
+        )
 
-    def __repr__(self) -> str:
-        number, dofs = len(self.history) - 1, self.solution.num_dofs
-        return f"<Step {number} with {dofs} dofs, η = {self.estimate.total:.3e}>"
-
-
-def tolerance_at(step: Step, rtol: float, atol: float) -> float:
-    """The η up to which a step counts as converged."""
-    return max(atol, rtol * step.estimate.hessian_norm)
-
-
-@dataclass(frozen=True)
-class Loop:
-    """The settings of a run, which `adaptive_steps` has checked."""
-
-    discretisation: Discretisation
-    strategy: Strategy
-    hanging_nodes: bool
-    rtol: float
-    atol: float
-    max_dofs: float
-    errors: bool
-
-    def run(self, start: Step | Ints) -> Generator[Step, None, str]:
-        """Yield steps from a finished one or from first degrees, and return why they end."""
-        step = start if isinstance(start, Step) else self._first(start)
+    def steps(self) -> Generator[Step, None, str]:
+        """Yield the steps, and return why they end."""
+        step, started = self._resume or self._first(), perf_counter()
         while True:
+            step, weighing = self._weighed(step, started)
             yield step
+            started, weights = perf_counter(), corner_weights(step.family)
             try:
-                following = self._next(step)
-            except RoundOffError:
-                return "round-off"
-            except OutOfMemoryError:
-                return "memory"
+                following = self.judge.of_step(step, weights) or self._next(step, weighing, started)
+            except (RoundOffError, OutOfMemoryError) as error:
+                following = self.judge.of_error(error)
             if isinstance(following, str):
                 return following
-            step = following
+            step, started = following, perf_counter()
 
-    def _first(self, degrees: Ints) -> Step:
-        started, mesh = perf_counter(), self.discretisation.problem._roots
-        prepared = self.discretisation.prepare(mesh, smooth_degrees(degrees, mesh.interior.cells))
-        return self._solved(*prepared, first_lineage(mesh.num_cells), History(), started)
+    def findings_of(self, step: Step) -> Findings:
+        """The results of a step with their bars."""
+        if step.findings is not None:
+            return step.findings
+        self.announce("checking", step.solution.num_dofs)
+        return checked(step, self.requests, self._settings.most_dofs)
 
-    def _next(self, step: Step) -> Step | str:
-        started, estimate, function = perf_counter(), step.estimate, step.solution._function
-        space, mesh = function.space, function.space.mesh
-        tolerance = tolerance_at(step, self.rtol, self.atol)
-        if estimate.total <= tolerance:
-            return "converged"
-        spectra, room = function.spectra(), floor.levels_left(mesh)
-        noise = floor.noise(mesh, space.degrees, spectra, self.discretisation.has_edge_data)
-        at_floor = (estimate._by_cell <= noise) | (room == 0)
-        has_risen = estimate.total > min(step.history.column("eta"))
-        if estimate._by_cell[at_floor].sum() >= _FLOOR_SHARE * estimate.total**2 or (
-            has_risen and estimate.total**2 < _NEAR_FLOOR * noise.sum()
-        ):
-            return "round-off"
+    def _first(self) -> Step:
+        started, settings = perf_counter(), self._settings
+        mesh, degrees = first_mesh(self._forms, settings, self._hanging_nodes)
+        while True:
+            try:
+                level = Level(self._forms, mesh, degrees, settings.accuracy is not None)
+                return self._solved(level, first_lineage(mesh.num_cells), None, started)
+            except TooFewModesError:
+                if degrees.max() >= MAX_DEGREE[mesh.dim] // 2:
+                    raise
+                degrees = degrees + 2
+
+    def _weighed(self, step: Step, started: float) -> tuple[Step, Weighing | None]:
+        """The step with its aim, checked if that is likely to pass."""
+        accuracy, probes = self._settings.accuracy, self.requests.probes
+        if accuracy is None:
+            return replace(step, findings=None) if step.findings else step, None
+        aim = (
+            step.aim
+            if step.aim and step.aim.accuracy == accuracy
+            else Aim.first(accuracy, probes.shape[1])
+        )
+        step, weighing = (
+            replace(step, aim=aim, findings=None),
+            Weighing(aim, step.family, step.estimate, probes),
+        )
+        row = step.history[-1] | trace(step.family, probes)
+        if weighing.score <= 1:
+            findings = self.findings_of(step)
+            shortfalls = findings.shortfalls(accuracy)
+            row["bar"] = shortfalls[0].share if shortfalls else 0 if findings.has_bars else np.nan
+            if not row["bar"] <= accuracy:
+                aim = (
+                    weighing.corrected(shortfalls)
+                    if shortfalls
+                    else aim._replace(tolerance=aim.tolerance / 4)
+                )
+                weighing = Weighing(aim, step.family, step.estimate, probes)
+            step = replace(step, aim=aim, findings=findings)
+        row["expected_bar"] = row.get("bar", accuracy * weighing.score)
+        row["seconds"] += step.solution.mesh.comm.bcast(perf_counter() - started)
+        return replace(step, history=History([*step.history[:-1], row])), weighing
+
+    def _next(self, step: Step, weighing: Weighing | None, started: float) -> Step | str:
+        level, estimate, settings = step.family.level, step.estimate, self._settings
+        space, mesh, corrects = level.space, level.mesh, settings.accuracy is not None
+        weights = np.ones(mesh.num_cells) if weighing is None else weighing.weights
+        room = floor.levels_left(level.model, mesh, estimate.spectra)
+        noise = floor.noise(level, estimate.spectra)
+        at_floor = (estimate.by_cell <= noise) | (room == 0)
+        if reason := self.judge.of_floor(step, weights, noise, at_floor):
+            return reason
         cells = CellState(
             mesh.dim,
-            np.where(at_floor, 0, estimate._by_cell),
+            np.where(at_floor, 0, estimate.by_cell),
             space.degrees.copy(),
             floor.highest_degrees(mesh),
             basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1)),
-            spectra,
+            estimate.spectra,
             mesh.geometry.diameters,
             mesh.cells.vertices,
             mesh.interior.cells,
-            tolerance,
+            self.judge.tolerance(step) / estimate.unit if weighing is None else weighing.tolerance,
             step.lineage,
+            weights,
+            decays_by_vertex(level.sites, corrects_corners=corrects) if corrects else None,
         )
-        fine, degrees, lineage = refine(mesh, self.strategy.mark(cells), room, self.hanging_nodes)
-        if fine is mesh and (degrees == space.degrees).all():
-            return "stagnation"
-        space, data = self.discretisation.prepare(fine, degrees)
-        if self.discretisation.count_dofs(space) > self.max_dofs:
-            return "max_dofs"
-        return self._solved(space, data, lineage, step.history, started)
+        fine, degrees, lineage = refine(
+            mesh, settings.strategy.mark(cells), room, self._hanging_nodes
+        )
+        following = Level(self._forms, fine, degrees, corrects)
+        return self.judge.of_level(level, following) or self._solved(
+            following, lineage, step, started
+        )
 
-    def _solved(
-        self, space: HpSpace, data: Data, lineage: Lineage, past: History, started: float
-    ) -> Step:
-        solution = Solution(self.discretisation, self.discretisation.solve(space, data), data)
-        estimate = Estimate(solution)
-        seconds = space.mesh.comm.bcast(perf_counter() - started)
-        row: Row = {
-            "step": len(past),
-            "cells": solution.num_cells,
-            "dofs": solution.num_dofs,
-            "min_degree": int(solution.degrees.min()),
-            "max_degree": int(solution.degrees.max()),
-            "eta": estimate.total,
-            **{f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)},
-            "seconds": seconds + (past[-1]["seconds"] if past else 0),
-        }
-        if self.errors:
-            dg, hessian, _ = solution.errors()
-            effectivity = estimate.total / dg if dg else math.nan
-            row |= {"dg_error": dg, "hessian_error": hessian, "effectivity": effectivity}
-        row |= {f"eta_{name}": term for name, term in estimate.plate_terms.items()}
-        row |= {"hanging_bound": estimate.hanging_bound, "hessian_norm": estimate.hessian_norm}
-        return Step(solution, estimate, History([*past, row]), lineage)
+    def _solved(self, level: Level, lineage: Lineage, before: Step | None, started: float) -> Step:
+        self.announce("solving", level.space.num_dofs)
+        family = self._settings.analysis.solve(level)
+        estimate, past = Estimate(*family.members), before.history if before else []
+        seconds = level.mesh.comm.bcast(perf_counter() - started) + (
+            past[-1]["seconds"] if past else 0
+        )
+        row = history_row(family.principal, estimate, len(past), seconds, self._settings.errors)
+        history, aim = History([*past, row]), before.aim if before else None
+        return Step(family.principal, estimate, history, lineage, family=family, aim=aim)
+
+    def _has_hanging_nodes(self, mesh: Mesh) -> bool:
+        choice, strategy = self._settings.hanging_nodes, self._settings.strategy
+        changes_degrees = isinstance(strategy, HpGrading | MelenkWohlmuth)
+        engine_of(self._forms.scheme).check_refinement(
+            changes_degrees=changes_degrees, hanging_nodes=bool(choice)
+        )
+        needs_them = not mesh.reference.is_simplex or len(mesh.ancestors) > 0
+        if choice is None:
+            return needs_them or isinstance(strategy, HpGrading)
+        if needs_them and not choice:
+            raise InputError(
+                "only conforming triangles and tetrahedra refine without hanging nodes"
+            )
+        return bool(choice)

@@ -42,6 +42,9 @@ class CellState:
         neighbours: The pairs of cells that share a face.
         tolerance: The η at which the run will stop, or zero.
         lineage: What came from the step before.
+        weights: What each η_K² counts for in the η that the tolerance refers to.
+        decays: Not per cell: for each vertex that is known to be singular, the power of h at
+            which the error falls there, and zero for the others.
     """
 
     dim: int
@@ -55,6 +58,8 @@ class CellState:
     neighbours: Ints
     tolerance: float
     lineage: Lineage
+    weights: Floats | float = 1
+    decays: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,14 @@ def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[M
     _check(marks, mesh)
     grading, blank = marks.grading, first_lineage(mesh.num_cells)
     wanted = np.maximum(marks.split, 0 if grading is None else grading.levels).clip(max=room)
-    corners = mesh.cells.nodes[:, : len(mesh.reference.vertices)]
+    corners = _names(mesh, hanging_nodes)
     apexes = corners[blank.origins, 0 if grading is None else grading.vertices]
 
     fine, origins = mesh, blank.origins
     for level in range(wanted.max()):
         marked = wanted[origins] > level
         if level > 0:
-            marked &= _holds(fine, apexes[origins])
+            marked &= _holds(_names(fine, hanging_nodes), apexes[origins])
         fine, parents = (forest.split if hanging_nodes else conforming.refine)(fine, marked)
         origins = origins[parents]
     if hanging_nodes and wanted.any():
@@ -47,10 +47,12 @@ def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[M
     levels = np.log2(_volumes(mesh)[origins] / _volumes(fine)) / mesh.dim * (brood > 1)
     degrees = marks.degrees[origins].astype(np.int64)
     if grading is not None:
-        rings = np.flatnonzero((grading.levels[origins] > 0) & ~_holds(fine, apexes[origins]))
+        rings = np.flatnonzero(
+            (grading.levels[origins] > 0) & ~_holds(_names(fine, hanging_nodes), apexes[origins])
+        )
         depths = np.rint(levels[rings]).astype(int).clip(1, grading.levels[origins[rings]])
         degrees[rings] = grading.ring_degrees[origins[rings], depths - 1]
-    shared = fine.cells.nodes[:, : corners.shape[1], None] == corners[origins, None]
+    shared = _names(fine, hanging_nodes)[:, :, None] == corners[origins, None]
     shared = shared.all(axis=3).any(axis=2) & (brood > 1)[:, None]
     predictions = blank.predictions if marks.predictions is None else marks.predictions
     lineage = Lineage(
@@ -77,9 +79,14 @@ def _coarsen(
     return coarse, np.maximum.reduceat(degrees, first), Lineage(**columns)
 
 
-def _holds(mesh: Mesh, points: Floats) -> Bools:
-    """Whether each cell has its point as a node. Splitting copies a vertex bit for bit."""
-    return (mesh.cells.nodes == points[:, None]).all(axis=2).any(axis=1)
+def _names(mesh: Mesh, hanging_nodes: bool) -> Floats:
+    """What each cell's vertices are known by: the forest keeps numbers, and DOLFINx coordinates."""
+    vertices = mesh.cells.vertices
+    return vertices[..., None] if hanging_nodes else mesh.cells.nodes[:, : vertices.shape[1]]
+
+
+def _holds(vertices: Floats, apexes: Floats) -> Bools:
+    return (vertices == apexes[:, None]).all(axis=2).any(axis=1)
 
 
 def _volumes(mesh: Mesh) -> Floats:

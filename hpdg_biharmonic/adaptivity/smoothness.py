@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity.marks import CellState
+from hpdg_biharmonic.adaptivity.marks import CellState, Lineage
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 
 _TINY = 1e-300
@@ -42,6 +42,17 @@ def read_notes(cells: CellState) -> Notes:
         return Notes(*notes.T)
     unseen = np.full(len(cells.degrees), np.nan)
     return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1))
+
+
+def noted_vertices(lineage: Lineage, vertices: Ints) -> Ints:
+    """The vertices that the step before found singular, as far as cells still have them."""
+    if lineage.notes.shape[1] != len(Notes._fields):
+        return vertices[:0, 0]
+    before = Notes(*lineage.notes.T).vertices.astype(int)
+    local = np.where(
+        lineage.levels == 0, before, np.where(lineage.kept_vertices == before, before, -1)
+    )
+    return vertices[local >= 0, local[local >= 0]]
 
 
 def spectral_rates(cells: CellState) -> Floats:
@@ -107,6 +118,9 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     weights, count = cells.indicators[rows] + _TINY, cells.vertices.max() + 1
     strength = np.bincount(vertices, weights, count)
     by_vertex = np.bincount(vertices, weights * rates, count) / np.where(strength > 0, strength, 1)
+    if cells.decays is not None:
+        is_known = cells.decays > 0
+        strength[is_known], by_vertex[is_known] = 1, 0.5 ** cells.decays[is_known]
     # All cells around the vertex join in. One that touches two is left to be split first.
     touches = strength[cells.vertices] > 0
     is_singular = touches.sum(axis=1) == 1

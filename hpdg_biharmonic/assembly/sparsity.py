@@ -1,9 +1,11 @@
 """A matrix of dense blocks between cells, filled straight into the arrays that PETSc will use."""
 
+from itertools import pairwise
+
 import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of, split_columns
+from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of, ranges
 from hpdg_biharmonic.space import HpSpace
 
 
@@ -16,7 +18,7 @@ class BlockMatrix:
     """The owned rows in CSR form: first the part with owned columns, then the rest."""
 
     def __init__(self, space: HpSpace) -> None:
-        self._space, cells = space, space.owned_cells
+        self.space, cells = space, space.owned_cells
         pairs = np.concatenate([space.couplings, space.couplings[:, ::-1]])
         pairs = pairs[space.owns[pairs[:, 0]]]
         self._keys = distinct(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
@@ -38,7 +40,7 @@ class BlockMatrix:
 
     def add(self, rows: Ints, columns: Ints, blocks: Floats) -> None:
         """Add blocks between cells, padded with zeros. Those in rows of other ranks are dropped."""
-        owned = self._space.owns[rows]
+        owned = self.space.owns[rows]
         if not owned.all():
             rows, columns, blocks = rows[owned], columns[owned], blocks[owned]
         positions = np.searchsorted(self._keys, self._key(rows, columns))[:, None, None]
@@ -53,21 +55,20 @@ class BlockMatrix:
         entry = np.isfinite(self._values).argmin()
         return self._rows[self._starts <= entry][-1:]
 
-    def block_rows(self) -> list[dict[int, Floats]]:
-        """On one rank, views of the blocks of each cell, by the cell of their columns."""
-        sizes, ends = self._space.sizes, self._row_offsets[self._space.offsets].tolist()
+    def strips(self, numbers: Ints) -> list[tuple[Ints, Floats]]:
+        """On one rank, the columns and a view of the rows of each cell, with renumbered columns."""
+        space, widths = self.space, self.space.sizes[self._columns]
+        columns = numbers[ranges(space.offsets[self._columns], widths)]
+        cuts = offsets_of(np.bincount(self._rows, widths).astype(np.int64)).tolist()
+        ends = self._row_offsets[space.offsets].tolist()
         return [
-            split_columns(
-                self._values[ends[cell] : ends[cell + 1]].reshape(sizes[cell], -1),
-                self._columns[blocks].tolist(),
-                sizes,
-            )
-            for cell, blocks in groups(self._rows)
+            (columns[a:b], self._values[start:end].reshape(-1, b - a))
+            for (a, b), (start, end) in zip(pairwise(cuts), pairwise(ends), strict=True)
         ]
 
     def to_petsc(self) -> PETSc.Mat:
         """The matrix, which shares its memory with this object."""
-        space, count = self._space, self._space.num_owned
+        space, count = self.space, self.space.num_owned
         indices = self._column_indices()
         parts = []
         for offsets in (self._row_offsets[: count + 1], self._row_offsets[count:]):
@@ -79,12 +80,12 @@ class BlockMatrix:
         return PETSc.Mat().createAIJWithArrays((sizes, sizes), arrays, comm=comm)
 
     def _key(self, rows: Ints, columns: Ints) -> Ints:
-        count = self._space.mesh.num_cells
-        return (~self._space.owns[columns] * count + rows) * count + columns
+        count = self.space.mesh.num_cells
+        return (~self.space.owns[columns] * count + rows) * count + columns
 
     def _column_indices(self) -> Ints:
         """Columns rise by one but for a leap at each row of a block, so they are a running sum."""
-        space, strips = self._space, self._strips
+        space, strips = self.space, self._strips
         firsts = space.offsets[self._columns] - space.owned_dofs.start * space.owns[self._columns]
         lasts = firsts + space.sizes[self._columns] - 1
         opens = np.diff(strips, prepend=-1) > 0

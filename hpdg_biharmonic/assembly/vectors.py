@@ -1,27 +1,39 @@
 """Assembles linear forms, the action of bilinear forms, and integrals over each cell."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, format_point
-from hpdg_biharmonic.assembly.data import NO_DATA, Data
+from hpdg_biharmonic.arrays import Floats, Ints, Values, format_point
+from hpdg_biharmonic.assembly.data import NO_DATA, Data, Entities
 from hpdg_biharmonic.assembly.quadrature.batch import Batch, orders_of
 from hpdg_biharmonic.assembly.quadrature.batching import Footprint, batches, bound
-from hpdg_biharmonic.assembly.symbolic.forms import Kernel, LoweredForm
+from hpdg_biharmonic.assembly.symbolic.forms import Kernel, LoweredForm, Measure
 from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.parallel import add_up, reject_if_any
 from hpdg_biharmonic.space import HpSpace
 from hpdg_biharmonic.space.basis import multi_indices
+from hpdg_biharmonic.space.symbols import Scalar
+
+type Scalars = Mapping[Scalar, float]
+
+
+class Resultant(NamedTuple):
+    """The value of a form on the test function one, entity by entity, on this rank."""
+
+    measure: Measure
+    entities: Entities
+    values: Floats
 
 
 def assemble_vector(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> Floats:
     """The owned entries of a linear form. Collective."""
     local = np.zeros(space.num_local + 1)
-    for kernel, batch in _work(form, space, data, {"test"}):
-        _add_batch(local, kernel, batch)
+    for _, kernel, batch in _work(form, space, data, {"test"}):
+        _add_batch(local, kernel, batch, batch.run(kernel.program))
     return checked(space, space.sum_to_owners(local))
 
 
@@ -34,12 +46,21 @@ class Action:
     def __init__(self, form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> None:
         self._space, self._work = space, list(_work(form, space, data, {"test", "trial"}))
 
-    def __call__(self, owned: Floats) -> Floats:
+    def __call__(self, owned: Floats, scalars: Scalars | None = None) -> Floats:
         """The owned entries of the product with a vector. Collective."""
         trial, local = self._space.with_ghosts(owned), np.zeros(self._space.num_local + 1)
-        for kernel, batch in self._work:
-            _add_batch(local, kernel, batch, trial)
+        for _, kernel, batch in self._work:
+            _add_batch(local, kernel, batch, batch.run(kernel.program, trial, scalars))
         return self._space.sum_to_owners(local)
+
+    def resultants(self, owned: Floats, scalars: Scalars | None = None) -> list[Resultant]:
+        """What each entity adds to the product, tested with one and rounded alike. Collective."""
+        trial, found = self._space.with_ghosts(owned), []
+        for measure, kernel, batch in self._work:
+            values = zip(kernel.leaves, batch.run(kernel.program, trial, scalars), strict=True)
+            density = sum(value for leaf, value in values if not any(leaf.axes))
+            found.append(Resultant(measure, batch.entities, (density * batch.weights).sum(axis=0)))
+        return found
 
 
 def integrate_by_cell(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> Floats:
@@ -48,7 +69,7 @@ def integrate_by_cell(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -
     Without a test function, a face counts toward its first cell.
     """
     totals = np.zeros((form.count, space.mesh.num_cells))
-    for kernel, batch in _work(form, space, data, {"cell_test"}):
+    for _, kernel, batch in _work(form, space, data, {"cell_test"}):
         values = batch.run(kernel.program)
         for number, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
             cells = batch.sides[leaf.side].cells
@@ -81,7 +102,7 @@ def footprint_of(program: Program) -> Footprint:
 
 def _work(
     form: LoweredForm, space: HpSpace, data: Data, arguments: set[str]
-) -> Iterator[tuple[Kernel, Batch]]:
+) -> Iterator[tuple[Measure, Kernel, Batch]]:
     for integrals in form.integrals:
         kernel = integrals.linear
         found = {leaf.kind for leaf in kernel.leaves + kernel.program.leaves}
@@ -91,11 +112,11 @@ def _work(
             )
         complete = bound(kernel.program, space, data)
         for batch in batches(integrals, space, complete, footprint_of(kernel.program)):
-            yield kernel, batch
+            yield integrals.measure, kernel, batch
 
 
-def _add_batch(local: Floats, kernel: Kernel, batch: Batch, trial: Floats | None = None) -> None:
-    values, orders = batch.run(kernel.program, trial), orders_of(kernel.leaves)
+def _add_batch(local: Floats, kernel: Kernel, batch: Batch, values: list[Values]) -> None:
+    orders = orders_of(kernel.leaves)
     indices = multi_indices(batch.space.mesh.dim, orders)
     weights = np.zeros((len(batch.sides), len(indices), *batch.weights.shape))
     for leaf, value in zip(kernel.leaves, values, strict=True):

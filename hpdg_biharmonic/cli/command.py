@@ -1,24 +1,26 @@
 """Runs the command, and turns each way that it can end into a message and an exit status."""
 
 import os
+import shlex
 import sys
 import traceback
 import warnings
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from io import TextIOWrapper
-from typing import Any
+from pathlib import Path
 
 from mpi4py import MPI
 
 from petsc4py import PETSc
 
-from hpdg_biharmonic.adaptivity import adapt
+from hpdg_biharmonic.adaptivity import adapt, adaptive_steps
 from hpdg_biharmonic.cli.arguments import parse_arguments
 from hpdg_biharmonic.cli.jobs import job_from
-from hpdg_biharmonic.cli.output import STATE, OutputFolder
-from hpdg_biharmonic.cli.summary import describe, summarise
+from hpdg_biharmonic.cli.output import PLATE, STATE, OutputFolder
+from hpdg_biharmonic.cli.summary import describe, understood
 from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
 from hpdg_biharmonic.io import load_step
+from hpdg_biharmonic.io.problems.problem_file import Job
 
 CONVERGED, FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
 
@@ -31,10 +33,16 @@ def main(words: list[str] | None = None) -> int:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has an η.
 
-    def report(kind: str, message: Any) -> None:
+    def report(kind: str, message: object) -> None:
         if comm.rank == 0:
             print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
 
+    def hear(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in heard:
+            heard.append(str(message))
+            report("warning", message)
+
+    heard: list[str] = []
     try:
         with (
             open(os.devnull, "w") as nowhere,
@@ -42,8 +50,8 @@ def main(words: list[str] | None = None) -> int:
             warnings.catch_warnings(),
         ):
             warnings.simplefilter("always", PlateWarning)
-            warnings.showwarning = lambda message, *_, **__: report("warning", message)
-            return _run(sys.argv[1:] if words is None else words, comm)
+            warnings.showwarning = hear
+            return _run(sys.argv[1:] if words is None else words, comm, heard)
     except (InputError, SolverError) as error:
         report("error", error)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -51,6 +59,11 @@ def main(words: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         report("interrupted", "a run with --out goes on from its last finished step with --resume")
         status = INTERRUPTED
+    except MemoryError:
+        report(
+            "error", "the run is out of memory; ask for less accuracy, or raise the limit on memory"
+        )
+        status = FAILED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = PIPE_CLOSED
@@ -62,23 +75,50 @@ def main(words: list[str] | None = None) -> int:
     return status
 
 
-def _run(words: list[str], comm: MPI.Comm) -> int:
+def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
     arguments = parse_arguments(words)
+    if arguments.command == "check":
+        return _check(job_from(arguments, comm), arguments.out or Path(), comm)
     if arguments.resume and arguments.out is None:
         raise InputError("--resume needs --out, the folder of the run to go on with")
     job = job_from(arguments, comm)
-    folder = None if arguments.out is None else OutputFolder(arguments.out, comm)
-    resume = load_step(arguments.out / STATE, job.problem) if arguments.resume else None
-    print(repr(job.problem).strip("<>"), *(f"edge {line}" for line in job.edge_report), sep="\n")
-    on_step = None if folder is None else folder.record
-    result = adapt(job.problem, **job.options, resume=resume, verbose=True, on_step=on_step)
-    summary = summarise(result, job.probes)
-    print(result, *describe(summary), sep="\n", flush=True)
-    if result.estimate.total == 0 == summary["largest_deflection"]["value"]:
-        warnings.warn("nothing loads the plate; give --load or [load]", PlateWarning, stacklevel=1)
-    if folder is not None:
-        folder.finish(result, summary)
-        if not arguments.no_pictures:
-            folder.draw(result)
-        print(f"results are in {arguments.out}")
+    with OutputFolder(arguments.out, comm) if arguments.out else nullcontext() as folder:
+        resume = load_step(arguments.out / STATE, job.problem) if arguments.resume else None
+        print(*understood(job.problem), sep="\n", flush=True)
+        on_step = None if folder is None else folder.record
+        result = adapt(job.problem, **job.options, resume=resume, verbose=True, on_step=on_step)
+        print(
+            result,
+            *(f"note: {note}" for note in result.notes),
+            *describe(result.findings, job.units),
+            sep="\n",
+            flush=True,
+        )
+        if not (
+            result.modes
+            or result.estimate.total
+            or result.findings["largest_deflection"]["value"].value
+        ):
+            warnings.warn(
+                "nothing loads the plate; give --load or [load]", PlateWarning, stacklevel=1
+            )
+        if folder is not None:
+            folder.finish(result, job)
+            command = shlex.join(["hpdg-biharmonic", *words])
+            folder.report(result, job, command, heard, with_pictures=not arguments.no_pictures)
+            print(f"results are in {arguments.out}")
     return CONVERGED if result.converged else STOPPED_SHORT
+
+
+def _check(job: Job, folder: Path, comm: MPI.Comm) -> int:
+    options = {
+        key: job.options[key]
+        for key in ("probes", "sections", "analysis", "modes")
+        if key in job.options
+    }
+    adaptive_steps(job.problem, **options)  # This checks all, and solves only when it is asked to.
+    print(*understood(job.problem), sep="\n", flush=True)
+    with OutputFolder(folder, comm) as output:
+        if output.draw_plate(job):
+            print(f"the plate is drawn in {folder / PLATE}")
+    return CONVERGED

@@ -2,42 +2,63 @@
 
 import csv
 import json
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 from mpi4py import MPI
 
 from hpdg_biharmonic import plot
 from hpdg_biharmonic.adaptivity import Result, Step
-from hpdg_biharmonic.errors import PlateWarning, PlottingError
+from hpdg_biharmonic.errors import InputError, PlateWarning, PlottingError
 from hpdg_biharmonic.io import save, write_vtk
 from hpdg_biharmonic.io.files import replacing
+from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.parallel import on_root
-from hpdg_biharmonic.plot.display import require
+from hpdg_biharmonic.plot import plans
+from hpdg_biharmonic.report import write_report
+from hpdg_biharmonic.report.figures import Figure, Picture, figures_of, plan_height, rendered
+from hpdg_biharmonic.results.tables import STATIC_TABLES, cases_of, csv_tables
 
-STATE = "state.npz"
-_FIELD_PICTURES: list[Callable[..., Any]] = [
-    plot.deflection,
-    plot.moments,
-    plot.degrees,
-    plot.indicators,
-]
-_CURVES = [plot.convergence, plot.effectivity]
+STATE, PLATE = "state.npz", "plate.png"
+# The stem of the file of each figure that gets one.
+_STEMS = {"mxx": "moments"} | {
+    name: name
+    for name in ("plate", "deflection", "degrees", "indicators", "convergence", "effectivity")
+}
 _FINAL = [
     "summary.json",
     "solution.vtu",
-    *(f"{each.__name__}.png" for each in _FIELD_PICTURES + _CURVES),
+    "report.html",
+    *(f"{stem}.png" for stem in _STEMS.values()),
+    *(f"{stem}.csv" for stem in (*STATIC_TABLES, "modes")),
 ]
+_SOLIDS = {
+    "deflection": plot.deflection,
+    "mxx": plot.moments,
+    "degrees": plot.degrees,
+    "indicators": plot.indicators,
+}
 
 
 class OutputFolder:
-    """Writes each file whole or not at all. All methods are collective."""
+    """Writes each file whole or not at all. In a `with` it keeps other runs out. Collective."""
 
     def __init__(self, folder: Path, comm: MPI.Comm) -> None:
         self._folder, self._comm = folder, comm
+        self._lock: int | None = None
+
+    def __enter__(self) -> Self:
+        on_root(self._comm, self._take)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
 
     def record(self, step: Step) -> None:
         """Save a finished step, and drop older results, which would pass for this run's."""
@@ -47,51 +68,100 @@ class OutputFolder:
         writer = csv.DictWriter(table, names, lineterminator="\n")
         writer.writeheader()
         writer.writerows(step.history)
-        self._write("history.csv", lambda path: path.write_text(table.getvalue()))
+        self._write("history.csv", table.getvalue().encode())
         on_root(self._comm, self._drop_results)
 
-    def finish(self, result: Result, summary: dict[str, Any]) -> None:
-        """Write the summary and the fields."""
-        self._write(
-            "summary.json", lambda path: path.write_text(json.dumps(summary, indent=2) + "\n")
-        )
+    def finish(self, result: Result, job: Job) -> None:
+        """Write the summary, the tables and the fields."""
+        summary = {"title": job.title, "units": vars(job.units), **result.summary()}
+        self._write("summary.json", (json.dumps(summary, indent=2) + "\n").encode())
+        for stem, table in csv_tables(result.findings, job.units).items():
+            self._write(f"{stem}.csv", table.csv().encode(errors="replace"))
         write_vtk(self._folder / "solution.vtu", result)
 
-    def draw(self, result: Result) -> None:
-        """Write the pictures that this machine can draw, and warn of the others."""
-        for kind in (self._draw_curves, self._draw_fields):
+    def report(
+        self, result: Result, job: Job, command: str, heard: Sequence[str], *, with_pictures: bool
+    ) -> None:
+        """Write the report, and the pictures that this machine can draw."""
+        pictures = []
+        if with_pictures:
+            pictures = rendered(job.problem, figures_of(result, job.units))
+            pictures += self._solids(result) if job.problem.ground.dim == 3 else []
+            self._save([*pictures, *rendered(job.problem, _for_analysts(result, job))])
+        labels = {"title": job.title, "units": job.units, "command": command, "warnings": heard}
+        write_report(self._folder / "report.html", result, pictures=pictures, **labels)  # type: ignore[arg-type]
+
+    def draw_plate(self, job: Job) -> bool:
+        """Write the picture of the plate alone, and tell whether that worked."""
+        drawing = plans.plate_drawing(
+            job.problem, job.options["probes"], job.options["sections"], job.units
+        )
+        pictures = rendered(
+            job.problem, iter([Figure("", "plate", "", drawing, plan_height(job.problem) + 0.4)])
+        )
+        self._save(pictures)
+        return bool(pictures)
+
+    def _take(self) -> None:
+        import fcntl
+
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self._folder, os.O_RDONLY)
+        except OSError as error:
+            raise InputError(f"cannot write {self._folder}: {error.strerror}") from None
+        # The system drops the lock when the process ends, however it does. Some file systems have none.
+        with suppress(OSError):
             try:
-                kind(result)
-            except PlottingError as error:
-                warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=1)
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(self._lock)
+                raise InputError(
+                    f"another run is writing to {self._folder}; wait for it, or give another --out"
+                ) from None
 
     def _drop_results(self) -> None:
         for name in _FINAL:
             (self._folder / name).unlink(missing_ok=True)
 
-    def _draw_curves(self, result: Result) -> None:
-        for curve in _CURVES[: 1 + all("effectivity" in row for row in result.history)]:
+    def _save(self, pictures: list[Picture]) -> None:
+        for name, picture in {each.figure.name: each for each in reversed(pictures)}.items():
+            if name in _STEMS:
+                self._write(f"{_STEMS[name]}.png", picture.png)
 
-            def write(path: Path, curve: Any = curve) -> None:
-                figure = require("matplotlib.figure").Figure(layout="constrained")
-                curve(result, ax=figure.subplots())
-                figure.savefig(path, dpi=120)
+    def _solids(self, result: Result) -> Iterator[Picture]:
+        topic = "modes" if result.modes else f"case {next(iter(cases_of(result.findings)))}"
+        for name, view in _SOLIDS.items():
+            pngs: list[bytes] = []
+            try:
+                plotter = view(result)
+                on_root(self._comm, lambda: pngs.append(plotter.png(close=True)))  # noqa: B023
+            except PlottingError as error:
+                warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=1)
+                return
+            place = "convergence" if name in ("degrees", "indicators") else topic
+            yield Picture(
+                Figure(place, name, f"The {_STEMS[name]}, on three planes", lambda _: None, 0),
+                b"".join(pngs),
+            )
 
-            self._write(f"{curve.__name__}.png", write)
-
-    def _draw_fields(self, result: Result) -> None:
-        for picture in _FIELD_PICTURES:
-
-            def write(path: Path, plotter: Any = picture(result)) -> None:  # noqa: B008
-                plotter.off_screen = True
-                plotter.screenshot(path)
-                plotter.close()
-
-            self._write(f"{picture.__name__}.png", write)
-
-    def _write(self, name: str, writer: Callable[[Path], Any]) -> None:
+    def _write(self, name: str, contents: bytes) -> None:
         def write() -> None:
             with replacing(self._folder / name) as partial:
-                writer(partial)
+                partial.write_bytes(contents)
 
         on_root(self._comm, write)
+
+
+def _for_analysts(result: Result, job: Job) -> Iterator[Figure]:
+    """The figures that get a file, but have no place in a report."""
+    if job.problem.ground.dim == 2:
+        yield Figure(
+            "",
+            "indicators",
+            "",
+            plans.mesh_drawing(result, "indicator", job.units),
+            plan_height(job.problem),
+        )
+    if all("effectivity" in row for row in result.history):
+        yield Figure("", "effectivity", "", lambda ax: plot.effectivity(result, ax=ax), 3)

@@ -1,61 +1,71 @@
-"""What a run found, as the contents of summary.json and as lines for the terminal."""
+"""What a run understood and what it found, as lines for the terminal."""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
-from typing import Any
 
-from hpdg_biharmonic.adaptivity import Result
-from hpdg_biharmonic.arrays import Floats, format_point
-from hpdg_biharmonic.meshes.locate import locate
-from hpdg_biharmonic.solution.fields import FIELDS
+from hpdg_biharmonic.arrays import format_point
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.problem.layout import NOBODY
+from hpdg_biharmonic.results import Findings, tables
+from hpdg_biharmonic.results.readings import Tree
+from hpdg_biharmonic.results.tables import Units
 
-
-def summarise(result: Result, probes: Floats) -> dict[str, Any]:
-    """Plain data on the step that a run returned. Collective."""
-    solution, estimate = result.solution, result.estimate
-    hits = locate(solution._fields.mesh, probes)
-    columns = {
-        "value" if name == "deflection" else name: solution._fields.at(name, hits)
-        for name in FIELDS
-    }
-    columns = {"point": probes, **columns, "singular": solution.is_singular(probes)}
-    largest = solution.largest_deflection()
-    summary = {
-        "converged": result.converged,
-        "stop_reason": result.stop_reason,
-        "step": result.step.history[-1]["step"],
-        "cells": solution.num_cells,
-        "dofs": solution.num_dofs,
-        "eta": estimate.total,
-        "eta_terms": estimate.terms,
-        "eta_plate_terms": estimate.plate_terms,
-        "hanging_bound": estimate.hanging_bound,
-        "hessian_norm": estimate.hessian_norm,
-        "largest_deflection": {"point": largest.point.tolist(), "value": largest.value},
-        "integral": solution.integral(),
-        "probes": [
-            {name: column[i].tolist() for name, column in columns.items()}
-            for i in range(len(probes))
-        ],
-    }
-    return summary | {
-        name: value for name, value in result.step.history[-1].items() if name.endswith("_error")
-    }
+_MOST_PARTS = 30
 
 
-def describe(summary: dict[str, Any]) -> Iterator[str]:
-    """The results in words."""
-    largest = summary["largest_deflection"]
-    yield f"largest deflection {largest['value']:.9e} at {format_point(largest['point'], 5)}"
-    yield f"integral of the deflection {summary['integral']:.9e}"
-    for probe in summary["probes"]:
+def understood(problem: Problem) -> Iterator[str]:
+    """The plate, and a line for each of its parts."""
+    layout = problem.model.layout
+    yield repr(problem).strip("<>")
+    yield from (f"note: {note}" for note in problem.notes)
+    for number, (part, _) in enumerate(layout.items[:_MOST_PARTS]):
+        faces = (layout.bearers == number) & layout.roots.cells.on_boundary
+        name = (
+            f"{part.noun} {part.name}"
+            if part.name and not part.name.startswith(part.noun)
+            else part.name or part.noun
+        )
+        yield f"{name}: {part.describe()}" + f" ({faces.sum()} faces)" * bool(faces.any())
+    if len(layout.items) > _MOST_PARTS:
+        yield f"and {len(layout.items) - _MOST_PARTS} more parts"
+    if free := ((layout.bearers == NOBODY) & layout.roots.cells.on_boundary).sum():
+        yield f"edge all others: free ({free} faces)"
+
+
+def describe(findings: Findings, units: Units) -> Iterator[str]:
+    """The results in words, with the digits that their bars support."""
+    if "modes" in findings:
+        yield from tables.modes(findings).lines()
+        return
+    cases = tables.cases_of(findings)
+    for name, case in cases.items():
+        yield from ["", f"== {name}"] * (len(cases) > 1)
+        yield from _of_case(case, units)
+
+
+def _of_case(case: Tree, units: Units) -> Iterator[str]:
+    largest, length = case["largest_deflection"], f" {units.length}".rstrip()
+    yield f"largest deflection {largest['value']}{length} at {format_point(largest['point'], 5)}"
+    yield f"integral of the deflection {case['integral']}"
+    for probe in case["probes"]:
         axes = list(enumerate("xyz"[: len(probe["point"])]))
         pairs = combinations_with_replacement(axes, 2)
-        yield f"probe {format_point(probe['point'])}: deflection {probe['value']:.9e}"
-        yield "  slopes       " + "  ".join(f"{x} {probe['slopes'][i]: .6e}" for i, x in axes)
-        yield "  moments      " + "  ".join(
-            f"{x}{y} {probe['moments'][i][j]: .6e}" for (i, x), (j, y) in pairs
-        )
-        yield "  shear forces " + "  ".join(f"{x} {probe['shear_forces'][i]: .6e}" for i, x in axes)
+        yield f"probe {format_point(probe['point'])}: deflection {probe['value']}{length}"
+        if probe["slopes"].has_limit:
+            yield "  slopes       " + "   ".join(f"{x} {probe['slopes'][i]}" for i, x in axes)
         if probe["singular"]:
             yield "  this is a singular point: the moments and shear forces here do not converge"
+            continue
+        yield "  moments      " + "   ".join(
+            f"{x}{y} {probe['moments'][i, j]}" for (i, x), (j, y) in pairs
+        )
+        yield "  shear forces " + "   ".join(f"{x} {probe['shear_forces'][i]}" for i, x in axes)
+    moments = {
+        name: each for name, each in case.get("extremes", {}).items() if name in ("m1", "m2")
+    }
+    for table in (
+        tables.extremes({"extremes": moments}, units),
+        tables.sections(case, units),
+        tables.reactions(case, units),
+    ):
+        yield from table.lines() if table.rows else ()

@@ -1,4 +1,4 @@
-"""Files: meshes and problems in, solutions out."""
+"""Files: meshes and problems in, results out."""
 
 from hpdg_biharmonic.io.meshes.mesh_files import read_mesh
 from hpdg_biharmonic.io.problems.problem_file import read_problem

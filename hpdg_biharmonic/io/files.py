@@ -5,9 +5,10 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from unicodedata import normalize
 
 from hpdg_biharmonic.errors import InputError
+
+type PathLike = str | os.PathLike[str]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -38,11 +39,6 @@ def decode(contents: bytes, path: Path) -> str:
         except UnicodeDecodeError:
             continue
     raise InputError(f"{path} is not text, or is cut short; save it as UTF-8")
-
-
-def folded(name: str) -> str:
-    """A name without the differences that do not count: case, outer spaces, the form of accents."""
-    return normalize("NFC", name.strip().casefold())
 
 
 @contextmanager

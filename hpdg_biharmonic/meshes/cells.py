@@ -8,6 +8,13 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.meshes.reference import ReferenceCell
 
 INTERIOR = -1
+# The order at which known curves are built. It follows an arc of 45° to 1e-12 of its radius.
+ARC_ORDER = 8
+
+
+def inner_tag(number: int) -> int:
+    """The tag of the interior faces that ``dS(number)`` measures. Those of ``dS(0)`` are plain."""
+    return INTERIOR - number
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class Cells:
         root: The cell of the user's mesh that this one descends from.
         in_root: The vertices in the reference coordinates of the root.
         region: The cell tag.
-        face_tags: The tag of each face on the boundary, and `INTERIOR` for the others.
+        face_tags: The tag of each face: from zero up on the boundary, and negative inside.
         parent: The parent's row among the forest's ancestors, or -1.
         birth: Which child of the parent the cell is.
     """
@@ -46,6 +53,11 @@ class Cells:
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Cells":
         return Cells(self.reference, self.order, *(getattr(self, name)[rows] for name in COLUMNS))
+
+    @property
+    def on_boundary(self) -> Bools:
+        """Which faces of each cell lie on the boundary."""
+        return self.face_tags >= 0
 
     def joined(self, other: "Cells") -> "Cells":
         """These cells followed by others."""

@@ -1,60 +1,88 @@
-"""The vertices on the boundary of a 2D mesh, each with the two faces that meet there."""
+"""The ends of faces in a 2D mesh, each seen from one cell."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, find, format_point
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.meshes.faces import placement_codes, placement_corners
+from hpdg_biharmonic.meshes.faces import Faces, placement_codes, placement_corners
 from hpdg_biharmonic.meshes.mesh import Mesh
 
 
 @dataclass(frozen=True)
-class Corners:
-    """Boundary vertices. Side 0 is the face that arrives, going round with the domain on the left.
+class FaceEnds:
+    """Ends of faces.
 
     Attributes:
-        cells: The cell of the face on each side.
-        placements: The face on each side, turned to start at the vertex.
-        tags: The tag of the face on each side.
         vertices: The number of the vertex.
-        points: Its coordinates.
+        cells: The cell that the face is seen from.
+        placements: The face in that cell, turned to start at the vertex.
+        directions: 1 if the face arrives there, going round the cell anticlockwise, and else −1.
+        tags: The tag of the face.
     """
 
+    vertices: Ints
     cells: Ints
     placements: Ints
+    directions: Floats
     tags: Ints
-    vertices: Ints
-    points: Floats
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, rows: Ints | Bools) -> "FaceEnds":
+        return FaceEnds(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: list["FaceEnds"]) -> "FaceEnds":
+        """The rows of several."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def coordinates(self) -> Floats:
+        """The vertex in the cell's reference coordinates."""
+        return placement_corners(self.placements, 2)[:, 0]
+
+    def tangents(self, mesh: Mesh) -> Floats:
+        """The unit vector along each face, away from the vertex."""
+        ends = placement_corners(self.placements, 2)
+        jacobians = mesh.geometry.true_jacobians(self.cells, ends[:, :1])[:, 0]
+        along = np.einsum("cij,cj->ci", jacobians, ends[:, 1] - ends[:, 0])
+        return along / np.hypot(*along.T)[:, None]
 
 
-def boundary_corners(mesh: Mesh) -> Corners:
-    """Pair each boundary face with the next one along the boundary."""
-    reference, faces = mesh.reference, mesh.boundary
-    cells = faces.cells[:, 0]
-    ends = placement_corners(faces.placements[:, 0], 2)
-    turn = np.linalg.det(ends - reference.centre) * mesh.geometry.determinants[cells]
-    ends = np.where((turn > 0)[:, None, None], ends, ends[:, ::-1])
-    local = reference.vertex_weights(ends).argmax(axis=2)
-    start, end = mesh.cells.vertices[cells[:, None], local].T
-    points = mesh.cells.nodes[cells, local[:, 1]]
-    following = find(end, start)
-    pinched = np.bincount(following)[following] > 1
-    if pinched.any():
-        raise InputError(
-            f"two parts of the plate touch only at {format_point(points[pinched.argmax()])};"
-            " join them along an edge or move them apart"
+def face_ends(mesh: Mesh, faces: Faces, chosen: Bools) -> list[FaceEnds]:
+    """Both ends of some faces, from each of their sides. The rows of the sides correspond."""
+    reference, cells, tags = mesh.reference, faces.cells[chosen], np.tile(faces.tags[chosen], 2)
+    cells, sides = np.tile(cells, (2, 1)), []
+    for side in range(cells.shape[1]):
+        ends = placement_corners(faces.placements[chosen, side], 2)
+        ends = np.concatenate([ends, ends[:, ::-1]])
+        turn = np.linalg.det(ends - reference.centre) * mesh.geometry.determinants[cells[:, side]]
+        if side == 0:  # At a hanging face only the first cell has both vertices.
+            local = reference.vertex_weights(ends[:, 0]).argmax(axis=1)
+            vertices = mesh.cells.vertices[cells[:, 0], local]
+        sides.append(
+            FaceEnds(vertices, cells[:, side], placement_codes(ends), -np.sign(turn), tags)
         )
-    sides = np.column_stack([np.arange(len(cells)), following])
-    placements = np.column_stack([placement_codes(ends[:, ::-1]), placement_codes(ends[following])])
-    return Corners(cells[sides], placements, faces.tags[sides], end, points)
+    return sides
 
 
-def interior_angles(mesh: Mesh, corners: Corners) -> Floats:
-    """The angle inside the domain at each corner, in (0, 2π]."""
-    ends = placement_corners(corners.placements.ravel(), 2)
-    jacobians = mesh.geometry.true_jacobians(corners.cells.ravel(), ends[:, :1])[:, 0]
-    x, y = np.einsum("cij,cj->ic", jacobians, ends[:, 1] - ends[:, 0])
-    backward, forward = np.arctan2(y, x).reshape(-1, 2).T
-    return 2 * np.pi - (forward - backward + 1e-9) % (2 * np.pi)
+def vertex_points(mesh: Mesh) -> Floats:
+    """The coordinates of every vertex, by its number."""
+    points = np.zeros((mesh.cells.vertices.max() + 1, mesh.dim))
+    points[mesh.cells.vertices] = mesh.cells.nodes[:, : len(mesh.reference.vertices)]
+    return points
+
+
+def check_not_pinched(mesh: Mesh) -> None:
+    """Raise an InputError if more than two boundary faces meet at a vertex."""
+    (ends,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
+    counts = np.bincount(ends.vertices)
+    if counts.max() > 2:
+        raise InputError(
+            "two parts of the plate touch only at"
+            f" {format_point(vertex_points(mesh)[counts.argmax()])}; join them along an edge or"
+            " move them apart"
+        )

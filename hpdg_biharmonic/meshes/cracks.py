@@ -1,35 +1,40 @@
 """Finds cells that touch without being joined. The cut between them would count as an edge."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, format_point
-from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.meshes.cells import INTERIOR
+from hpdg_biharmonic.arrays import Floats, Ints, format_point
+from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.meshes.locate import locate
 from hpdg_biharmonic.meshes.mesh import Mesh
 
 
-def warn_of_cracks(mesh: Mesh) -> None:
-    """Warn of unmerged nodes, and of boundary faces that lie against another cell."""
+def check_joined(mesh: Mesh) -> bool:
+    """Whether the mesh has no cut. Warns of one, and raises an InputError for an overlap."""
+    middles, touching, covering = _face_middles(mesh)
+    if len(places := middles[covering > 1]):
+        raise InputError(
+            f"two surfaces of the mesh overlap at {format_point(places[0])} without sharing their"
+            " nodes; join them (in Gmsh: BooleanFragments)"
+        )
     if len(places := _unmerged_nodes(mesh)):
         what = f"{len(places)} nodes coincide with others but are not merged"
-    elif len(places := _covered_faces(mesh)):
-        what = f"{len(places)} faces touch a cell whose nodes do not match theirs"
+    elif len(places := middles[touching > 1]):
+        what = f"{len(places)} faces touch a cell whose nodes do not match theirs (a hanging node)"
     else:
-        return
+        return True
     warnings.warn(
         f"{what}, as at {format_point(places[0])}; the plate is cut there, and the cut counts as"
         " an edge. Join the cells unless that is meant",
         PlateWarning,
         stacklevel=3,
     )
+    return False
 
 
 def _unmerged_nodes(mesh: Mesh) -> Floats:
-    cell, face = np.nonzero(mesh.cells.face_tags != INTERIOR)
+    cell, face = np.nonzero(mesh.cells.on_boundary)
     local = mesh.reference.faces[face]
     _, first = np.unique(mesh.cells.vertices[cell[:, None], local], return_index=True)
     cell = cell[first // local.shape[1]]
@@ -41,8 +46,13 @@ def _unmerged_nodes(mesh: Mesh) -> Floats:
     return points[1:][gaps < 1e-6 * np.minimum(sizes[1:], sizes[:-1])]
 
 
-def _covered_faces(mesh: Mesh) -> Floats:
-    rim = mesh.cells[(mesh.cells.face_tags != INTERIOR).any(axis=1)]
-    middles = mesh.reference.vertices[mesh.reference.faces].mean(axis=1)
-    centres = rim.points(middles)[rim.face_tags != INTERIOR]
-    return centres[np.bincount(locate(replace(mesh, cells=rim), centres).points) > 1]
+def _face_middles(mesh: Mesh) -> tuple[Floats, Ints, Ints]:
+    """The middle of each boundary face, and how many cells hold it and a point just inside."""
+    reference, on_boundary = mesh.reference, mesh.cells.on_boundary
+    middles = reference.vertices[reference.faces].mean(axis=1)
+    cells, faces = np.nonzero(on_boundary)
+    points = mesh.cells[cells].points(middles[faces, None])[:, 0]
+    # A step into the cell leaves no doubt about which side of a cut the point is on.
+    steps = mesh.cells[cells].points(0.9 * middles[faces, None] + 0.1 * reference.centre)[:, 0]
+    counts = [np.bincount(locate(mesh, each).points) for each in (points, steps)]
+    return points, counts[0], counts[1]

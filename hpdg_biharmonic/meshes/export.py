@@ -1,7 +1,5 @@
 """Makes DOLFINx meshes from arrays and from the package's own meshes."""
 
-from typing import Any
-
 from mpi4py import MPI
 
 import basix
@@ -25,7 +23,7 @@ def ufl_domain(reference: ReferenceCell, order: int) -> ufl.Mesh:
 
 def create_mesh(
     comm: MPI.Comm, reference: ReferenceCell, order: int, points: Floats, cells: Ints
-) -> Any:
+) -> dolfinx.mesh.Mesh:
     """A DOLFINx mesh with ghosts, from arrays in Basix order that every rank holds.
 
     Ranks take equal ranges of the cells, which works with more ranks than cells too.
@@ -39,17 +37,17 @@ def create_mesh(
     return dolfinx.mesh.create_mesh(comm, cells, domain, points, lambda *_: destinations)
 
 
-def serial_mesh(mesh: Mesh) -> Any:
+def serial_mesh(mesh: Mesh) -> dolfinx.mesh.Mesh:
     """This rank's own DOLFINx copy of the whole mesh, with straight edges."""
     return create_mesh(MPI.COMM_SELF, mesh.reference, 1, *_shared_nodes(mesh.cells, 1))
 
 
-def to_dolfinx(mesh: Mesh) -> tuple[Any, Ints]:
+def to_dolfinx(mesh: Mesh) -> tuple[dolfinx.mesh.Mesh, Ints]:
     """The mesh as a distributed DOLFINx mesh, and our number for each local cell and ghost.
 
     An unrefined mesh is the user's own. At a hanging face the cells meet without sharing a facet.
     """
-    if mesh.is_source:
+    if mesh.source and mesh.is_source:
         return mesh.source.mesh, mesh.source.roots
     order = mesh.cells.order
     exported = create_mesh(mesh.comm, mesh.reference, order, *_shared_nodes(mesh.cells, order))
@@ -73,7 +71,9 @@ def _shared_nodes(cells: Cells, order: int) -> tuple[Floats, Ints]:
     return points, numbers
 
 
-def _destinations(reference: ReferenceCell, cells: Ints, ranks: int) -> Any:
+def _destinations(
+    reference: ReferenceCell, cells: Ints, ranks: int
+) -> dolfinx.cpp.graph.AdjacencyList_int32:
     """For each cell its owner, followed by the ranks that need it as a ghost."""
     owner = np.arange(len(cells)) * ranks // max(len(cells), 1)
     faces = cells[:, reference.faces].reshape(-1, reference.faces.shape[1])

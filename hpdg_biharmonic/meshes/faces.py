@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, find, row_keys
-from hpdg_biharmonic.meshes.cells import INTERIOR, Cells
+from hpdg_biharmonic.meshes.cells import Cells
 from hpdg_biharmonic.meshes.reference import ReferenceCell
 
 
@@ -17,7 +17,7 @@ class Faces:
         cells: The cell on each side.
         placements: Where the face lies in the cell on each side, as a code for
             `placement_corners`. The corners correspond between the two sides.
-        tags: The boundary tag, or `INTERIOR`.
+        tags: The tag of each, as in `Cells`.
     """
 
     cells: Ints
@@ -82,7 +82,7 @@ def faces_within(inner: Cells, ancestors: Cells, leaves: Cells) -> tuple[Ints, I
 def boundary_faces(leaves: Cells) -> Faces:
     """The faces on the boundary."""
     reference = leaves.reference
-    cell, face = np.nonzero(leaves.face_tags != INTERIOR)
+    cell, face = np.nonzero(leaves.on_boundary)
     placements = placement_codes(reference.vertices[reference.faces])[face]
     return Faces(cell[:, None], placements[:, None], leaves.face_tags[cell, face])
 
@@ -112,9 +112,16 @@ def interior_faces(leaves: Cells, ancestors: Cells) -> Faces:
             placement_codes(np.concatenate([in_neighbour, in_coarse])),
         ]
     )
-    return Faces(cells, placements, np.full(len(cells), INTERIOR))
+    return Faces(cells, placements, leaves.face_tags[cells[:, 0], np.append(face, fine_face)])
 
 
 def _positions(reference: ReferenceCell, wanted: Ints, cell_vertices: Ints) -> Floats:
     """The reference coordinates of vertices in a cell; zero for those that it does not have."""
     return (wanted[:, :, None] == cell_vertices[:, None, :]) @ reference.vertices
+
+
+def root_faces(cells: Cells, placements: Ints) -> Ints:
+    """The face of its root in which a face of each cell lies, which must be one."""
+    reference = cells.reference
+    corners = reference.vertex_weights(placement_corners(placements, reference.dim)) @ cells.in_root
+    return abs(reference.beyond_faces(corners)).sum(axis=1).argmin(axis=1)

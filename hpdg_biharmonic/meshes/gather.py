@@ -1,25 +1,28 @@
 """Turns a distributed DOLFINx mesh, with or without ghosts, into the package's description."""
 
 from dataclasses import replace
-from typing import Any
+
+from mpi4py import MPI
 
 import basix
 import dolfinx
 import numpy as np
+import ufl
 
 from hpdg_biharmonic.arrays import Floats, Ints, find
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes.cells import INTERIOR, Cells
+from hpdg_biharmonic.meshes.export import ufl_domain
 from hpdg_biharmonic.meshes.faces import cells_per_face, face_vertices
 from hpdg_biharmonic.meshes.mesh import Mesh, Source
-from hpdg_biharmonic.meshes.quality import check_cells
+from hpdg_biharmonic.meshes.quality import check_cells, check_coordinates, height_of
 from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
 from hpdg_biharmonic.parallel import concatenate
 
 UNTAGGED = np.iinfo(np.int64).min
 
 
-def from_dolfinx(mesh: Any) -> Mesh:
+def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Mesh:
     """Describe a DOLFINx mesh. Every cell and boundary face gets the tag 0."""
     reference = _supported_cell(mesh)
     comm, geometry = mesh.comm, mesh.geometry
@@ -30,16 +33,42 @@ def from_dolfinx(mesh: Any) -> Mesh:
     if len(vertices) == 0:
         raise InputError("the mesh has no cells")
     order = geometry.cmaps[0].degree
-    nodes = _equispaced(mesh, reference, concatenate(comm, geometry.x[dofmap, : reference.dim]))
-    if not np.isfinite(nodes).all():
-        raise InputError("the mesh has coordinates that are NaN or infinite")
+    nodes = concatenate(comm, geometry.x[dofmap])
+    height_of(nodes.reshape(-1, 3), reference.dim)
+    nodes = _equispaced(mesh, reference, nodes[..., : reference.dim])
+    domain = mesh.ufl_domain() if geometry.dim == reference.dim else ufl_domain(reference, order)
+    described, curve, _ = _described(comm, domain, reference, order, vertices, nodes)
+    global_cells = np.concatenate([np.arange(*cell_map.local_range), cell_map.ghosts])
+    return replace(described, source=Source(mesh, np.argsort(curve)[global_cells]), is_source=True)
 
+
+def from_arrays(
+    comm: MPI.Comm, reference: ReferenceCell, points: Floats, cells: Ints
+) -> tuple[Mesh, Ints]:
+    """Describe straight cells that every rank holds. Also returns the point of each vertex."""
+    mesh, _, numbers = _described(
+        comm, ufl_domain(reference, 1), reference, 1, cells, points[cells]
+    )
+    return mesh, numbers
+
+
+def _described(
+    comm: MPI.Comm,
+    domain: ufl.Mesh,
+    reference: ReferenceCell,
+    order: int,
+    vertices: Ints,
+    nodes: Floats,
+) -> tuple[Mesh, Ints, Ints]:
+    """The mesh, and the given number of each of its cells and vertices."""
+    check_coordinates(nodes)
     curve = _along_morton_curve(nodes.mean(axis=1))
     nodes, count = nodes[curve], len(curve)
+    numbers, vertices = np.unique(vertices[curve], return_inverse=True)
     cells = Cells(
         reference,
         order,
-        vertices=np.unique(vertices[curve], return_inverse=True)[1].reshape(count, -1),
+        vertices=vertices.reshape(count, -1),
         nodes=nodes,
         offsets=nodes - nodes[:, :1],
         root=np.arange(count),
@@ -51,11 +80,9 @@ def from_dolfinx(mesh: Any) -> Mesh:
     )
     sharing = cells_per_face(face_vertices(cells)).reshape(count, -1)
     cells = replace(cells, face_tags=np.where(sharing == 1, 0, INTERIOR))
-    global_cells = np.concatenate([np.arange(*cell_map.local_range), cell_map.ghosts])
-    source = Source(mesh, np.argsort(curve)[global_cells])
-    described = Mesh(comm, mesh.ufl_domain(), cells, cells[:0], source, is_source=True)
-    check_cells(described, sharing)
-    return described
+    mesh = Mesh(comm, domain, cells, cells[:0])
+    check_cells(mesh, sharing)
+    return mesh, curve, numbers
 
 
 def gather_cell_values(source: Source, owned_values: Floats) -> Floats:
@@ -64,7 +91,7 @@ def gather_cell_values(source: Source, owned_values: Floats) -> Floats:
     return concatenate(comm, owned_values)[np.argsort(concatenate(comm, source.owned_roots))]
 
 
-def gather_tags(source: Source, tags: Any, dim: int) -> Ints:
+def gather_tags(source: Source, tags: dolfinx.mesh.MeshTags, dim: int) -> Ints:
     """The tags of each root's entities of one dimension, `UNTAGGED` where there is none."""
     topology, comm = source.mesh.topology, source.mesh.comm
     if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
@@ -82,7 +109,7 @@ def gather_tags(source: Source, tags: Any, dim: int) -> Ints:
     return values[find(gather_cell_values(source, entities), tagged)]
 
 
-def _supported_cell(mesh: Any) -> ReferenceCell:
+def _supported_cell(mesh: dolfinx.mesh.Mesh) -> ReferenceCell:
     if not isinstance(mesh, dolfinx.mesh.Mesh):
         raise InputError(f"expected a DOLFINx mesh, not {type(mesh).__name__}")
     name = mesh.topology.cell_name()
@@ -93,18 +120,18 @@ def _supported_cell(mesh: Any) -> ReferenceCell:
             f"the mesh has {mesh.geometry.x.dtype} coordinates, too coarse for a fourth-order"
             " problem; create it with float64"
         )
-    if mesh.geometry.dim != mesh.topology.dim:
-        raise InputError(
-            f"the mesh is a surface with {mesh.geometry.dim} coordinates per node; create or read"
-            " a flat plate with gdim=2"
-        )
     return reference_cell(name)
 
 
-def _equispaced(mesh: Any, reference: ReferenceCell, nodes: Floats) -> Floats:
+def _equispaced(mesh: dolfinx.mesh.Mesh, reference: ReferenceCell, nodes: Floats) -> Floats:
     """The same maps through equispaced nodes. The variants differ from order 3 on."""
     cmap = mesh.geometry.cmaps[0]
     variant = basix.LagrangeVariant(cmap.variant)
+    if nodes.shape[1] != len(reference.nodes(cmap.degree)):
+        raise InputError(
+            f"the mesh has incomplete (serendipity) cells of {nodes.shape[1]} nodes; create it with"
+            " Lagrange geometry, or read its file with read_mesh"
+        )
     if cmap.degree < 3 or variant == basix.LagrangeVariant.equispaced:
         return nodes
     element = basix.create_element(

@@ -3,6 +3,7 @@
 from functools import cached_property
 from itertools import combinations
 
+import basix
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
@@ -71,6 +72,14 @@ class Geometry:
     def true_jacobians(self, cells: Ints, points: Floats) -> Floats:
         """The Jacobian of the true map, with axes (cell, point, x, ξ)."""
         return np.moveaxis(self.mapped(cells, points, 1)[1:], 0, -1)
+
+    def volumes(self, cells: Ints) -> Floats:
+        """The measure of each of some cells."""
+        reference = self._cells.reference
+        points, weights = basix.make_quadrature(
+            reference.basix_type, reference.dim * self._cells.order
+        )
+        return abs(np.linalg.det(self.true_jacobians(cells, points[None]))) @ weights
 
     def in_frame(self, cells: Ints, offsets: Floats) -> Floats:
         """The frame coordinates of points that are given relative to the first node."""

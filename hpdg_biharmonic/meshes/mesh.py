@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 import ufl
 
@@ -20,7 +20,7 @@ from hpdg_biharmonic.meshes.reference import ReferenceCell
 class Source:
     """The user's DOLFINx mesh, and the root that each of its local cells and ghosts became."""
 
-    mesh: Any
+    mesh: dolfinx.mesh.Mesh
     roots: Ints
 
     @property
@@ -41,7 +41,7 @@ class Mesh:
         domain: The UFL domain of forms. Refinement keeps it, so forms are lowered only once.
         cells: The leaves.
         ancestors: The cells that were split with hanging nodes.
-        source: Where the roots came from.
+        source: The DOLFINx mesh that the roots came from, if one.
         is_source: Whether the leaves are still the cells of the source.
         midpoints: Rows (a, b, m): splitting made vertex m halfway between vertices a < b.
     """
@@ -50,7 +50,7 @@ class Mesh:
     domain: ufl.Mesh
     cells: Cells
     ancestors: Cells
-    source: Source
+    source: Source | None = None
     is_source: bool = False
     midpoints: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
 

@@ -1,7 +1,6 @@
 """Reference cells: their faces, their children, and the shape functions of their geometry."""
 
 from functools import cache, cached_property
-from typing import Any
 
 import basix
 import numpy as np
@@ -34,7 +33,7 @@ class ReferenceCell:
         self.axis_ends = [1, 2, 3 if self.is_simplex else 4][: self.dim]
         self.faces: Ints = np.array(basix.topology(self.basix_type)[self.dim - 1])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return reference_cell, (self.name,)
 
     @property
@@ -69,6 +68,15 @@ class ReferenceCell:
         normals, levels = self._planes
         return points @ normals.T - levels
 
+    def clipped(self, points: Floats) -> Floats:
+        """Points brought back into the cell."""
+        points = points.clip(0, 1)
+        return (
+            points / np.maximum(points.sum(axis=-1, keepdims=True), 1)
+            if self.is_simplex
+            else points
+        )
+
     def face_containing(self, corners: Floats) -> Ints:
         """The face that holds all of a set of dyadic points (the last but one axis), or -1."""
         on_face = (self.beyond_faces(corners) == 0).all(axis=-2)
@@ -91,6 +99,10 @@ class ReferenceCell:
         """The equispaced geometry nodes in Basix order, vertices first."""
         return self.vertices if order == 1 else _lagrange(self.name, order).points
 
+    def lattice(self, divisions: int) -> Floats:
+        """Evenly spaced points, those on the faces included."""
+        return basix.create_lattice(self.basix_type, divisions, basix.LatticeType.equispaced, True)
+
     def shape_functions(self, order: int, points: Floats, derivatives: int = 0) -> Floats:
         """The geometry's shape functions, with axes (Basix derivative, *points, node)."""
         if order == 1 and derivatives == 0:
@@ -109,7 +121,7 @@ def reference_cell(name: str) -> ReferenceCell:
 
 
 @cache
-def _lagrange(name: str, order: int) -> Any:
+def _lagrange(name: str, order: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
         basix.ElementFamily.P, basix.CellType[name], order, basix.LagrangeVariant.equispaced
     )

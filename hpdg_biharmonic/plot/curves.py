@@ -1,17 +1,22 @@
 """The history of a run with Matplotlib. Each function returns the axes, on every rank."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpdg_biharmonic.adaptivity import Result, Step
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.plot.display import require
+from hpdg_biharmonic.plot.sketch import new_axes
+from hpdg_biharmonic.results.trace import TRACED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def convergence(
-    run: Result | Step, *, ax: Any = None, label: str = "", root: int | None = None
-) -> Any:
+    run: Result | Step, *, ax: "Axes | None" = None, label: str = "", root: int | None = None
+) -> "Axes":
     """η, and the dG error if it is known, against the unknowns.
 
     Args:
@@ -34,8 +39,8 @@ def convergence(
 
 
 def effectivity(
-    run: Result | Step, *, ax: Any = None, label: str = "", root: int | None = None
-) -> Any:
+    run: Result | Step, *, ax: "Axes | None" = None, label: str = "", root: int | None = None
+) -> "Axes":
     """η over the dG error, against the unknowns. The arguments are as for `convergence`."""
     if any("effectivity" not in row for row in run.history):
         raise InputError("the effectivity needs a run with an exact solution and errors=True")
@@ -47,9 +52,29 @@ def effectivity(
     return ax
 
 
-def _axes(run: Result | Step, ax: Any, root: int | None) -> tuple[Any, Any]:
-    if ax is None:
-        ax = require("matplotlib.pyplot").subplots(layout="constrained")[1]
+def traced(run: Result | Step) -> list[str]:
+    """The columns with the numbers that were followed over the steps, if there was more than one."""
+    names = [name for name in run.history[-1] if name.startswith(TRACED)]
+    return names if len(run.history) > 1 else []
+
+
+def numbers(run: Result | Step, *, ax: "Axes | None" = None) -> "Axes":
+    """How far each traced number was from its last value, as a share of its largest."""
+    ax, dofs = _axes(run, ax, None)
+    for i, name in enumerate(traced(run)):
+        values = np.array([row.get(name, np.nan) for row in run.history])
+        gaps = abs(values - values[-1])[:-1] / (np.nanmax(abs(values)) or 1)
+        label = name.removeprefix(TRACED).replace("$", r"\$")
+        ax.semilogy(
+            dofs[:-1], gaps.clip(1e-16), "os^"[i // 10 % 3] + "-", ms=3, linewidth=1, label=label
+        )
+    ax.set_ylabel("relative change")
+    ax.legend(fontsize=7, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    return ax
+
+
+def _axes(run: Result | Step, ax: "Axes | None", root: int | None) -> tuple["Axes", Floats]:
+    ax = new_axes(ax)
     ax.set_xscale("linear" if root else "log")
     ax.set_xlabel(f"unknowns$^{{1/{root}}}$" if root else "unknowns")
     ax.grid(True, alpha=0.3)

@@ -3,13 +3,19 @@
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from io import BytesIO
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from hpdg_biharmonic.errors import PlottingError
+
+if TYPE_CHECKING:
+    from pyvista import Plotter
 
 # Without OpenGL, VTK crashes the process that tries to draw. So another process tries first.
 _TRIAL = """
@@ -22,7 +28,7 @@ print(window.GetClassName() if window.SupportsOpenGL() else "")
 """
 
 
-def require(module: str) -> Any:
+def require(module: str) -> ModuleType:
     """Import a plotting library, or raise a PlottingError that says how to get it."""
     try:
         return import_module(module)
@@ -33,7 +39,7 @@ def require(module: str) -> Any:
         ) from None
 
 
-def new_plotter() -> Any:
+def new_plotter() -> "Plotter":
     """A plotter that shows itself in a notebook, and stays off screen where there is none."""
     pyvista = require("pyvista")
     window = _working_window()
@@ -64,9 +70,29 @@ def _working_window() -> str:
 @cache
 def _inline_plotter() -> type:
     class InlinePlotter(require("pyvista").Plotter):  # type: ignore[misc]
-        def _repr_png_(self) -> bytes:
+        def screenshot(self, *arguments: object, **options: object) -> object:
+            # PyVista takes none of a window that is not open yet, unless that is off screen.
+            is_unopened = not self.off_screen and not self.iren.initialized
+            with self._off_screen() if is_unopened else nullcontext():
+                return super().screenshot(*arguments, **options)
+
+        def png(self, *, close: bool = False) -> bytes:
             picture = BytesIO()
             self.screenshot(picture)
+            if close:
+                self.close()
             return picture.getvalue()
+
+        _repr_png_ = png
+
+        @contextmanager
+        def _off_screen(self) -> Iterator[None]:
+            self.off_screen = True
+            self.render_window.SetOffScreenRendering(True)
+            try:
+                yield
+            finally:
+                self.off_screen = False
+                self.render_window.SetOffScreenRendering(False)
 
     return InlinePlotter

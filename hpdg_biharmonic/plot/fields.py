@@ -1,26 +1,33 @@
 """Pictures of a solution with PyVista. Each is collective, and returns None but on rank 0."""
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.adaptivity import Result, Step
-from hpdg_biharmonic.adaptivity.driver import indicators_of, solution_of
+from hpdg_biharmonic.adaptivity.result import Item, indicators_of, solution_of
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.checks import positive, unknown
+from hpdg_biharmonic.checks import count, positive, unknown
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import Samples, sample
+from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.views import draw
-from hpdg_biharmonic.solution import Solution
 
-type Item = Solution | Step | Result
+if TYPE_CHECKING:
+    from pyvista import Plotter
+
 type Zoom = tuple[npt.ArrayLike, float] | None
 type Point = npt.ArrayLike | None
 
 
-def deflection(item: Item, *, warp: bool = True, zoom: Zoom = None, slices: Point = None) -> Any:
+def deflection(
+    item: Item, *, warp: bool = True, zoom: Zoom = None, slices: Point = None
+) -> "Plotter":
     """The deflection, as a PyVista plotter.
 
     Args:
@@ -34,10 +41,36 @@ def deflection(item: Item, *, warp: bool = True, zoom: Zoom = None, slices: Poin
     return _drawn(item, samples, "deflection", values, zoom, slices, warp=warp, cmap="viridis")
 
 
-def moments(item: Item, component: str = "xx", *, zoom: Zoom = None, slices: Point = None) -> Any:
+def animate(item: Item, path: PathLike, *, frames: int = 24) -> None:
+    """Write a GIF of a 2D deflection that swings to and fro, as a mode does."""
+    solution, plotter = solution_of(item), deflection(item)
+    if solution.mesh.dim != 2:
+        raise InputError("only the deflection of a 2D plate can be animated")
+
+    def write() -> None:
+        shapes, images = [(each, each.points[:, 2].copy()) for each in plotter.meshes], []
+        plotter.camera.parallel_scale *= 1.2
+        for phase in np.cos(2 * np.pi * np.arange(count("frames", frames)) / frames):
+            for shape, heights in shapes:
+                shape.points[:, 2] = phase * heights
+            plotter.reset_camera_clipping_range()
+            plotter.render()
+            images.append(require("PIL.Image").fromarray(plotter.screenshot()))
+        plotter.close()
+        with replacing(Path(path)) as partial:
+            images[0].save(
+                partial, "GIF", save_all=True, append_images=images[1:], duration=60, loop=0
+            )
+
+    on_root(solution.mesh.comm, write)
+
+
+def moments(
+    item: Item, component: str = "xx", *, zoom: Zoom = None, slices: Point = None
+) -> "Plotter":
     """One component of the moments, such as "xy". The rest is as for `deflection`."""
     solution = solution_of(item)
-    mesh, axes = solution._fields.mesh, "xyz"[: solution._fields.mesh.dim]
+    mesh, axes = solution.mesh, "xyz"[: solution.mesh.dim]
     if component not in (known := [a + b for a in axes for b in axes]):
         raise unknown("component", component, known)
     samples = sample(solution, ("moments",))
@@ -52,7 +85,7 @@ def moments(item: Item, component: str = "xx", *, zoom: Zoom = None, slices: Poi
     return _drawn(item, samples, f"moment {component}", values, zoom, slices, **style)
 
 
-def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> Any:
+def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
     """The mesh, coloured by degree. The arguments are as for `deflection`."""
     values = solution_of(item).degrees
     low, high = int(values.min()), int(values.max())
@@ -67,7 +100,7 @@ def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> Any:
     )
 
 
-def indicators(item: Item, *, zoom: Zoom = None, slices: Point = None) -> Any:
+def indicators(item: Item, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
     """The indicators η_K on a logarithmic scale. The arguments are as for `deflection`."""
     samples, values = sample(solution_of(item), ()), np.sqrt(indicators_of(item))
     values = values.clip(min=1e-8 * (values.max() or 1))
@@ -79,7 +112,7 @@ def indicators(item: Item, *, zoom: Zoom = None, slices: Point = None) -> Any:
     return _drawn(item, samples, "indicator", values, zoom, slices, per_cell=True, **style)
 
 
-def _window(zoom: Zoom, mesh: Any) -> tuple[Floats, float] | None:
+def _window(zoom: Zoom, mesh: Mesh) -> tuple[Floats, float] | None:
     if zoom is None:
         return None
     centre = as_points(zoom[0], mesh.dim, "centre of a zoom")
@@ -94,9 +127,9 @@ def _drawn(
     values: Floats,
     zoom: Zoom,
     slices: Point,
-    **style: Any,
-) -> Any:
-    mesh, plotters = solution_of(item)._fields.mesh, []
+    **style: object,
+) -> "Plotter":
+    mesh, plotters = solution_of(item).mesh, []
     window = _window(zoom, mesh)
     through = None if slices is None else as_points(slices, 3, "point of the slices")[0]
     # The plotter stays on rank 0, but an error in making it reaches every rank.

@@ -1,6 +1,6 @@
 """Draws one scalar of a sampled solution: whole, zoomed, warped or sliced."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.io.results.sampling import Samples
 from hpdg_biharmonic.plot.display import new_plotter, require
 
+if TYPE_CHECKING:
+    from pyvista import DataSet, Plotter
+
 _VTK_TYPES = {(2, 3): 5, (2, 4): 9, (3, 4): 10, (3, 8): 12}
-_WARP = 0.25
+_WARP = 0.15
 
 
 def draw(
@@ -23,8 +26,8 @@ def draw(
     per_cell: bool = False,
     warp: bool = False,
     ticks: Floats | None = None,
-    **style: Any,
-) -> Any:
+    **style: object,
+) -> "Plotter":
     """A plotter with values at the samples' points or `per_cell`, and the cells' outlines."""
     plotter, pyvista = new_plotter(), require("pyvista")
     low, high = samples.points.min(axis=0), samples.points.max(axis=0)
@@ -54,8 +57,15 @@ def draw(
         for part in parts:
             part.points[:, 2] = factor * (part[title] - base)
 
-    bar = {"vertical": True, "position_x": 0.84, "position_y": 0.15, "height": 0.7, "fmt": "%.3g"}
-    bar |= {"title": "", "label_font_size": 16}
+    bar = {
+        "vertical": True,
+        "position_x": 0.85,
+        "position_y": 0.1,
+        "height": 0.78,
+        "width": 0.07,
+        "fmt": "%.3g",
+    }
+    bar |= {"title": "", "label_font_size": 18}
     plotter.add_mesh(
         parts[0], scalars=title, scalar_bar_args=bar, lighting=warp, ambient=0.3 * warp, **style
     )
@@ -75,13 +85,26 @@ def draw(
     )
     plotter.enable_parallel_projection()
     plotter.view_vector(eye, viewup=(0, 1, 0) if is_flat else (0, 0, 1))
-    if is_flat:
-        plotter.camera.parallel_scale = 1.18
-    plotter.camera.SetWindowCenter(0.16, 0)
+    _fill_frame(plotter, parts[0].points, eye)
     return plotter
 
 
-def _clipped(part: Any, dim: int) -> Any:
+def _fill_frame(plotter: "Plotter", points: Floats, eye: Floats) -> None:
+    """Zoom until some points fill the window, but for the title and the colour bar."""
+    ahead = eye / np.linalg.norm(eye)
+    right = np.cross(plotter.camera.up, ahead)
+    right /= np.linalg.norm(right)
+    axes = np.array([right, np.cross(ahead, right), ahead])
+    low, high = (bound(points @ axes.T, axis=0) for bound in (np.min, np.max))
+    width, height = plotter.window_size
+    plotter.camera.focal_point = (low + high) / 2 @ axes
+    plotter.camera.position = (low + high) / 2 @ axes + 10 * ahead
+    plotter.camera.parallel_scale = max((high - low)[:2] / [0.8 * width / height, 0.88]) / 2
+    plotter.camera.SetWindowCenter(0.16, 0.04)
+    plotter.reset_camera_clipping_range()
+
+
+def _clipped(part: "DataSet", dim: int) -> "DataSet":
     for normal in np.concatenate([np.eye(3)[:dim], -np.eye(3)[:dim]]):
         if part.n_points:
             part = part.clip(normal, origin=normal)

@@ -1,81 +1,61 @@
-"""Finds the faces that each edge condition applies to."""
+"""Turns the arguments of a `Problem` that are shorthand for parts into those parts."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import Any
 
-import numpy as np
+import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point
-from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.cells import INTERIOR
-from hpdg_biharmonic.meshes.gather import UNTAGGED, gather_tags
-from hpdg_biharmonic.problem.conditions import Clamped, Condition, Free, SimplySupported
+from hpdg_biharmonic.parts import Part, PointLoad, Pressure
+from hpdg_biharmonic.parts.conditions import Condition
+from hpdg_biharmonic.parts.data import Datum, is_zero
+from hpdg_biharmonic.parts.part import Group
+from hpdg_biharmonic.parts.places import OtherEdges
+from hpdg_biharmonic.parts.supports import EdgeSupport
+
+OTHERS = "others"
+
+type Boundary = Condition | Mapping[Group, Condition]
 
 
-def assign_conditions(mesh: Mesh, boundary: Any, facet_tags: Any) -> tuple[Mesh, list[Condition]]:
-    """The mesh with each boundary face tagged by its condition's place, and the conditions."""
+def edge_parts(boundary: Boundary) -> Iterator[Part]:
+    """A part for each key, named after it. That of the other edges comes last."""
     if not isinstance(boundary, Mapping):
-        return mesh, [_checked(boundary)]
-    on_boundary = mesh.cells.face_tags != INTERIOR
-    tags = None if facet_tags is None else gather_tags(mesh.source, facet_tags, mesh.dim - 1)
-    corners = mesh.cells.nodes[:, mesh.reference.faces][on_boundary]
-    conditions: list[Condition] = []
-    chosen = np.full(len(corners), -1)
-    for key, condition in boundary.items():
-        faces = _marked(key, corners) if callable(key) else _tagged(key, tags, on_boundary)
-        number = _place(conditions, _checked(condition))
-        if (clash := faces & (chosen >= 0) & (chosen != number)).any():
-            where = format_point(corners[clash.argmax()].mean(axis=0))
-            raise InputError(f"the edge at {where} is given two different conditions")
-        chosen[faces] = number
-    if (chosen < 0).any():
-        chosen[chosen < 0] = _place(conditions, Free())
-    face_tags = mesh.cells.face_tags.copy()
-    face_tags[on_boundary] = chosen
-    return replace(mesh, cells=replace(mesh.cells, face_tags=face_tags)), conditions
+        yield EdgeSupport(OtherEdges(), _checked(boundary), name="all")
+        return
+    rest = []
+    for number, (key, condition) in enumerate(boundary.items(), 1):
+        if not (isinstance(key, str | Integral) or callable(key)):
+            raise InputError(
+                f"an edge is chosen by a tag, a name or a marker function, not {key!r}"
+            )
+        name = getattr(key, "__name__", str(key)).replace("<lambda>", f"edge {number}")
+        if name.strip().casefold() == OTHERS and isinstance(key, str):
+            rest.append(EdgeSupport(OtherEdges(), _checked(condition), name=name))
+        else:
+            yield EdgeSupport(key, _checked(condition), name=name)
+    yield from rest
 
 
-def _checked(condition: Any) -> Condition:
-    if not isinstance(condition, Clamped | SimplySupported | Free):
+def load_parts(
+    load: Datum | Mapping[Group, Datum], point_loads: Sequence[tuple[npt.ArrayLike, float]]
+) -> Iterator[Part]:
+    """The pressures and the point loads of the default load case."""
+    if isinstance(load, Mapping):
+        yield from (Pressure(datum, on=group) for group, datum in load.items())
+    elif not is_zero(load):
+        yield Pressure(load)
+    try:
+        pairs = [(list(point), force) for point, force in point_loads]  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise InputError("point_loads must be a list of (point, force) pairs") from None
+    yield from (PointLoad(point, force) for point, force in pairs)
+
+
+def _checked(condition: object) -> Condition:
+    if not isinstance(condition, Condition):
         raise InputError(
-            f"an edge condition must be Clamped(), SimplySupported() or Free(), not {condition!r}"
+            "an edge condition must be Clamped(), SimplySupported(), Sliding(), Elastic() or Free(),"
+            f" not {condition!r}"
         )
     return condition
-
-
-def _place(conditions: list[Condition], condition: Condition) -> int:
-    if condition not in conditions:
-        conditions.append(condition)
-    return conditions.index(condition)
-
-
-def _marked(marker: Any, corners: Floats) -> Bools:
-    """As in DOLFINx, a face is marked if all its vertices are."""
-    dim = corners.shape[2]
-    points = np.zeros((3, corners.size // dim))
-    points[:dim] = corners.reshape(-1, dim).T
-    marks = np.asarray(marker(points))
-    if marks.dtype != bool or marks.shape not in ((), points.shape[1:]):
-        raise InputError("a marker must return one boolean for each column of its argument")
-    faces = np.broadcast_to(marks, points.shape[1:]).reshape(corners.shape[:2]).all(axis=1)
-    if not faces.any():
-        raise InputError(f"the marker {getattr(marker, '__name__', '')} selects no boundary face")
-    return faces
-
-
-def _tagged(tag: Any, tags: Ints | None, on_boundary: Bools) -> Bools:
-    if not isinstance(tag, Integral):
-        raise InputError(f"an edge is chosen by an integer tag or a marker function, not {tag!r}")
-    if tags is None:
-        raise InputError(f"the boundary uses the tag {tag}, so it needs facet_tags")
-    if (tags[~on_boundary] == tag).any():
-        raise InputError(
-            f"the facet tag {tag} marks faces inside the plate; only edges can be held"
-        )
-    if not (tags == tag).any():
-        raise unknown("facet tag", tag, np.unique(tags[on_boundary & (tags != UNTAGGED)]))
-    return tags[on_boundary] == tag

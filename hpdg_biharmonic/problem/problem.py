@@ -1,170 +1,271 @@
-"""What is solved: a domain, its loads and its edge conditions."""
+"""What is solved: a domain, a material and a list of parts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
 
+from mpi4py import MPI
+
+import dolfinx
 import numpy as np
 import numpy.typing as npt
-import ufl
 
-from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.checks import checked_number, positive, unknown
-from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.formulation.operators import bilaplacian
-from hpdg_biharmonic.formulation.plate import Expr
-from hpdg_biharmonic.meshes import from_dolfinx
-from hpdg_biharmonic.meshes.cracks import warn_of_cracks
-from hpdg_biharmonic.meshes.gather import UNTAGGED, gather_tags
-from hpdg_biharmonic.meshes.locate import as_points, locate, points_inside
-from hpdg_biharmonic.problem.boundary import assign_conditions
-from hpdg_biharmonic.problem.conditions import Clamped, Condition
-from hpdg_biharmonic.problem.data import as_expression, edge_from, edge_from_solution
-from hpdg_biharmonic.problem.support import check_held
-from hpdg_biharmonic.space import Symbols
+from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
+from hpdg_biharmonic.checks import checked_number, unknown, within_limit
+from hpdg_biharmonic.errors import InputError, recorded_warnings
+from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.geometry import Outline
+from hpdg_biharmonic.geometry.crossings import COINCIDENT
+from hpdg_biharmonic.meshes.export import to_dolfinx
+from hpdg_biharmonic.meshes.locate import as_points, points_inside
+from hpdg_biharmonic.meshes.named import MeshFile
+from hpdg_biharmonic.parts import Clamped, Material, Part
+from hpdg_biharmonic.parts.data import Datum, as_expression, moved_to
+from hpdg_biharmonic.parts.part import Group
+from hpdg_biharmonic.parts.places import OtherEdges
+from hpdg_biharmonic.problem.boundary import Boundary, edge_parts, load_parts
+from hpdg_biharmonic.problem.first_mesh import Mesher
+from hpdg_biharmonic.problem.grounds import Ground, MeshGround, OutlineGround
+from hpdg_biharmonic.problem.layout import Item
+from hpdg_biharmonic.problem.manufactured import differentiable
+from hpdg_biharmonic.problem.model import Design
+from hpdg_biharmonic.problem.spans import warn_if_thick
 
-_CLAMPED = Clamped()
+MAX_PARTS, MAX_CASES = 10_000, 200
 
 
 class Problem:
-    """The plate D Δ²u = f on a DOLFINx mesh. Creating one is collective.
+    """The plate div div M(w) − div(N∇w) + k w = f. Creating one is collective.
 
     Data are numbers, UFL expressions on `mesh`, or functions from the UFL coordinate x to one.
 
     Args:
-        mesh: A DOLFINx mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
-        load: The load f, or a dict to it from cell tags. Regions that it leaves out are unloaded.
-        boundary: A condition, or a dict to conditions from facet tags or DOLFINx-style marker
-            functions. Edges that a dict leaves out are free.
+        mesh: A DOLFINx mesh of triangles, quadrilaterals, tetrahedra or hexahedra; what
+            `read_mesh` returns; or an `Outline`.
+        load: The pressure, or a dict to it from cell tags or the names of groups.
+        boundary: A condition, or a dict to conditions from facet tags, names or DOLFINx-style
+            marker functions. Edges that a dict leaves out are free, unless it has the key
+            "others". By default all are clamped, or free if `parts` holds a support.
         facet_tags: The DOLFINx `MeshTags` that `boundary` refers to.
         cell_tags: The DOLFINx `MeshTags` that `load` refers to.
-        rigidity: The flexural rigidity D.
-        poisson_ratio: The ratio ν in the moments.
+        rigidity: The flexural rigidity D, by default 1.
+        poisson_ratio: The ratio ν in the moments, by default 0.
         point_loads: Pairs of a point and a force, in 2D.
+        material: A `Material`, in place of `rigidity` and `poisson_ratio`.
+        parts: Supports, loads, regions and in-plane forces.
+        combinations: By name, the factor of each load case.
+        curved: True takes gently kinked edges of straight cells for curves. False keeps the mesh
+            as it is. By default cells of order 2 or more are rebuilt on their curves.
+        comm: The ranks that share an outline, by default all.
+        exact: See `manufactured`.
+        singular_points: See `manufactured`.
+
+    Attributes:
+        model: The parts on the first mesh.
+        mesher: Offers other first meshes.
+        rigidity: The largest rigidity.
+        warnings: Those that it gave when it was made.
     """
 
     def __init__(
         self,
-        mesh: Any,
-        load: Any = 0,
-        boundary: Condition | Mapping[Any, Condition] = _CLAMPED,
+        mesh: dolfinx.mesh.Mesh | MeshFile | Outline,
+        load: Datum | Mapping[Group, Datum] | None = 0,
+        boundary: Boundary | None = None,
         *,
-        facet_tags: Any = None,
-        cell_tags: Any = None,
-        rigidity: float = 1,
-        poisson_ratio: float = 0,
+        facet_tags: dolfinx.mesh.MeshTags | None = None,
+        cell_tags: dolfinx.mesh.MeshTags | None = None,
+        rigidity: Datum | None = None,
+        poisson_ratio: float | None = None,
         point_loads: Sequence[tuple[npt.ArrayLike, float]] = (),
+        material: Material | None = None,
+        parts: Sequence[Part] = (),
+        combinations: Mapping[str, Mapping[str, float]] | None = None,
+        curved: bool | None = None,
+        comm: MPI.Comm | None = None,
+        exact: Datum | None = None,
+        singular_points: npt.ArrayLike = (),
     ) -> None:
-        self.mesh = mesh
-        self._roots, self._conditions = assign_conditions(from_dolfinx(mesh), boundary, facet_tags)
-        domain, dim = self._roots.domain, self._roots.dim
-        self.rigidity = positive("the rigidity", rigidity)
-        self.poisson_ratio = _checked_ratio(poisson_ratio, dim)
-        self._symbols = Symbols(domain)
-        self._region = self._symbols.new_constant_field()
-        self._load = self._regional(load, cell_tags)
-        self._edges = [
-            edge_from(condition, ufl.ds(number, domain=domain))
-            for number, condition in enumerate(self._conditions)
-        ]
-        self._load_points, self._forces = _checked_point_loads(point_loads, dim)
-        locate(self._roots, self._load_points, "point load at")
-        self.exact: Expr | None = None
-        self._singular_points = np.empty((0, dim))
-        warn_of_cracks(self._roots)
-        check_held(self._roots, self._conditions)
+        with recorded_warnings() as self.warnings:
+            self.ground = ground = _ground(mesh, facet_tags, cell_tags, curved, comm)
+            self.comm, self.exact = ground.comm, None
+            if exact is not None:
+                self.exact = _exact(exact, ground)
+            self.material = _material(material, rigidity, poisson_ratio)
+            items = _items(
+                ground, boundary, [*load_parts(0 if load is None else load, point_loads), *parts]
+            )
+            points = as_points(singular_points, ground.dim, "singular point")
+            design = Design(items, self.material, ground.domain, self.exact, load is None, points)
+            self.mesher = Mesher(ground, design)
+            self.model = self.mesher.model
+            self.points_inside(points, "singular point")
+            self.rigidity, self.poisson_ratio = (
+                self.model.rigidity,
+                self.material.poisson_ratio or 0.0,
+            )
+            self.cases = design.cases
+            self.combinations = _combinations(combinations or {}, self.cases)
+            freedom = self.model.freedom(is_stretched=True)
+            # A plate with a mass may vibrate freely, so only a static solve can refuse it.
+            if freedom.count and self.model.sections.mass is None:
+                raise InputError(freedom.complaint)
+            warn_if_thick(self.model)
 
     @classmethod
     def manufactured(
         cls,
-        mesh: Any,
-        u: Any,
+        mesh: dolfinx.mesh.Mesh,
+        u: Datum,
         *,
         singular_points: npt.ArrayLike = (),
-        load: Any = None,
-        boundary: Condition | Mapping[Any, Condition] = _CLAMPED,
-        facet_tags: Any = None,
-        rigidity: float = 1,
+        load: Datum | None = None,
+        boundary: Boundary | None = None,
+        facet_tags: dolfinx.mesh.MeshTags | None = None,
+        rigidity: Datum = 1,
         poisson_ratio: float = 0,
     ) -> "Problem":
         """The problem whose exact solution is `u`. UFL derives the load and the edges' data.
 
         Args:
-            mesh: As for `Problem`.
+            mesh: As for `Problem`. It is kept as it is.
             u: The exact solution.
             singular_points: Where `u` is not smooth. Only quadrature is told, never the strategy.
             load: D Δ²u, if it is known in closed form.
-            boundary: Only the kind of each condition is used.
+            boundary: Only the stiffnesses of each condition are used.
             facet_tags: As for `Problem`.
             rigidity: As for `Problem`.
             poisson_ratio: As for `Problem`.
         """
-        material = {"rigidity": rigidity, "poisson_ratio": poisson_ratio}
-        problem = cls(mesh, 0, boundary, facet_tags=facet_tags, **material)  # type: ignore[arg-type]
-        domain = problem._roots.domain
-        exact = as_expression("the exact solution", u, domain)
-        if not ufl.domain.extract_domains(exact):
-            # UFL differentiates only what belongs to a mesh.
-            x = ufl.SpatialCoordinate(domain)[0]
-            exact = exact + ufl.conditional(x > x, x, 0)
-        problem.exact = exact
-        derived = problem.rigidity * bilaplacian(exact)
-        problem._load = derived if load is None else as_expression("the load", load, domain)
-        problem._edges = [
-            edge_from_solution(condition, edge.ds, exact, problem.poisson_ratio)
-            for condition, edge in zip(problem._conditions, problem._edges, strict=True)
-        ]
-        problem._singular_points = points_inside(problem._roots, singular_points, "singular point")
-        return problem
+        return cls(
+            mesh,
+            load,
+            boundary,
+            facet_tags=facet_tags,
+            rigidity=rigidity,
+            poisson_ratio=poisson_ratio,
+            curved=False,
+            exact=u,
+            singular_points=singular_points,
+        )
+
+    @cached_property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        """The user's DOLFINx mesh, or that of an outline. Collective."""
+        return to_dolfinx(self.ground.given or self.model.roots)[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the user's mesh, in words."""
+        if self.ground.repair is None:
+            return ()
+        is_replaced = self.model.roots.source is None
+        return (
+            self.ground.repair.notes
+            + ("the plate was meshed anew, to follow its parts",) * is_replaced
+        )
+
+    def points_inside(self, points: npt.ArrayLike, what: str = "probe") -> Floats:
+        """Points as an array, with those that miss the plate by little taken onto its edge."""
+        slack = self.ground.repair.slack if self.ground.repair else 0
+        return points_inside(self.model.roots, points, what, slack, self.ground.given)
 
     def __repr__(self) -> str:
-        kinds = ", ".join(sorted({condition.kind for condition in self._conditions}))
+        roots, lines = self.model.roots, self.model.layout.lines.values()
+        kinds = ", ".join(
+            sorted({line.support.describe().split(",")[0] for line in lines if line.tag >= 0})
+        )
         return (
-            f"<Problem on {self._roots.num_cells} {self._roots.reference.name} cells,"
+            f"<Problem on {roots.num_cells} {roots.reference.name} cells,"
             f" edges {kinds}, D = {self.rigidity:g}, ν = {self.poisson_ratio:g}>"
         )
 
-    def _regional(self, load: Any, cell_tags: Any) -> Expr:
-        """The load as one expression, which reads the cell's tag where it differs by region."""
-        roots = self._roots
-        if not isinstance(load, Mapping):
-            return as_expression("the load", load, roots.domain)
-        if cell_tags is None:
-            raise InputError("a load per region needs cell_tags")
-        regions = gather_tags(roots.source, cell_tags, roots.dim)[:, 0]
-        self._roots = replace(roots, cells=replace(roots.cells, region=regions))
-        known, total = np.unique(regions[regions != UNTAGGED]).tolist(), ufl.zero()
-        for tag, datum in load.items():
-            if tag not in known:
-                raise unknown("cell tag", tag, known)
-            there = as_expression(f"the load on region {tag}", datum, roots.domain)
-            total += ufl.conditional(ufl.eq(self._region, int(tag)), there, 0)
-        return total
 
-
-def flexural_rigidity(youngs_modulus: float, thickness: float, poisson_ratio: float) -> float:
-    """D = E t³ / (12 (1 − ν²))."""
-    modulus, depth = (
-        positive("Young's modulus", youngs_modulus),
-        positive("the thickness", thickness),
+def _ground(
+    mesh: dolfinx.mesh.Mesh | MeshFile | Outline,
+    facet_tags: dolfinx.mesh.MeshTags | None,
+    cell_tags: dolfinx.mesh.MeshTags | None,
+    curved: bool | None,
+    comm: MPI.Comm | None,
+) -> Ground:
+    if isinstance(mesh, Outline):
+        if curved:
+            raise InputError(
+                "curved is for meshes; give the arcs of an outline by bulges or a circle"
+            )
+        return OutlineGround(mesh, comm or MPI.COMM_WORLD)
+    return MeshGround(
+        mesh if isinstance(mesh, MeshFile) else MeshFile(mesh, facet_tags, cell_tags), curved
     )
-    return modulus * depth * depth * depth / (12 * (1 - _checked_ratio(poisson_ratio, 2) ** 2))
 
 
-def _checked_ratio(ratio: Any, dim: int) -> float:
-    least = -1 / (dim - 1)
-    demand = f"above {least:g} and at most 0.5"
-    return checked_number("the Poisson ratio", ratio, demand, lambda nu: least < nu <= 0.5)
+def _exact(exact: Datum, ground: Ground) -> Expr:
+    name, domain = "the exact solution", ground.domain
+    return differentiable(
+        moved_to(name, as_expression(name, exact, domain), domain, domain), domain
+    )
 
 
-def _checked_point_loads(point_loads: Any, dim: int) -> tuple[Floats, Floats]:
-    try:
-        pairs = [(point, force) for point, force in point_loads]
-    except (TypeError, ValueError):
-        raise InputError("point_loads must be a list of (point, force) pairs") from None
-    if pairs and dim != 2:
-        raise InputError("point loads are supported in 2D only")
-    points = as_points([point for point, _ in pairs], dim, "point load")
-    if len(points) != len(pairs):
-        raise InputError("point_loads must be a list of (point, force) pairs")
-    return points, np.array([checked_number("a point force", force) for _, force in pairs])
+def _material(material: Material | None, rigidity: Datum | None, ratio: float | None) -> Material:
+    if material is None:
+        return Material(rigidity=rigidity, poisson_ratio=ratio)
+    if not isinstance(material, Material) or rigidity is not None or ratio is not None:
+        raise InputError("give a Material, or else rigidity and poisson_ratio")
+    return material
+
+
+def _items(ground: Ground, boundary: Boundary | None, parts: list[Part]) -> list[Item]:
+    within_limit("the number of supports, loads and regions", len(parts), MAX_PARTS)
+    for part in parts:
+        if not isinstance(part, Part):
+            raise InputError(f"a part must be a support, a load or a region, not {part!r}")
+    if boundary is None:
+        boundary = {} if any(part.grip is not None for part in parts) else Clamped()
+    items = [
+        Item(part, place)
+        for part in _named([*edge_parts(boundary), *parts])
+        for place in part.places(ground)
+    ]
+    _check_apart([item for item in items if item.part.anchor], ground)
+    return sorted(items, key=lambda item: isinstance(item.place, OtherEdges))
+
+
+def _named(parts: list[Part]) -> list[Part]:
+    """The parts, with a name of its own for every support."""
+    taken = [part.name for part in parts if part.grip is not None and part.name]
+    for name in {name for name in taken if taken.count(name) > 1}:
+        raise InputError(f"two supports or edges are named {name!r}; give each a name of its own")
+    counts: dict[str, int] = {}
+    for i, part in enumerate(parts):
+        while part.grip is not None and not parts[i].name:
+            counts[part.noun] = counts.get(part.noun, 0) + 1
+            if (name := f"{part.noun} {counts[part.noun]}") not in taken:
+                parts[i] = replace(part, name=name)
+    return parts
+
+
+def _check_apart(anchors: list[Item], ground: Ground) -> None:
+    spots = [[*place.points, *(curve.at(0) for curve in place.curves)] for _, place in anchors]
+    centres = np.array([np.mean(each or np.full((1, 2), np.nan), axis=0) for each in spots])
+    for i, centre in enumerate(centres):
+        for j in np.flatnonzero(lengths_of(centres[:i] - centre) <= 10 * COINCIDENT * ground.size):
+            raise InputError(
+                f"{anchors[j].part.title} and {anchors[i].part.title} stand at the same point"
+                f" {format_point(centre)}"
+            )
+
+
+def _combinations(
+    given: Mapping[str, Mapping[str, float]], cases: list[str]
+) -> dict[str, dict[str, float]]:
+    within_limit("the number of load cases and combinations", len(cases) + len(given), MAX_CASES)
+    for name, factors in given.items():
+        if name in cases:
+            raise InputError(f"{name!r} names both a load case and a combination")
+        if not isinstance(factors, Mapping) or not factors:
+            raise InputError(f"the combination {name!r} needs factors, as in {{ dead = 1.35 }}")
+        for case, factor in factors.items():
+            if case not in cases:
+                raise unknown(f"load case in the combination {name!r}:", case, cases)
+            checked_number(f"the factor on {case} in the combination {name!r}", factor)
+    return {name: dict(factors) for name, factors in given.items()}

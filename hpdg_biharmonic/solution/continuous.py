@@ -1,78 +1,115 @@
-"""The continuous functions within an hp space, for the C0 interior penalty method."""
+"""The C0 interior penalty method: the same forms, on the continuous functions of an hp space."""
 
 import basix
 import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats, Ints, offsets_of
-from hpdg_biharmonic.assembly import Data, LoweredExpression
+from hpdg_biharmonic.assembly import LoweredExpression
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.meshes.export import node_numbers
-from hpdg_biharmonic.solvers import System, solve_system
+from hpdg_biharmonic.solution.engine import Answer, Engine
+from hpdg_biharmonic.solvers import Solver, System
 from hpdg_biharmonic.space import HpSpace
 
 
-def count_nodes(space: HpSpace) -> int:
-    """The dimension of the Lagrange space."""
-    return int(_numbers(space).max()) + 1
+def engine_of(scheme: Scheme) -> type[Engine]:
+    """What solves a scheme."""
+    return ContinuousEngine if scheme.continuous else Engine
 
 
-def solve_continuous(
-    space: HpSpace,
-    data: Data,
-    supports: dict[int, LoweredExpression],
-    system: System,
-) -> Floats:
-    """Solve among the Lagrange functions that take the given values on the supports of each tag."""
-    mesh, degree, numbers = space.mesh, int(space.degrees[0]), _numbers(space)
-    variant = basix.LagrangeVariant.gll_warped
-    nodes = basix.create_element(
-        basix.ElementFamily.P, mesh.reference.basix_type, degree, variant
-    ).points
-    to_coefficients = np.linalg.inv(space.basis(degree).values(nodes))
-    on_face = abs(mesh.reference.beyond_faces(nodes)) < 1e-12
+class ContinuousEngine(Engine):
+    """Solves among the Lagrange functions that take the given values on the held edges."""
 
-    values, is_open = np.zeros(numbers.max() + 1), np.ones(numbers.max() + 1, dtype=bool)
-    for tag, value in supports.items():
-        held = (mesh.cells.face_tags == tag) @ on_face.T
-        cells = np.flatnonzero(held.any(axis=1))
-        values[numbers[held]] = value.on_cells(space, data, cells, nodes)[held[cells]]
-        is_open[numbers[held]] = False
-    if not np.isfinite(values).all():
-        raise InputError("the value on an edge is NaN or infinite")
-    owned = numbers[space.owned_cells]
-    lifting = (values[owned] @ to_coefficients.T).ravel()
-    if not is_open.any():
-        return lifting
+    @staticmethod
+    def count_dofs(space: HpSpace) -> int:
+        """The dimension of the Lagrange space."""
+        return int(_numbers(space).max()) + 1
 
-    embedding = _embedding(
-        space, np.where(is_open, np.cumsum(is_open) - 1, -1), owned, to_coefficients
-    )
-    nodal, broken = embedding.createVecs()
+    @staticmethod
+    def check_refinement(*, changes_degrees: bool, hanging_nodes: bool) -> None:
+        """Raise an InputError unless cells are split conformingly and keep their degree."""
+        if changes_degrees or hanging_nodes:
+            raise InputError("the continuous scheme needs the strategy 'h', without hanging nodes")
 
-    def embed(unknowns: Floats) -> Floats:
-        nodal.array[:] = unknowns
-        embedding.mult(nodal, broken)
-        return broken.array.copy()
+    def solve(self, factors: Floats, *, polish: bool = False) -> Answer:
+        """The solution for a factor on each load case."""
+        space, system = self.level.space, self.system(factors)
+        values, data = np.zeros(self._numbers.max() + 1), self.level.data(factors)
+        for held, value in self._supports:
+            cells = np.flatnonzero(held.any(axis=1))
+            values[self._numbers[held]] = value.on_cells(space, data, cells, self._nodes)[
+                held[cells]
+            ]
+        if not np.isfinite(values).all():
+            raise InputError("the value on an edge is NaN or infinite")
+        lifting = (values[self._numbers[space.owned_cells]] @ self._to_coefficients.T).ravel()
+        if not self._is_open.any():
+            return Answer(lifting, 0 * lifting, False)
+        reduced = self._reduced._replace(
+            rhs=self._restrict(system.residual(lifting)),
+            residual=lambda y: self._restrict(system.residual(lifting + self._embed(y))),
+        )
+        return Answer(lifting, self._embed(np.add(*self._solver.solve(reduced)[:2])), False)
 
-    def restrict(residual: Floats) -> Floats:
-        broken.array[:] = residual
-        embedding.multTranspose(broken, nodal)
-        return nodal.array.copy()
+    def inverse(self, loads: Floats) -> Floats:
+        """Refused."""
+        raise InputError("vibration and buckling need the discontinuous scheme")
 
-    matrix = system.matrix()
-    reduced = System(
-        mesh.comm,
-        lambda: matrix.ptap(embedding),
-        restrict(system.residual(lifting)),
-        product=lambda y: restrict(system.product(embed(y))),
-        residual=lambda y: restrict(system.residual(lifting + embed(y))),
-        dim=mesh.dim,
-    )
-    coefficients = lifting + embed(solve_system(reduced))
-    for each in (matrix, embedding, nodal, broken):
-        each.destroy()
-    return coefficients
+    def _factorise(self) -> None:
+        space, mesh, system = self.level.space, self.level.mesh, self._system
+        degree, self._numbers = int(space.degrees[0]), _numbers(space)
+        variant = basix.LagrangeVariant.gll_warped
+        element = basix.create_element(
+            basix.ElementFamily.P, mesh.reference.basix_type, degree, variant
+        )
+        self._nodes, self._to_coefficients = (
+            element.points,
+            np.linalg.inv(space.basis(degree).values(element.points)),
+        )
+        on_face = abs(mesh.reference.beyond_faces(self._nodes)) < 1e-12
+        self._supports = [
+            (
+                (mesh.cells.face_tags == ds.subdomain_id()) @ on_face.T,
+                LoweredExpression(value, mesh.domain),
+            )
+            for terms in self.level.model.line_terms
+            for ds, value in terms.held()
+            if ds.integral_type() == "exterior_facet"
+        ]
+        self._is_open = np.ones(self._numbers.max() + 1, dtype=bool)
+        for held, _ in self._supports:
+            self._is_open[self._numbers[held]] = False
+        if not self._is_open.any():
+            return
+
+        unknown_of = np.where(self._is_open, np.cumsum(self._is_open) - 1, -1)
+        self._embedding = _embedding(
+            space, unknown_of, self._numbers[space.owned_cells], self._to_coefficients
+        )
+        (self._nodal, self._broken), matrix = self._embedding.createVecs(), system.matrix()
+        for each in (matrix, self._embedding, self._nodal, self._broken):
+            self._cleanup.callback(each.destroy)
+
+        def product(y: Floats) -> Floats:
+            return self._restrict(system.product(self._embed(y)))
+
+        zero = np.zeros(self._nodal.local_size)
+        self._reduced = System(
+            mesh.comm, lambda: matrix.ptap(self._embedding), zero, product, product, mesh.dim
+        )
+        self._solver = self._cleanup.enter_context(Solver(self._reduced))
+
+    def _embed(self, unknowns: Floats) -> Floats:
+        self._nodal.array[:] = unknowns
+        self._embedding.mult(self._nodal, self._broken)
+        return self._broken.array.copy()
+
+    def _restrict(self, residual: Floats) -> Floats:
+        self._broken.array[:] = residual
+        self._embedding.multTranspose(self._broken, self._nodal)
+        return self._nodal.array.copy()
 
 
 def _numbers(space: HpSpace) -> Ints:

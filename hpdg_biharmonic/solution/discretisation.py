@@ -1,92 +1,105 @@
-"""A problem and a scheme as lowered forms, ready for any mesh and degrees."""
+"""A model and a scheme as lowered forms, and the same on one mesh with one set of degrees."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar, Protocol
 
+import numpy as np
 import ufl
 
-from hpdg_biharmonic import formulation
-from hpdg_biharmonic.arrays import Ints
-from hpdg_biharmonic.assembly import (
-    Data,
-    LoweredExpression,
-    LoweredForm,
-)
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.assembly import Data, LoweredExpression, LoweredForm
+from hpdg_biharmonic.assembly.functionals import Functionals, Springs
+from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.formulation import Plate, Scheme
+from hpdg_biharmonic.formulation import Plate, Scheme, error_forms, forms
 from hpdg_biharmonic.formulation.norms import hessian_norm
+from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.solution.continuous import count_nodes, solve_continuous
-from hpdg_biharmonic.solution.points import JOINTS, PlatePoints
-from hpdg_biharmonic.solvers import Equation, solve_system
-from hpdg_biharmonic.space import HpFunction, HpSpace
+from hpdg_biharmonic.problem.model import Model
+from hpdg_biharmonic.problem.sites import Sites
+from hpdg_biharmonic.solvers import Equation
+from hpdg_biharmonic.space import HpSpace
+
+FIELDS = ("deflection", "slopes", "moments", "shear_forces")
+# A rigid anchor is a spring of this many p⁶/h² times the rigidity. It yields by far less than the
+# error of the cells around it, and by less with every refinement.
+_ANCHOR_PENALTY = 300
+
+
+class PlateMaker(Protocol):
+    """What a discretisation needs of an analysis."""
+
+    name: ClassVar[str]
+
+    def plate(self, model: Model, eigenvalue: Expr) -> Plate:
+        """The plate of a model, with a symbol for its eigenvalue."""
 
 
 class Discretisation:
-    """Lowers each form when it is first needed, and keeps it for all later meshes."""
+    """Lowers each form when it is first needed, and keeps it for all later meshes.
 
-    def __init__(self, problem: Problem, scheme: Scheme | None) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"expected a Problem, not {type(problem).__name__}")
+    Args:
+        problem: What is solved.
+        scheme: How, by default `Scheme()`.
+        model: The problem on its first mesh, by default its own.
+        analysis: What makes a plate of that.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme | None,
+        model: Model | None,
+        analysis: PlateMaker,
+    ) -> None:
         if not isinstance(scheme, Scheme | None):
             raise InputError(f"expected a Scheme, not {type(scheme).__name__}")
-        self.problem, self.scheme, self.symbols = problem, scheme or Scheme(), problem._symbols
-        self._points = PlatePoints(problem)
-        load, edges = problem._load / problem.rigidity, tuple(problem._edges)
-        self.plate = self._points.added_to(
-            Plate(problem._roots.domain, load, edges, problem.poisson_ratio)
-        )
-        self.has_edge_data = any(ufl.domain.extract_domains(edge.value) for edge in edges)
+        self.problem, self.scheme = checked_problem(problem), scheme or Scheme()
+        self.model, self.analysis = model or problem.model, analysis
+        self.symbols = self.model.symbols
+        self.eigenvalue = self.symbols.new_scalar()
+        self.plate = analysis.plate(self.model, self.eigenvalue)
+        self._fields: dict[str, LoweredExpression] = {}
 
-    def prepare(self, mesh: Mesh, degrees: Ints) -> tuple[HpSpace, Data]:
-        """The space on a mesh, and the data of the forms there."""
-        points = self._points.on(mesh)
-        couplings = points[JOINTS].cells if JOINTS in points else None
-        fields = {self.problem._region: mesh.cells.region}
-        data = Data(fields, points, self.problem._singular_points)
-        return HpSpace(mesh, degrees, self.scheme.polynomials, couplings), data
-
-    def count_dofs(self, space: HpSpace) -> int:
-        """The number of unknowns of the scheme."""
-        return count_nodes(space) if self.scheme.continuous else space.num_dofs
-
-    def solve(self, space: HpSpace, data: Data) -> HpFunction:
-        """Assemble and solve. Collective."""
-        with one_blas_thread():
-            system = self.equation.assemble(space, data)
-            if self.scheme.continuous:
-                owned = solve_continuous(space, data, self._supports, system)
-            else:
-                owned = solve_system(system)
-        return HpFunction.from_owned(space, owned)
+    @cached_property
+    def broken(self) -> "Discretisation":
+        """The same with the discontinuous scheme."""
+        scheme = Scheme(**{**vars(self.scheme), "continuous": False})
+        is_same = scheme == self.scheme
+        return self if is_same else Discretisation(self.problem, scheme, self.model, self.analysis)
 
     @cached_property
     def equation(self) -> Equation:
         """Both sides of the scheme."""
         u, v, p = self.symbols.trial, self.symbols.test, self.symbols.degree
         return Equation(
-            LoweredForm(formulation.bilinear_form(self.plate, self.scheme, u, v, p)),
-            LoweredForm(formulation.linear_form(self.plate, self.scheme, v, p)),
+            LoweredForm(forms.bilinear_form(self.plate, self.scheme, u, v, p)),
+            LoweredForm(forms.imposed_form(self.plate, self.scheme, v, p)),
+            LoweredForm(forms.load_form(self.plate, self.scheme, v, p)),
         )
+
+    @cached_property
+    def slope(self) -> LoweredForm:
+        """The derivative of B by the eigenvalue."""
+        return self.equation.bilinear.derivative(self.eigenvalue)
 
     @cached_property
     def estimator(self) -> tuple[LoweredForm, list[str]]:
         """‖D²u_h‖², the paper's six terms and those of plates; and the names of the last."""
         u, w, p = self.symbols.function, self.symbols.cell_test, self.symbols.degree
-        norm = hessian_norm(self.plate.domain, u, plain=True)
-        terms = formulation.estimator_forms(self.plate, self.scheme, u, w, p)
-        plate_terms = formulation.plate_estimator_forms(self.plate, self.scheme, u, w, p)
-        return LoweredForm(norm, *terms, *plate_terms.values()), list(plate_terms)
+        norm = hessian_norm(self.plate.setting(self.scheme, p), u, plain=True)
+        terms = forms.residual_forms(self.plate, self.scheme, u, w, p)
+        return LoweredForm(norm, *terms.values()), list(terms)[len(forms.PAPER_TERMS) :]
 
     @cached_property
     def errors(self) -> LoweredForm:
         """The squared dG, Hessian and L2 errors."""
-        if self.problem.exact is None:
+        if self.model.exact is None:
             raise InputError("errors need an exact solution; use Problem.manufactured")
         u, p = self.symbols.function, self.symbols.degree
-        forms = formulation.error_forms(self.plate, self.scheme, u, self.problem.exact, p)
-        return LoweredForm(forms["dg"], forms["hessian"], forms["l2"])
+        return LoweredForm(*error_forms(self.plate, self.scheme, u, self.model.exact, p).values())
 
     @cached_property
     def integral(self) -> LoweredForm:
@@ -94,8 +107,104 @@ class Discretisation:
         return LoweredForm(self.symbols.function * ufl.dx(self.plate.domain))
 
     @cached_property
-    def _supports(self) -> dict[int, LoweredExpression]:
+    def resistances(self) -> dict[int, Expr]:
+        """The pressure of each support on an area that has terms, by its item."""
+        items, u = self.model.layout.items, self.symbols.function
         return {
-            edge.ds.subdomain_id(): LoweredExpression(edge.value, self.plate.domain)
-            for edge in self.plate.supports
+            number: sum(each.resistance(u) for each in terms)
+            for number, terms in self.model.terms.items()
+            if terms and items[number].part.grip is not None
         }
+
+    @cached_property
+    def resistance_forms(self) -> LoweredForm:
+        """The integrals of those."""
+        return LoweredForm(
+            *(each * ufl.dx(self.plate.domain) for each in self.resistances.values())
+        )
+
+    def field(self, name: str) -> LoweredExpression:
+        """A field of the solution. Moments are positive where the plate sags."""
+        if name not in self._fields:
+            self._fields[name] = LoweredExpression(self._expression(name), self.plate.domain)
+        return self._fields[name]
+
+    def _expression(self, name: str) -> Expr:
+        u, sections = self.symbols.function, self.model.sections
+        expressions: dict[str, Callable[[], Expr]] = {
+            "deflection": lambda: u,
+            "slopes": lambda: ufl.grad(u),
+            "moments": lambda: -sections.law.moment(u),
+            "shear_forces": lambda: -sections.law.shear(u),
+            "moment_slopes": lambda: -ufl.grad(sections.law.moment(u)),
+            "transverse_forces": lambda: -self.plate.setting(self.scheme, 1).Q(u),
+            "thickness": lambda: sections.thickness,
+            "soil_pressure": lambda: sum(self.resistances.values()),
+        }
+        if name not in expressions:
+            raise unknown("field", name, FIELDS)
+        return expressions[name]()
+
+
+class Level:
+    """A discretisation on one mesh with its degrees. Creating one is collective.
+
+    Attributes:
+        discretisation: The forms.
+        sites: The points and fields that they need.
+        space: The space.
+        corrects_corners: Whether nearly straight corners get their springs.
+    """
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        mesh: Mesh,
+        degrees: Ints,
+        corrects_corners: bool = False,
+    ) -> None:
+        self.discretisation, self.mesh, self.corrects_corners = (
+            discretisation,
+            mesh,
+            corrects_corners,
+        )
+        self.model, self.sites = discretisation.model, Sites(discretisation.model, mesh)
+        self.space = HpSpace(mesh, degrees, discretisation.scheme.polynomials, self.sites.couplings)
+
+    def data(
+        self, factors: Floats, anchor_forces: Floats | None = None, eigenvalue: float = 0
+    ) -> Data:
+        """The data of the forms, for a factor on each load case."""
+        data = self.sites.data(factors, anchor_forces)
+        return data.including({self.discretisation.eigenvalue: eigenvalue})
+
+    def rests(self, factors: Floats) -> Floats:
+        """The settlement of each anchor."""
+        by_case, items = (
+            dict(zip(self.model.factors, factors, strict=True)),
+            self.model.layout.items,
+        )
+        parts = [items[number].part for number in self.sites.anchors]
+        return np.array(
+            [by_case.get(part.case, 0) * part.anchor.rest for part in parts if part.anchor]
+        )
+
+    @cached_property
+    def springs(self) -> Springs | None:
+        """The springs of the anchors."""
+        anchors, items = self.sites.anchors, self.model.layout.items
+        if not anchors:
+            return None
+        stencil = self.sites.anchor_stencil(self.space.degrees)
+        cells, rigid = stencil.cells, np.zeros(len(anchors))
+        scales = self.space.degrees[cells] ** 6.0 / self.mesh.geometry.diameters[cells] ** 2
+        np.maximum.at(rigid, stencil.sums, _ANCHOR_PENALTY * scales * self.sites.stiffness[cells])
+        given = [anchor.stiffness for i in anchors if (anchor := items[i].part.anchor)]
+        return Springs(Functionals(self.space, stencil, len(anchors)), np.minimum(given, rigid))
+
+
+def checked_problem(problem: object) -> Problem:
+    """A problem as it is, or an InputError."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}")
+    return problem

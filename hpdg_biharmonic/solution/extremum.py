@@ -1,39 +1,57 @@
-"""Finds the largest deflection, which seldom lies at a node."""
+"""Finds the peaks of fields, which seldom lie at a node."""
 
-import basix
+from collections.abc import Callable
+
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.meshes.locate import Hits
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.meshes.reference import ReferenceCell
 from hpdg_biharmonic.solution.fields import Fields
 
-_CANDIDATE_CELLS = 32
-_FINEST_STEP = 1e-8
+_CANDIDATE_CELLS = 16
+
+
+def climb(
+    height: Callable[[Ints, Floats], Floats],
+    reference: ReferenceCell,
+    starts: Floats,
+    step: float,
+    finest: float,
+) -> tuple[Floats, Floats]:
+    """The peak near each of some reference points, and its height, by a pattern search.
+
+    Args:
+        height: The height for some of the searches, by their numbers, at reference points.
+        reference: The cell that they stay in.
+        starts: Where they start.
+        step: The first step.
+        finest: The last step.
+    """
+    stencil = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
+    if reference.is_simplex:  # Steps along the slanted face must stay on it.
+        stencil = stencil[abs(stencil.sum(axis=1)) <= 1]
+    best, rows = starts, np.arange(len(starts))
+    while True:
+        trials = reference.clipped(best[:, None] + step * stencil)
+        heights = height(rows.repeat(len(stencil)), trials.reshape(-1, reference.dim))
+        heights = heights.reshape(len(rows), -1)
+        best, step = trials[rows, heights.argmax(axis=1)], 0.58 * step
+        if step < finest:
+            return best, heights.max(axis=1)
 
 
 def largest_deflection(fields: Fields) -> tuple[float, Floats]:
     """The deflection of the largest magnitude, and its point. Collective."""
-    mesh, reference = fields.mesh, fields.mesh.reference
-    divisions = int(fields.space.degrees.max()) + 2
-    lattice = basix.create_lattice(
-        reference.basix_type, divisions, basix.LatticeType.equispaced, True
-    )
+    mesh, divisions = fields.mesh, int(fields.space.degrees.max()) + 2
+    lattice = mesh.reference.lattice(divisions)
     sampled = abs(fields.on_cells("deflection", np.arange(mesh.num_cells), lattice))
     # Between samples a cell can rise above its best one by a share of its own spread.
     promise = sampled.max(axis=1) + np.ptp(sampled, axis=1) / divisions
     cells = np.argsort(-promise, kind="stable")[:_CANDIDATE_CELLS]
-    best, rows = lattice[sampled[cells].argmax(axis=1)], np.arange(len(cells))
-
-    stencil = np.indices((5,) * mesh.dim).reshape(mesh.dim, -1).T / 2 - 1
-    trial_cells, step = cells.repeat(len(stencil)), 1 / divisions
-    while step > _FINEST_STEP:
-        trials = (best[:, None] + step * stencil).clip(0, 1)
-        if reference.is_simplex:
-            trials /= np.maximum(trials.sum(axis=2, keepdims=True), 1)
-        flat = trials.reshape(-1, mesh.dim)
-        hits = Hits(np.arange(len(flat)), trial_cells, flat, reference.beyond_faces(flat) == 0)
-        values = fields.at("deflection", hits).reshape(len(cells), -1)
-        choice = abs(values).argmax(axis=1)
-        best, peaks, step = trials[rows, choice], values[rows, choice], 0.6 * step
-    winner = abs(peaks).argmax()
-    return float(peaks[winner]), mesh.cells[cells].points(best[:, None])[winner, 0]
+    cells = cells[promise[cells] >= sampled.max()]
+    best, heights = climb(
+        lambda rows, points: abs(fields.within("deflection", cells[rows], points)),
+        *(mesh.reference, lattice[sampled[cells].argmax(axis=1)], 1 / divisions, 1e-7),
+    )
+    cells, best = cells[heights.argmax(), None], best[heights.argmax(), None]
+    return float(fields.within("deflection", cells, best)[0]), mesh.cells[cells].points(best)[0, 0]

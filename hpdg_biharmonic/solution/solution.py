@@ -1,23 +1,30 @@
 """A discrete solution, and what can be asked of it."""
 
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
+from mpi4py import MPI
+
+import dolfinx
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point
-from hpdg_biharmonic.assembly import Data, integrate_by_cell
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point, lengths_of
+from hpdg_biharmonic.assembly import Data, LoweredForm, integrate_by_cell
 from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.parallel import one_blas_thread
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.problem.singularities import singular_points
-from hpdg_biharmonic.solution.discretisation import Discretisation
+from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
+from hpdg_biharmonic.problem.wedges import SMOOTH
+from hpdg_biharmonic.solution.continuous import engine_of
+from hpdg_biharmonic.solution.discretisation import Level
+from hpdg_biharmonic.solution.engine import Answer
 from hpdg_biharmonic.solution.extremum import largest_deflection
 from hpdg_biharmonic.solution.fields import Fields
-from hpdg_biharmonic.space import HpFunction, cell_degrees
+from hpdg_biharmonic.space import HpFunction
 
 LOWEST_DEGREE = 2
 
@@ -37,6 +44,23 @@ class Extremum(NamedTuple):
     point: Floats
 
 
+@dataclass(frozen=True)
+class State:
+    """What a solution answers to.
+
+    Attributes:
+        factors: The factor of each load case.
+        anchor_forces: The force on each column.
+        eigenvalue: The ω² or the load factor of a mode.
+        answer: The solution as the solver gave it, from which reactions follow.
+    """
+
+    factors: Floats
+    anchor_forces: Floats
+    eigenvalue: float = 0
+    answer: Answer | None = None
+
+
 class Solution:
     """A deflection. Its methods are collective, and give every rank the same answer.
 
@@ -46,22 +70,32 @@ class Solution:
         num_dofs: The number of unknowns on all ranks together.
         num_cells: The number of cells on all ranks together.
         degrees: The degree of each of those cells.
+        eigenvalue: For a mode, its ω² or its load factor.
     """
 
-    def __init__(self, discretisation: Discretisation, function: HpFunction, data: Data) -> None:
-        self._discretisation, self._function = discretisation, function
-        self.problem, self.scheme = discretisation.problem, discretisation.scheme
-        self.num_dofs = discretisation.count_dofs(function.space)
-        self.num_cells = function.space.mesh.num_cells
-        self.degrees: Ints = function.space.degrees.copy()
-        material = self.problem.rigidity, self.problem.poisson_ratio
-        self._fields = Fields(function, discretisation.symbols.function, data, *material)
+    def __init__(self, level: Level, owned: Floats, state: State) -> None:
+        self.level, self.mesh, self.state = level, level.mesh, state
+        self.function = HpFunction.from_owned(level.space, owned)
+        self.problem, self.scheme = level.discretisation.problem, level.discretisation.scheme
+        self.num_dofs = engine_of(self.scheme).count_dofs(level.space)
+        self.num_cells, self.eigenvalue = level.mesh.num_cells, state.eigenvalue
+        self.degrees: Ints = level.space.degrees.copy()
+        self.fields = Fields(level, self._data(1))
+
+    @classmethod
+    def combined(cls, terms: Iterable[tuple[float, "Solution"]]) -> "Solution":
+        """A sum of static solutions on one level, each with a factor."""
+        factors, solutions = zip(*terms, strict=True)
+        if factors == (1,):
+            return solutions[0]
+        columns = [(s.function.owned, s.state.factors, s.state.anchor_forces) for s in solutions]
+        owned, *state = (np.array(factors) @ column for column in zip(*columns, strict=True))
+        return cls(solutions[0].level, owned, State(*state))
 
     @property
     def cell_vertices(self) -> Floats:
         """The vertices of the cells that `degrees` refers to, with axes (cell, vertex, x)."""
-        mesh = self._fields.mesh
-        return mesh.cells.nodes[:, : len(mesh.reference.vertices)].copy()
+        return self.mesh.cells.nodes[:, : len(self.mesh.reference.vertices)].copy()
 
     def evaluate(self, points: npt.ArrayLike) -> Floats:
         """The deflection at each point. On a face or a vertex it is the mean over the cells."""
@@ -77,29 +111,37 @@ class Solution:
         return self._probe("moments", points)
 
     def shear_forces(self, points: npt.ArrayLike) -> Floats:
-        """The vector −D ∇Δu at each point."""
+        """The divergence of the moments at each point, which is −D ∇Δu on a uniform plate."""
         self._warn_if_singular("shear forces", points)
         return self._probe("shear_forces", points)
 
     def is_singular(self, points: npt.ArrayLike) -> Bools:
         """Whether each point is one where moments do not converge, such as a point load."""
-        mesh = self.problem._roots
-        offsets = as_points(points, mesh.dim)[:, None] - singular_points(self.problem)
-        return (np.linalg.norm(offsets, axis=2) <= 1e-6 * mesh.geometry.extent).any(axis=1)
+        return self.exponents(as_points(points, self.mesh.dim)) <= NO_LIMIT
+
+    def exponents(self, points: Floats) -> Floats:
+        """The λ with which the deflection goes like r^(1+λ) at each point, or 3 if it is smooth."""
+        exponents, reach = np.full(len(points), SMOOTH), 1e-6 * self.mesh.geometry.extent
+        for each in singularities(self.level.model):
+            is_there = lengths_of(points - each.point) <= reach
+            exponents[is_there] = np.minimum(exponents[is_there], each.exponent)
+        return exponents
 
     def largest_deflection(self) -> Extremum:
         """The deflection of the largest magnitude, with its sign, and where it is."""
-        return Extremum(*largest_deflection(self._fields))
+        return Extremum(*largest_deflection(self.fields))
 
     def integral(self) -> float:
         """The integral of the deflection."""
-        return float(self._integrate(self._discretisation.integral).sum())
+        return float(self.integrate(self.level.discretisation.integral).sum())
 
     def errors(self) -> Errors:
         """The true errors, for a problem with an exact solution."""
-        return Errors(*np.sqrt(self._integrate(self._discretisation.errors).sum(axis=1)).tolist())
+        squares = self.squares(self.level.discretisation.errors).sum(axis=1)
+        weights = [self.level.model.rigidity] * 2 + [1]
+        return Errors(*(self.unit * np.sqrt(squares / weights)).tolist())
 
-    def to_dolfinx(self, field: str = "deflection") -> Any:
+    def to_dolfinx(self, field: str = "deflection") -> dolfinx.fem.Function:
         """A copy as a discontinuous DOLFINx function of the largest degree.
 
         It lives on the problem's mesh if that was not refined, and else on a new one, whose cells
@@ -108,36 +150,39 @@ class Solution:
         Args:
             field: "deflection", "slopes", "moments" or "shear_forces".
         """
-        return self._fields.to_dolfinx(field)
+        return self.fields.to_dolfinx(field)
+
+    def integrate(self, form: LoweredForm) -> Floats:
+        """Forms in the deflection, with axes (form, cell)."""
+        with one_blas_thread():
+            return integrate_by_cell(form, self.level.space, self.fields.data)
+
+    def squares(self, form: LoweredForm) -> Floats:
+        """The same for quadratic forms, in multiples of the square of `unit`."""
+        with one_blas_thread():
+            data = self.fields.data if self.unit == 1 else self._data(1 / self.unit)
+            return integrate_by_cell(form, self.level.space, data)
+
+    @cached_property
+    def unit(self) -> float:
+        """One, or for an extreme deflection a power of two that keeps its squares in range."""
+        largest = self.mesh.comm.allreduce(abs(self.function.owned).max(initial=0), MPI.MAX)
+        return float(np.ldexp(1.0, 128 * int(np.clip(round(np.frexp(largest)[1] / 128), -7, 7))))
 
     def __repr__(self) -> str:
         low, high = self.degrees.min(), self.degrees.max()
         degrees = f"degree {low}" if low == high else f"degrees {low} to {high}"
         return f"<Solution with {self.num_dofs} dofs on {self.num_cells} cells, {degrees}>"
 
-    def _integrate(self, form: Any) -> Floats:
-        with one_blas_thread():
-            return integrate_by_cell(form, self._function.space, self._fields.data)
+    def _data(self, scale: float) -> Data:
+        state, function = self.state, HpFunction(self.level.space, scale * self.function.local)
+        data = self.level.data(scale * state.factors, scale * state.anchor_forces, state.eigenvalue)
+        return data.including({self.level.discretisation.symbols.function: function})
 
     def _probe(self, name: str, points: npt.ArrayLike) -> Floats:
-        mesh = self._fields.mesh
-        return self._fields.at(name, locate(mesh, as_points(points, mesh.dim, "probe"), "probe"))
+        return self.fields.at(name, locate(self.mesh, self.problem.points_inside(points), "probe"))
 
     def _warn_if_singular(self, what: str, points: npt.ArrayLike) -> None:
-        for point in as_points(points, self._fields.mesh.dim, "probe")[self.is_singular(points)]:
+        for point in as_points(points, self.mesh.dim, "probe")[self.is_singular(points)]:
             message = f"{format_point(point)} is a singular point: the {what} there do not converge"
             warnings.warn(message, PlateWarning, stacklevel=3)
-
-
-def solve(problem: Problem, degree: npt.ArrayLike = 2, *, scheme: Scheme | None = None) -> Solution:
-    """Solve once, on the problem's mesh. Collective.
-
-    Args:
-        problem: What to solve.
-        degree: An integer from 2, or an array with one per cell that this rank owns.
-        scheme: The discretisation, by default `Scheme()`.
-    """
-    discretisation = Discretisation(problem, scheme)
-    degrees = cell_degrees(problem._roots, degree, LOWEST_DEGREE)
-    space, data = discretisation.prepare(problem._roots, degrees)
-    return Solution(discretisation, discretisation.solve(space, data), data)

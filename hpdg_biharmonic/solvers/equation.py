@@ -1,21 +1,23 @@
 """The linear system of a bilinear and a linear form, with an accurate residual."""
 
-from functools import cache
+from functools import cached_property
 
 import numpy as np
+import ufl
 from petsc4py import PETSc
 
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_vector
+from hpdg_biharmonic.assembly.functionals import Springs
 from hpdg_biharmonic.assembly.matrices import assemble_blocks
-from hpdg_biharmonic.assembly.sparsity import count_nonzeros
-from hpdg_biharmonic.assembly.vectors import checked
+from hpdg_biharmonic.assembly.sparsity import BlockMatrix, count_nonzeros
+from hpdg_biharmonic.assembly.symbolic.forms import Measure
+from hpdg_biharmonic.assembly.vectors import Resultant, Scalars, checked
 from hpdg_biharmonic.errors import OutOfMemoryError
-from hpdg_biharmonic.solvers.blocks import suits_blocks
-from hpdg_biharmonic.solvers.linear import System
 from hpdg_biharmonic.solvers.memory import require_memory
+from hpdg_biharmonic.solvers.system import System
 from hpdg_biharmonic.space import HpSpace
 
-_INSIDE, _OUTSIDE = ("cell", "interior_facet"), ("exterior_facet", "vertex")
 # The matrix, and the copy of its upper triangle that MUMPS works from.
 _BYTES_PER_NONZERO = 20
 
@@ -23,32 +25,94 @@ _BYTES_PER_NONZERO = 20
 class Equation:
     """B(u, v) = F(v), for any space on its domain.
 
-    On the boundary the residual takes the data from the solution at each quadrature point. Both
-    come with a penalty, and integrated apart their round-off would not cancel.
+    On the boundary and on tagged faces the residual takes the data from the solution at each
+    quadrature point. Both come with a penalty, and integrated apart their round-off would not
+    cancel.
+
+    Args:
+        bilinear: B.
+        linear: F.
+        loads: More of F, which holds no penalty and is always integrated apart.
     """
 
-    def __init__(self, bilinear: LoweredForm, linear: LoweredForm) -> None:
-        self.bilinear, self._loads = bilinear, linear.over(*_INSIDE)
-        self._misfit = bilinear.over(*_OUTSIDE) - linear.over(*_OUTSIDE)
+    def __init__(
+        self, bilinear: LoweredForm, linear: LoweredForm, loads: LoweredForm | None = None
+    ) -> None:
+        self.bilinear, self.loads = bilinear, loads or LoweredForm(ufl.Form([]))
+        self.inside, self.inner_data = bilinear.where(_is_plain), linear.where(_is_plain)
+        self.outside = bilinear.where(_is_held)
+        self.misfit = self.outside - linear.where(_is_held)
 
     def assemble(self, space: HpSpace, data: Data) -> System:
         """The system on a space. Collective."""
+        return Operator(self, space, data).system(data)
+
+
+class Operator:
+    """The left side of an equation on one space, ready for any loads. All is collective."""
+
+    def __init__(
+        self, equation: Equation, space: HpSpace, data: Data, springs: Springs | None = None
+    ) -> None:
         comm, nonzeros = space.mesh.comm, count_nonzeros(space)
         require_memory(comm, _BYTES_PER_NONZERO * nonzeros, "the matrix")
         if nonzeros / comm.size > np.iinfo(PETSc.IntType).max / 2:
             raise OutOfMemoryError("the matrix outgrows PETSc's 32-bit indices; use more ranks")
-        loads, misfit = assemble_vector(self._loads, space, data), Action(self._misfit, space, data)
-        rhs = checked(space, loads - misfit(np.zeros_like(loads)))
-        inside = Action(self.bilinear.over(*_INSIDE), space, data)
-        outside = cache(lambda: Action(self.bilinear.over(*_OUTSIDE), space, data))
-        matrix = assemble_blocks(self.bilinear, space, data)
+        self._equation, self._space, self._data, self.springs = equation, space, data, springs
+        self._misfit = Action(equation.misfit, space, data)
+        self._inside = Action(equation.inside, space, data)
+
+    def system(self, data: Data, rests: Floats | float = 0) -> System:
+        """The system for some loads. Only its scalars and loads may differ from the first data."""
+        space, scalars = self._space, data.scalars
+        forms = self._equation.loads, self._equation.inner_data
+        loads = np.add(*(assemble_vector(form, space, data) for form in forms))
+
+        def held(x: Floats) -> Floats:
+            return self._misfit(x, scalars) + (self.springs(x, rests) if self.springs else 0)
+
         return System(
-            comm,
-            matrix.to_petsc,
-            rhs,
-            product=lambda x: inside(x) + outside()(x),
-            residual=lambda x: loads - inside(x) - misfit(x),
+            space.mesh.comm,
+            lambda: self.matrix.to_petsc(),
+            checked(space, loads - held(np.zeros_like(loads))),
+            product=self.product,
+            residual=lambda x: loads - self._inside(x) - held(x),
             dim=space.mesh.dim,
             loads=loads,
-            block_rows=matrix.block_rows() if suits_blocks(space) else None,
+            blocks=self.matrix,
         )
+
+    @cached_property
+    def matrix(self) -> BlockMatrix:
+        """The assembled blocks."""
+        matrix = assemble_blocks(self._equation.bilinear, self._space, self._data)
+        if self.springs:
+            self.springs.functionals.add_to(matrix, self.springs.stiffnesses)
+        return matrix
+
+    def product(self, x: Floats) -> Floats:
+        """A x."""
+        return self._inside(x) + self._outside(x) + (self.springs(x) if self.springs else 0)
+
+    def resultants(self, x: Floats, correction: Floats, scalars: Scalars) -> list[Resultant]:
+        """The forces on the faces and points that are held, for the solution x + correction.
+
+        The penalties magnify the rounding of x. The correction undoes just that, if it comes from
+        the residual of x and is never added to it.
+        """
+        return self._misfit.resultants(x, scalars) + self._outside.resultants(correction)
+
+    @cached_property
+    def _outside(self) -> Action:
+        return Action(self._equation.outside, self._space, self._data)
+
+
+def _is_plain(measure: Measure) -> bool:
+    is_everywhere = measure.subdomain == "everywhere"
+    return measure.integral_type == "cell" or (
+        measure.integral_type == "interior_facet" and is_everywhere
+    )
+
+
+def _is_held(measure: Measure) -> bool:
+    return not _is_plain(measure)

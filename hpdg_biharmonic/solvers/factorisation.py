@@ -2,26 +2,22 @@
 
 from petsc4py import PETSc
 
-from hpdg_biharmonic.errors import OutOfMemoryError, SolverError
-from hpdg_biharmonic.solvers.memory import free_memory
-
-PREFIX = "hpdg_"
-INDEFINITE = (
-    "the matrix is indefinite: the penalties are too small for these cells; use"
-    " Scheme(shape_guard=True), raise c_sigma and c_tau, or use better-shaped cells (on distorted"
-    " quadrilaterals and hexahedra a high degree can be the cause)"
-)
+from hpdg_biharmonic.errors import IndefiniteError, OutOfMemoryError, SolverError
+from hpdg_biharmonic.solvers.memory import free_memory, require_memory
 
 # On graded meshes round-off alone makes pivots negative. A shift of the unit diagonal at the level
 # of round-off cures that, and hides no true indefiniteness.
 _SHIFTS = (1e-15, 1e-14, 1e-13)
 # Orderings. Graded 2D meshes are long chains of rings, on which dissection only adds fill.
 _MINIMUM_FILL, _BEST_AVAILABLE = 2, 7
-# PETSc hands MUMPS a copy of the upper triangle, with a row and a column for each entry.
-_BYTES_PER_ENTRY = 8
-_NEGATIVE_PIVOTS = 12
-_MEMORY_ERRORS = (-5, -7, -8, -9, -13, -19)
-_SINGULAR_ERRORS = (-10, -40)
+# No factor is this many times as large as its matrix.
+_MOST_FILL = 100
+# The places of MUMPS's controls (ICNTL) and of its findings (INFOG).
+_ORDERING, _SCALING, _ROOT, _SPARE_PERCENT, _MEGABYTES, _BLOCKED = 7, 8, 13, 14, 23, 35
+_STATUS, _NEGATIVE_PIVOTS, _ESTIMATED_MEGABYTES = 1, 12, 17
+_MEMORY_ERRORS, _SINGULAR_ERRORS = (-5, -7, -13, -19), (-10, -40)
+# A workspace or a buffer was too small, and the manual says to try again with more to spare.
+_WORKSPACE_ERRORS, _MOST_RETRIES = (-8, -9, -11, -12, -14, -15, -17, -20), 8
 
 
 def configure(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
@@ -35,33 +31,66 @@ def factorise(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
     """Set up a preconditioner. If that is MUMPS, make sure that the matrix is definite."""
     if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps":
         return
-    pc.setFactorSetUpSolverType()
-    factor = pc.getFactorMatrix()
-    # A root front in ScaLAPACK would not count its negative pivots.
-    factor.setMumpsIcntl(13, 1)
-    factor.setMumpsIcntl(8, 0)  # The matrix is scaled already.
-    factor.setMumpsIcntl(7, _MINIMUM_FILL if dim == 2 else _BEST_AVAILABLE)
-    if dim == 3:
-        # The blocked kernels, with no compression, are a third faster on large fronts.
-        factor.setMumpsIcntl(35, 2)
-    # MUMPS compares this limit with its analysis before it allocates the factors.
-    comm = matrix.comm.tompi4py()
-    free = free_memory(comm)
-    megabytes = (0.9 * free - _BYTES_PER_ENTRY * matrix.getInfo()["nz_used"]) / comm.size / 1e6
-    if free < float("inf"):
-        factor.setMumpsIcntl(23, max(int(megabytes), 1))
+    _prepare(pc, matrix, dim)
     for shift in (0, *_SHIFTS):
         if shift:
             matrix.shift(shift)
-        pc.setUp()
-        status = factor.getMumpsInfog(1)
-        if status in _MEMORY_ERRORS:
-            raise OutOfMemoryError(
-                f"the factorisation needs about {factor.getMumpsInfog(17) / 1e3:.3g} GB of memory,"
-                f" but {free / 1e9:.3g} GB are free; ask for less accuracy or use more machines"
-            )
-        if status < 0 and status not in _SINGULAR_ERRORS:
-            raise SolverError(f"MUMPS failed with error {status}")
-        if status >= 0 and factor.getMumpsInfog(_NEGATIVE_PIVOTS) == 0:
+        if _negative_pivots(pc, matrix) == 0:
             return
-    raise SolverError(INDEFINITE)
+    raise IndefiniteError
+
+
+def count_negative_eigenvalues(matrix: PETSc.Mat, dim: int) -> int:
+    """The inertia of a symmetric matrix, which is used up, or −1 if it is singular."""
+    scales = matrix.getDiagonal()
+    scales.array[:] = abs(scales.array) ** -0.5
+    matrix.diagonalScale(scales, scales)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    pc = PETSc.PC().create(matrix.comm)
+    try:
+        pc.setOperators(matrix)
+        pc.setType("cholesky")
+        pc.setFactorSolverType("mumps")
+        _prepare(pc, matrix, dim)
+        return _negative_pivots(pc, matrix)
+    finally:
+        for each in (pc, scales, matrix):
+            each.destroy()
+
+
+def _prepare(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
+    """Set MUMPS's controls, and refuse a factorisation that would not fit."""
+    pc.setFactorSetUpSolverType()
+    factor, comm = pc.getFactorMatrix(), matrix.comm.tompi4py()
+    factor.setMumpsIcntl(_ROOT, 1)  # A root front in ScaLAPACK would not count its negative pivots.
+    factor.setMumpsIcntl(_SCALING, 0)  # The matrix is scaled already.
+    factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if dim == 2 else _BEST_AVAILABLE)
+    if dim == 3:
+        # The blocked kernels, with no compression, are a third faster on large fronts.
+        factor.setMumpsIcntl(_BLOCKED, 2)
+    if 8 * _MOST_FILL * matrix.getInfo()["nz_used"] > free_memory(comm):
+        # MUMPS reserves all that a limit allows. So this one only stops it after its analysis.
+        factor.setMumpsIcntl(_MEGABYTES, 1)
+        pc.setUp()
+        needed = 1e6 * factor.getMumpsInfog(_ESTIMATED_MEGABYTES)
+        require_memory(comm, needed, "the factorisation")
+        factor.setMumpsIcntl(_MEGABYTES, 0)
+
+
+def _negative_pivots(pc: PETSc.PC, matrix: PETSc.Mat) -> int:
+    factor = pc.getFactorMatrix()
+    for _ in range(_MOST_RETRIES):
+        matrix.stateIncrease()
+        pc.setUp()
+        status = factor.getMumpsInfog(_STATUS)
+        if status not in _WORKSPACE_ERRORS:
+            break
+        factor.setMumpsIcntl(_SPARE_PERCENT, 2 * max(factor.getMumpsIcntl(_SPARE_PERCENT), 20))
+    if status in _MEMORY_ERRORS:
+        raise OutOfMemoryError(
+            f"the factorisation could not get the memory that it needs (MUMPS error {status});"
+            " ask for less accuracy or use more machines"
+        )
+    if status < 0 and status not in _SINGULAR_ERRORS:
+        raise SolverError(f"MUMPS failed with error {status}")
+    return factor.getMumpsInfog(_NEGATIVE_PIVOTS) if status >= 0 else -1

@@ -5,9 +5,8 @@ wrong in the first digit. It therefore only preconditions conjugate gradients on
 forms each jump before it multiplies by the penalty.
 """
 
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any, NamedTuple
+from typing import Self
 
 from mpi4py import MPI
 
@@ -15,9 +14,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.errors import RoundOffError, SolverError
-from hpdg_biharmonic.solvers.blocks import BlockCholesky
-from hpdg_biharmonic.solvers.factorisation import INDEFINITE, PREFIX, configure, factorise
+from hpdg_biharmonic.errors import IndefiniteError, RoundOffError, SolverError
+from hpdg_biharmonic.solvers import factorisation
+from hpdg_biharmonic.solvers.callbacks import PREFIX, Shell, chosen_options, petsc_errors
+from hpdg_biharmonic.solvers.multifrontal import Multifrontal, suits_multifrontal
+from hpdg_biharmonic.solvers.system import Map, System
 
 # Far below the accuracy that anyone needs: where the factorisation is too stiff, the norm that it
 # defines understates the error.
@@ -29,54 +30,57 @@ _GOOD_AGAINST_LOADS, _GOOD_AGAINST_PENALTIES = 1e-7, 1e-9
 _LARGEST_RESIDUAL = 1e-6
 
 
-class System(NamedTuple):
-    """A x = b. Vectors are this rank's owned parts, and the functions are collective.
-
-    Attributes:
-        comm: The ranks that share it.
-        matrix: Makes A for PETSc, once. Solving uses it up.
-        rhs: b.
-        product: x ↦ A x, more accurately than by the matrix.
-        residual: x ↦ b − A x, likewise.
-        dim: The dimension of space, which decides the ordering of the unknowns.
-        loads: The part of b that holds no penalty, if it is known.
-        block_rows: The dense blocks of A, where factorising by those is faster.
-    """
-
-    comm: MPI.Comm
-    matrix: Callable[[], PETSc.Mat]
-    rhs: Floats
-    product: Callable[[Floats], Floats]
-    residual: Callable[[Floats], Floats]
-    dim: int
-    loads: Floats | float = 0
-    block_rows: list[dict[int, Floats]] | None = None
-
-
 def solve_system(system: System) -> Floats:
     """The owned part of the solution. Collective. PETSc options under "hpdg_" take precedence."""
-    is_default = not any(name.startswith(PREFIX) for name in PETSc.Options().getAll())
-    with ExitStack() as cleanup:
-        try:
-            solver = _Solver(system, cleanup, is_default)
-            return solver.by_default() if is_default else solver.as_configured()
-        except PETSc.Error as error:
-            raise SolverError(
-                f"PETSc failed with error {error.ierr} ({str(error).splitlines()[-1].strip()});"
-                f" check any options that start with -{PREFIX}"
-            ) from error
+    with Solver(system) as solver:
+        return np.add(*solver.solve(system)[:2])
 
 
-class _Solver:
-    """PETSc's objects for a system, which last as long as `cleanup`."""
+class Solver:
+    """One factorisation, for any right sides of a system. Use it in a `with`. Collective."""
 
-    def __init__(self, system: System, cleanup: ExitStack, is_default: bool) -> None:
-        self._system, self._cleanup, comm = system, cleanup, system.comm
+    def __init__(self, system: System) -> None:
+        self._system, self._cleanup = system, ExitStack()
+        methods, self._printing = chosen_options()
+        self._is_default = not methods
+
+    def __enter__(self) -> Self:
+        with ExitStack() as on_failure, petsc_errors():
+            on_failure.push(self._cleanup)
+            self._set_up()
+            on_failure.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def solve(self, system: System, *, polish: bool = False) -> tuple[Floats, Floats, bool]:
+        """The solution as a first guess and its correction, and whether that is small.
+
+        Args:
+            system: One with the matrix of the first.
+            polish: Whether the correction must be small, as reactions need.
+        """
+        with petsc_errors():
+            if self._is_default:
+                x, size = self._preconditioned(system.rhs)
+            else:
+                x, size = self._as_configured(system)
+                if not polish:
+                    return x, np.zeros_like(x), False
+            correction, was_good = self._correction(system, x, size)
+            if polish and not was_good:
+                x = x + correction
+                correction, _ = self._correction(system, x, size)
+            return x, correction, was_good or polish
+
+    def _set_up(self) -> None:
+        system, comm = self._system, self._system.comm
         self._in = self._kept(PETSc.Vec().create(comm))
         self._in.setSizes((len(system.rhs), None))
         self._in.setUp()
         self._out, self._scales = self._kept(self._in.duplicate()), np.ones(len(system.rhs))
-        shell = _Shell(system.product, self._scales)
+        shell = Shell(_scaled(system.product, self._scales))
         operator = self._kept(PETSc.Mat().createPython([self._in.sizes] * 2, shell, comm))
 
         self._ksp = ksp = self._kept(PETSc.KSP().create(comm))
@@ -85,75 +89,85 @@ class _Solver:
         ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
         if not PETSc.Options(PREFIX).hasName("ksp_type"):
             ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        if is_default and system.block_rows is not None:
+        if self._is_default and system.blocks is not None and suits_multifrontal(system.blocks):
             # MUMPS is left to judge a pivot that fails.
             with suppress(np.linalg.LinAlgError):
-                blocks = BlockCholesky(system.block_rows)
+                factors = Multifrontal(system.blocks)
                 ksp.setOperators(operator)
                 ksp.pc.setType("python")
-                ksp.pc.setPythonContext(blocks)
+                ksp.pc.setPythonContext(Shell(factors.solve))
+                ksp.setFromOptions()
                 return
         matrix = self._with_unit_diagonal(self._kept(system.matrix()))
         ksp.setOperators(operator, matrix)
-        configure(ksp.pc, matrix)
+        factorisation.configure(ksp.pc, matrix)
         ksp.setFromOptions()
-        factorise(ksp.pc, matrix, system.dim)
+        factorisation.factorise(ksp.pc, matrix, system.dim)
 
-    def by_default(self) -> Floats:
-        """Solve directly, and iterate only if one residual shows that this was not good."""
-        x, size = self._preconditioned(self._system.rhs)
-        residual = self._system.residual(x)
+    def _correction(self, system: System, x: Floats, size: float) -> tuple[Floats, bool]:
+        """What x lacks, and whether one residual was enough to find it."""
+        residual = system.residual(x)
         correction, error = self._preconditioned(residual)
-        work = abs(self._system.comm.allreduce(np.sum(self._system.loads * x)))
-        if error <= max(_GOOD_AGAINST_LOADS * work**0.5, _GOOD_AGAINST_PENALTIES * size):
-            return x + correction
-        self._ksp.setTolerances(rtol=_TOLERANCE * max(size / error, 1))
-        return x + self._iterated(residual, is_default=True)
+        unit = size or 1
+        work = abs(system.comm.allreduce(np.sum(system.loads / unit * x / unit))) ** 0.5
+        is_good = error <= size * max(_GOOD_AGAINST_LOADS * work, _GOOD_AGAINST_PENALTIES)
+        if error == 0 or (is_good and self._is_default):
+            if self._printing:  # A monitor shows this residual, and then has nothing to wait for.
+                self._iterated(residual, atol=1e300)
+            return correction, True
+        if not self._is_default:
+            return self._iterated(residual), False
+        return self._iterated(residual, rtol=_TOLERANCE * max(size / error, 1)), False
 
-    def as_configured(self) -> Floats:
+    def _as_configured(self, system: System) -> tuple[Floats, float]:
         """Leave it to the user's method, which may report success without being accurate."""
-        x = self._iterated(self._system.rhs, is_default=False)
-        size, error = (
-            self._preconditioned(r)[1] for r in (self._system.rhs, self._system.residual(x))
-        )
+        x = self._iterated(system.rhs)
+        size, error = (self._preconditioned(r)[1] for r in (system.rhs, system.residual(x)))
         if not error <= _LARGEST_RESIDUAL * size:
             raise SolverError(
                 f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
                 f" remove the PETSc options that start with -{PREFIX}"
             )
-        return x
+        return x, size
 
-    def _kept(self, petsc_object: Any) -> Any:
+    def _kept[T: PETSc.Object](self, petsc_object: T) -> T:
         self._cleanup.callback(petsc_object.destroy)
         return petsc_object
 
     def _with_unit_diagonal(self, matrix: PETSc.Mat) -> PETSc.Mat:
         matrix.getDiagonal(self._in)
         if self._system.comm.allreduce((self._in.array <= 0).any(), MPI.LOR):
-            raise SolverError(INDEFINITE)
+            raise IndefiniteError
         self._in.array[:] = self._scales[:] = self._in.array**-0.5
         matrix.diagonalScale(self._in, self._in)
         return matrix
 
+    def _load(self, residual: Floats) -> float:
+        """Take a residual in, and return the power of two that keeps its squares in range."""
+        self._in.array[:] = self._scales * residual
+        unit = float(np.ldexp(1.0, np.frexp(self._in.norm(PETSc.NormType.INFINITY))[1]))
+        self._in.array[:] /= unit
+        return unit
+
     def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
         """The preconditioner's image of a residual, and the residual's norm that it defines."""
-        self._in.array[:] = self._scales * residual
+        unit = self._load(residual)
         self._ksp.pc.apply(self._in, self._out)
-        return self._scales * self._out.array, abs(self._in.dot(self._out)) ** 0.5
+        with np.errstate(over="ignore"):
+            image = unit * (self._scales * self._out.array)
+        return image, unit * abs(self._in.dot(self._out)) ** 0.5
 
-    def _iterated(self, residual: Floats, *, is_default: bool) -> Floats:
-        self._in.array[:] = self._scales * residual
+    def _iterated(self, residual: Floats, rtol: float = _TOLERANCE, atol: float = 0) -> Floats:
+        unit = self._load(residual)
+        if self._is_default:
+            self._ksp.setTolerances(rtol=min(rtol, 0.5), atol=atol)
         self._ksp.solve(self._in, self._out)
-        _check_convergence(self._ksp, is_default)
-        return self._scales * self._out.array
+        _check_convergence(self._ksp, self._is_default)
+        return unit * (self._scales * self._out.array)
 
 
-class _Shell:
-    def __init__(self, product: Callable[[Floats], Floats], scales: Floats) -> None:
-        self._product, self._scales = product, scales
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._scales * self._product(self._scales * x.array_r)
+def _scaled(product: Map, scales: Floats) -> Map:
+    return lambda x: scales * product(scales * x)
 
 
 def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
@@ -167,5 +181,5 @@ def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
             f"{failure}: round-off swamps it; use larger cells, or a lower degree on distorted ones"
         )
     if reason == reasons.DIVERGED_INDEFINITE_MAT:
-        raise SolverError(INDEFINITE)
+        raise IndefiniteError
     raise SolverError(f"{failure}; change or remove the PETSc options that start with -{PREFIX}")

@@ -1,6 +1,7 @@
 """Refuses work that would not fit in memory, before the system kills the run for it."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,16 +10,18 @@ from mpi4py import MPI
 from hpdg_biharmonic.errors import InputError, OutOfMemoryError
 
 _GB = 1e9
-_CONTROL_GROUPS = [
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-]
+PROCESSES, CONTROL_GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+# By controller, for versions 2 and 1: the file with the limit, and the entry with what is used.
+_GROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+# The limits of `ulimit -v` and `ulimit -d`, and what counts against each.
+_PROCESS_LIMITS = {"RLIMIT_AS": "VmSize:", "RLIMIT_DATA": "VmData:"}
 
 
 def free_memory(comm: MPI.Comm) -> float:
-    """The free bytes of all machines together, counting each as the fullest. Collective."""
-    by_machine = dict(comm.allgather((MPI.Get_processor_name(), _free_bytes())))
-    return min(by_machine.values()) * len(by_machine)
+    """The free bytes of all ranks together, counting each as the fullest. Collective."""
+    ranks = comm.allgather((MPI.Get_processor_name(), min(_shared_room()), min(_own_room())))
+    machines, shared, own = zip(*ranks, strict=True)
+    return max(min(min(shared) * len(set(machines)), min(own) * comm.size), 0)
 
 
 def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
@@ -31,19 +34,41 @@ def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
         )
 
 
-def _free_bytes() -> float:
-    """What Linux, a container's limit and HPDG_MEMORY_GB leave. Unknown means no limit."""
+def _shared_room() -> Iterator[float]:
+    """What HPDG_MEMORY_GB, Linux and each control group around this process leave."""
     try:
-        limits = [float(os.environ.get("HPDG_MEMORY_GB", "inf")) * _GB]
+        yield float(os.environ.get("HPDG_MEMORY_GB", "inf")) * _GB
     except ValueError:
         raise InputError("HPDG_MEMORY_GB must be a number of gigabytes") from None
     with suppress(OSError, ValueError):
-        limits.append(1024 * _entry(Path("/proc/meminfo"), "MemAvailable:"))
-    for limit, statistics, used in _CONTROL_GROUPS:
-        with suppress(OSError, ValueError):
-            group = Path("/sys/fs/cgroup")
-            limits.append(int((group / limit).read_text()) - _entry(group / statistics, used))
-    return min(limits)
+        yield 1024 * _entry(PROCESSES / "meminfo", "MemAvailable:")
+    for controller, own_group in _own_groups().items():
+        limit, used = _GROUP_FILES[controller]
+        for group in (own_group, *own_group.parents):
+            folder = CONTROL_GROUPS / controller / group
+            with suppress(OSError, ValueError):
+                yield int((folder / limit).read_text()) - _entry(folder / "memory.stat", used)
+
+
+def _own_groups() -> dict[str, Path]:
+    groups = dict.fromkeys(_GROUP_FILES, Path())
+    with suppress(OSError, ValueError):
+        for line in (PROCESSES / "self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            for controller in groups.keys() & controllers.split(","):
+                groups[controller] = Path(path.lstrip("/"))
+    return groups
+
+
+def _own_room() -> Iterator[float]:
+    yield float("inf")
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        for name, used in _PROCESS_LIMITS.items():
+            limit = resource.getrlimit(getattr(resource, name))[0]
+            if limit != resource.RLIM_INFINITY:
+                yield limit - 1024 * _entry(PROCESSES / "self/status", used)
 
 
 def _entry(path: Path, name: str) -> int:

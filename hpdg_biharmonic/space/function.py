@@ -26,14 +26,14 @@ class HpFunction:
         """The coefficients of the owned cells."""
         return self.local[: self.space.num_owned]
 
-    def spectra(self) -> Floats:
+    def spectra(self, unit: float = 1) -> Floats:
         """For every cell of the mesh, the norm of its coefficients of each degree. Collective."""
         space = self.space
         cells = space.owned_cells
         squares = np.zeros((len(cells), space.degrees.max() + 1))
         for degree, rows in groups(space.degrees[cells]):
             basis = space.basis(degree)
-            coefficients = self.local[space.local_dofs(cells[rows], basis.size)]
+            coefficients = self.local[space.local_dofs(cells[rows], basis.size)] / unit
             in_shell = basis.shells[:, None] == np.arange(degree + 1)
             squares[rows, : degree + 1] = coefficients**2 @ in_shell
         return np.sqrt(concatenate(space.mesh.comm, squares))

@@ -102,12 +102,14 @@ class HpSpace:
 
 def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     """The degree of every cell, from one integer or from one per owned cell of the DOLFINx mesh."""
-    assert mesh.is_source
-    owned, highest = len(mesh.source.owned_roots), MAX_DEGREE[mesh.dim]
+    source, highest = mesh.source, MAX_DEGREE[mesh.dim]
+    owned = len(source.owned_roots) if source else 0
     given = np.asarray(degree)
     complaint = None
     if given.dtype.kind not in "iuf" or (given != np.round(given)).any():
         complaint = "a degree must be an integer"
+    elif given.ndim > 0 and source is None:
+        complaint = "the package meshed this plate itself, so give one degree for all cells"
     elif given.ndim > 0 and given.shape != (owned,):
         complaint = (
             f"the degree array has length {given.size} on rank {mesh.comm.rank}, which owns"
@@ -118,4 +120,6 @@ def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     elif (given > highest).any():
         complaint = f"the degree must be at most {highest} in {mesh.dim}D, not {given.max():g}"
     reject_if_any(mesh.comm, complaint)
-    return gather_cell_values(mesh.source, np.broadcast_to(given, owned).astype(np.int64))
+    if source is None:
+        return np.full(mesh.num_cells, int(given))
+    return gather_cell_values(source, np.broadcast_to(given, owned).astype(np.int64))

@@ -8,6 +8,10 @@ class CellDegree(ufl.Coefficient):
     """The polynomial degree of each cell. The assembler binds it by itself."""
 
 
+class Scalar(ufl.Constant):
+    """A number that is given only when a form is assembled, such as the factor of a load case."""
+
+
 class Symbols:
     """Arguments and coefficients that stand for any degrees on any refinement of a domain.
 
@@ -20,7 +24,7 @@ class Symbols:
     """
 
     def __init__(self, domain: ufl.Mesh) -> None:
-        cell = domain.ufl_cell().cellname
+        self._domain, cell = domain, domain.ufl_cell().cellname
         # The element only tells UFL that the functions are scalar, broken and not constant.
         self._broken = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell, 1))
         self._constants = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell, 0))
@@ -33,3 +37,7 @@ class Symbols:
     def new_constant_field(self) -> ufl.Coefficient:
         """A coefficient with one value per cell, or per point of a point set."""
         return ufl.Coefficient(self._constants)
+
+    def new_scalar(self) -> Scalar:
+        """A number that the data of an assembly give."""
+        return Scalar(self._domain)

@@ -1,12 +1,12 @@
 """A group of entities that share a quadrature rule, on which programs run at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import ufl
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, Values
 from hpdg_biharmonic.assembly.data import Data, Entities
 from hpdg_biharmonic.assembly.quadrature.root_functions import evaluate_on_roots
 from hpdg_biharmonic.assembly.quadrature.rules import Rule
@@ -16,6 +16,7 @@ from hpdg_biharmonic.assembly.symbolic.graph import Leaf
 from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.space import HpSpace
 from hpdg_biharmonic.space.basis import multi_indices
+from hpdg_biharmonic.space.symbols import Scalar
 
 
 def orders_of(leaves: Iterable[Leaf]) -> tuple[int, ...]:
@@ -57,13 +58,26 @@ class Batch:
         scale = np.ones((1, len(self.entities))) if self._sums else self.sides[0].scale.T
         return self.rule.weights[:, None] * scale
 
-    def run(self, program: Program, trial: Floats | None = None) -> list[Any]:
-        """Evaluate a program. `trial` is a local array that stands in for the trial function."""
-        wanted: dict[tuple[int, Any], list[Leaf]] = {}
+    def run(
+        self,
+        program: Program,
+        trial: Floats | None = None,
+        scalars: Mapping[Scalar, float] | None = None,
+    ) -> list[Values]:
+        """Evaluate a program.
+
+        Args:
+            program: What to evaluate.
+            trial: A local array that stands in for the trial function.
+            scalars: Values that take the place of those in the data.
+        """
+        wanted: dict[tuple[int, ufl.Coefficient | None], list[Leaf]] = {}
         for leaf in program.leaves:
             if leaf.kind in ("function", "trial"):
                 wanted.setdefault((leaf.side, leaf.source), []).append(leaf)
-        known = {}
+        known: dict[Leaf, Values] = {
+            Leaf("scalar", source=symbol): value for symbol, value in (scalars or {}).items()
+        }
         for (side, source), leaves in wanted.items():
             orders = orders_of(leaves)
             local = self._fields[source].local if source is not None else trial
@@ -73,11 +87,13 @@ class Batch:
             known.update({leaf: values[indices.index(leaf.axes)] for leaf in leaves})
         return program(lambda leaf: known[leaf] if leaf in known else self._datum(leaf))
 
-    def _datum(self, leaf: Leaf) -> Any:
+    def _datum(self, leaf: Leaf) -> Values:
         side = self.sides[leaf.side]
         match leaf.kind:
             case "constant":
                 return float(leaf.source.value.flat[leaf.component])
+            case "scalar":
+                return self._fields[leaf.source]
             case "degree":
                 return self.space.degrees[None, side.cells].astype(float)
             case "constant_field" if leaf.source in self.entities.fields:

@@ -1,7 +1,6 @@
 """Groups the entities of a measure into batches of one degree and of bounded memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,10 +83,10 @@ def bound(program: Program, space: HpSpace, data: Data) -> Data:
     """The data, checked to hold what a program needs, with its DOLFINx functions. Collective."""
     at_points = [symbol for points in data.point_sets.values() for symbol in points.fields]
     for leaf in program.leaves:
-        is_field = leaf.kind in ("function", "constant_field")
+        is_field = leaf.kind in ("function", "constant_field", "scalar")
         if is_field and leaf.source not in data.fields and leaf.source not in at_points:
             raise InputError(f"the data give no value for the coefficient {leaf.source}")
-    return replace(data, fields={**data.fields, **gather_functions(space.mesh, program.leaves)})
+    return data.including(gather_functions(space.mesh, program.leaves))
 
 
 class _Group(NamedTuple):

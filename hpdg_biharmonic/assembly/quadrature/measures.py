@@ -9,6 +9,7 @@ from hpdg_biharmonic.assembly.data import Data, Entities
 from hpdg_biharmonic.assembly.symbolic.forms import Integrals, Measure
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.meshes.cells import ARC_ORDER, inner_tag
 from hpdg_biharmonic.meshes.faces import placement_corners
 from hpdg_biharmonic.meshes.locate import locate
 from hpdg_biharmonic.space import HpSpace
@@ -23,7 +24,7 @@ def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
     if measure.integral_type == "vertex":
         if measure.subdomain not in data.point_sets:
             raise InputError(f"the data give no points for dP({measure.subdomain})")
-        return data.point_sets[measure.subdomain]
+        return data.point_sets[int(measure.subdomain)]
     if measure.integral_type == "cell":
         entities, tags = Entities(np.arange(mesh.num_cells)[:, None]), mesh.cells.region
     else:
@@ -31,9 +32,9 @@ def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
         entities, tags = Entities(faces.cells, faces.placements), faces.tags
     if measure.subdomain == "everywhere":
         return entities
-    if measure.integral_type == "interior_facet":
-        raise InputError("the assembler does not support tags on interior faces")
-    return entities[np.flatnonzero(tags == measure.subdomain)]
+    is_inner = measure.integral_type == "interior_facet"
+    tag = inner_tag(int(measure.subdomain)) if is_inner else measure.subdomain
+    return entities[np.flatnonzero(tags == tag)]
 
 
 def rule_degrees_of(
@@ -47,7 +48,11 @@ def rule_degrees_of(
     if not affine.all():
         order = mesh.cells.order
         stretch = min(order, 2) * (mesh.dim if space.is_tensor else 1)
-        needed = np.where(affine, needed, stretch * needed + order * mesh.dim)
+        bent = stretch * needed + order * mesh.dim
+        if order == ARC_ORDER:
+            # A short arc is nearly a parabola, so the higher orders of its map cost few points.
+            bent = np.minimum(bent, (mesh.dim if space.is_tensor else 1) * needed * 5 // 4 + order)
+        needed = np.where(affine, needed, bent)
     is_plain_face = measure.plain and entities.placements is not None
     if not (integrals.integrand.is_polynomial or is_plain_face):
         shares = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent

@@ -1,8 +1,7 @@
 """DOLFINx functions on the user's mesh, as data on any refinement of it."""
 
-from typing import Any
-
 import basix
+import dolfinx
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
@@ -15,7 +14,7 @@ from hpdg_biharmonic.meshes.gather import gather_cell_values
 from hpdg_biharmonic.space.basis import multi_indices
 
 
-def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[Any, Floats]:
+def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[dolfinx.fem.Function, Floats]:
     """The coefficients on every root of the DOLFINx functions among some leaves. Collective."""
     leaves = [leaf for leaf in leaves if leaf.kind == "dolfinx_function"]
     if any(any(leaf.axes) for leaf in leaves) and not mesh.geometry.is_affine.all():
@@ -24,6 +23,9 @@ def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[Any, Floats]:
             " give a UFL expression instead"
         )
     gathered = {}
+    if not leaves:
+        return {}
+    assert mesh.source, "a mesh with DOLFINx functions in its data is never replaced"
     for function in sorted({leaf.source for leaf in leaves}, key=lambda f: f.count()):
         dofmap = function.function_space.dofmap
         dofs = dofmap.list[: len(mesh.source.owned_roots)]

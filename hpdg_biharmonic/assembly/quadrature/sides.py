@@ -7,7 +7,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, distinct
 from hpdg_biharmonic.assembly.data import Entities
-from hpdg_biharmonic.assembly.quadrature.rules import Rule, gauss_rule
+from hpdg_biharmonic.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.faces import placement_corners
 
@@ -106,9 +106,7 @@ class Side:
     @property
     def cell_volume(self) -> Floats:
         """The measure of the cell."""
-        rule = gauss_rule(self.mesh.reference, self.mesh.dim * self.mesh.cells.order)
-        jacobians = self.mesh.geometry.true_jacobians(self.cells, rule.points[None])
-        return abs(np.linalg.det(jacobians)) @ rule.weights[:, None]
+        return self.mesh.geometry.volumes(self.cells)[:, None]
 
     @property
     def facet_area(self) -> Floats:

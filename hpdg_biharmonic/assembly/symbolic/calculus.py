@@ -39,16 +39,26 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 
 
 class Differentiator:
-    """Differentiates along one axis, given the derivatives of the leaves."""
+    """Differentiates, given the derivatives of the leaves.
 
-    def __init__(self, of_leaf: Callable[[Leaf], Node]) -> None:
-        self._of_leaf = of_leaf
+    Args:
+        of_leaf: The derivative of a leaf.
+        in_space: Whether the variable is a coordinate, so that constants need not be visited.
+    """
+
+    def __init__(self, of_leaf: Callable[[Leaf], Node], *, in_space: bool = True) -> None:
+        self._of_leaf, self._in_space = of_leaf, in_space
         self._known: dict[Node, Node] = {}
 
     def __call__(self, root: Node) -> Node:
         """The partial derivative of a node."""
         known = self._known
-        for node in in_order([root], lambda node: node.flags & VARIES and node not in known):
+
+        def is_new(node: Node) -> bool:
+            varies = node.flags & VARIES if self._in_space else node.operation != "number"
+            return bool(varies) and node not in known
+
+        for node in in_order([root], is_new):
             if node.operation == "leaf":
                 known[node] = self._of_leaf(node.value)
             else:

@@ -1,18 +1,21 @@
 """UFL forms, lowered once for all degrees and all refinements of their mesh."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import ufl
 
+from hpdg_biharmonic.assembly.symbolic.calculus import Differentiator
 from hpdg_biharmonic.assembly.symbolic.degrees import Integrand
 from hpdg_biharmonic.assembly.symbolic.factoring import linear_parts, products
-from hpdg_biharmonic.assembly.symbolic.graph import TEST, TRIAL, ZERO, Leaf, Node
+from hpdg_biharmonic.assembly.symbolic.graph import ONE, TEST, TRIAL, ZERO, Leaf, Node
 from hpdg_biharmonic.assembly.symbolic.lowering import Lowering
 from hpdg_biharmonic.assembly.symbolic.program import Program
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.space.symbols import Scalar
 
 _INTEGRAL_TYPES = ("cell", "exterior_facet", "interior_facet", "vertex")
 
@@ -28,7 +31,7 @@ class Measure(NamedTuple):
     """
 
     integral_type: str
-    subdomain: Any
+    subdomain: int | str
     quadrature_degree: int | None
     plain: bool
 
@@ -113,19 +116,32 @@ class LoweredForm:
 
     def over(self, *integral_types: str) -> "LoweredForm":
         """The integrals of some types."""
-        part = copy(self)
-        part.integrals = [i for i in self.integrals if i.measure.integral_type in integral_types]
-        return part
+        return self.where(lambda measure: measure.integral_type in integral_types)
+
+    def where(self, keeps: Callable[[Measure], bool]) -> "LoweredForm":
+        """The integrals whose measures pass a test."""
+        return self._of([each for each in self.integrals if keeps(each.measure)])
+
+    def derivative(self, scalar: Scalar) -> "LoweredForm":
+        """The derivative of a single form by one of its scalars."""
+        along = Differentiator(lambda leaf: ONE if leaf.source is scalar else ZERO, in_space=False)
+        slopes = [(each.measure, along(each.integrands[0])) for each in self.integrals]
+        return self._of([Integrals(at, {0: slope}) for at, slope in slopes if slope is not ZERO])
 
     def __sub__(self, other: "LoweredForm") -> "LoweredForm":
         """The difference of two single forms, taken at each quadrature point."""
         left, right = ({i.measure: i.integrands[0] for i in f.integrals} for f in (self, other))
-        difference = copy(self)
-        difference.integrals = [
-            Integrals(measure, {0: left.get(measure, ZERO) - right.get(measure, ZERO)})
-            for measure in left | right
-        ]
-        return difference
+        return self._of(
+            [
+                Integrals(measure, {0: left.get(measure, ZERO) - right.get(measure, ZERO)})
+                for measure in left | right
+            ]
+        )
+
+    def _of(self, integrals: list[Integrals]) -> "LoweredForm":
+        form = copy(self)
+        form.integrals = integrals
+        return form
 
 
 def _kernel(outputs: list[tuple[int, Leaf, Node]]) -> Kernel:

@@ -18,7 +18,7 @@ from hpdg_biharmonic.assembly.symbolic.graph import (
     number,
 )
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.space.symbols import CellDegree
+from hpdg_biharmonic.space.symbols import CellDegree, Scalar
 
 FUNCTIONS = {"test": TEST, "trial": TRIAL, "function": 0, "dolfinx_function": 0}
 _OF_CELLS = ("spatial_coordinate", "jacobian", "cell_diameter", "cell_volume")
@@ -50,6 +50,8 @@ class Terminals:
             return ONE if index[0] == index[1] else ZERO
         if name in ("int_value", "float_value", "permutation_symbol"):
             return number(float(terminal[index] if index else terminal))
+        if isinstance(terminal, Scalar):
+            return leaf(Leaf("scalar", source=terminal))
         if isinstance(terminal, dolfinx.fem.Constant):
             return leaf(Leaf("constant", source=terminal, component=flat))
         is_function = isinstance(terminal, ufl.Argument | ufl.Coefficient)

@@ -1,39 +1,21 @@
 """Turns the contents of a mesh file into cells of one type, with their groups."""
 
-import re
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
-import dolfinx
+from mpi4py import MPI
+
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints, find, row_keys
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, find, format_point, row_keys
+from hpdg_biharmonic.checks import MAX_CELLS, within_limit
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.meshes.gmsh import gmsh_nodes
-from hpdg_biharmonic.io.meshes.raw_mesh import Block, Label, RawMesh
+from hpdg_biharmonic.io.meshes.node_orders import as_triangles, in_basix_order
+from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh
 from hpdg_biharmonic.meshes.faces import cells_per_face, face_keys
+from hpdg_biharmonic.meshes.gather import from_arrays
+from hpdg_biharmonic.meshes.locate import search
+from hpdg_biharmonic.meshes.quality import height_of
 from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
-
-
-class _Shape(NamedTuple):
-    name: str
-    dim: int
-    vertices: int
-
-
-# By the start of meshio's name.
-_SHAPES = {
-    "vertex": ("point", 0, 1),
-    "line": ("interval", 1, 2),
-    "curve": ("interval", 1, 2),
-    "triangle": ("triangle", 2, 3),
-    "quad": ("quadrilateral", 2, 4),
-    "polygon": ("polygon", 2, 0),
-    "tetra": ("tetrahedron", 3, 4),
-    "hexahedron": ("hexahedron", 3, 8),
-}
-# Heights may differ by this share of the plate's size, as they do after rounding to six digits.
-_FLAT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,6 +30,8 @@ class CleanMesh:
         regions: For each group of cells, which cells it holds.
         edges: For each group of faces, which faces of each cell it holds.
         height: The z of a flat plate.
+        spots: The coordinates of each group of points.
+        flaws: Why some groups cannot serve as edges.
     """
 
     reference: ReferenceCell
@@ -57,109 +41,142 @@ class CleanMesh:
     regions: dict[Label, Bools]
     edges: dict[Label, Bools]
     height: float = 0
+    spots: dict[Label, Floats] = field(default_factory=dict)
+    flaws: dict[Label, str] = field(default_factory=dict)
 
 
 def clean(raw: RawMesh) -> CleanMesh:
-    """Keep the cells of the highest dimension, and the groups of those and of their faces."""
-    reference, blocks = _cell_blocks(raw)
+    """Keep the cells of the highest dimension, and the groups of those, their faces and points."""
+    blocks = [block for block in raw.blocks if len(block.nodes)]
+    if any(block.nodes.min() < 0 or block.nodes.max() >= len(raw.points) for block in blocks):
+        raise DamageError("an element refers to a node that the file does not have")
+    reference, order, points, blocks = _cell_blocks(raw, blocks)
     listed = np.concatenate([block.nodes for block in blocks]).astype(np.int64)
-    if listed.min() < 0 or listed.max() >= len(raw.points):
-        raise InputError("a cell of the mesh refers to a node that the file does not have")
-    keys = row_keys(np.sort(listed[:, : len(reference.vertices)], axis=1))
-    _, first, cell_of = np.unique(keys, return_index=True, return_inverse=True)
+    corners = np.sort(listed[:, : len(reference.vertices)], axis=1)
+    _, first, cell_of = np.unique(row_keys(corners), return_index=True, return_inverse=True)
+    within_limit("the number of cells", len(first), MAX_CELLS)
+    for row in np.flatnonzero((np.diff(corners) == 0).any(axis=1))[:1]:
+        where = format_point(points[corners[row]].mean(axis=0)[: reference.dim])
+        raise InputError(f"the cell at {where} is degenerate: it has a node twice; repair the mesh")
     regions: dict[Label, Bools] = {}
     ends = np.cumsum([len(block.nodes) for block in blocks])
     for block, rows in zip(blocks, np.split(cell_of, ends[:-1]), strict=True):
         for label in block.labels:
             regions.setdefault(label, np.zeros(len(first), dtype=bool))[rows] = True
 
-    order, points, cells = _in_basix_order(reference, raw, listed[first])
-    edges = _edge_groups(raw, cells[:, reference.faces], reference.dim)
-    used, cells = np.unique(cells, return_inverse=True)
-    points = points[used].astype(np.float64)
-    height = _height(points, reference.dim)
+    used, cells = np.unique(listed[first], return_inverse=True)
+    height, flat = height_of(points[used], reference.dim), points[:, : reference.dim]
+    if cells_per_face(cells[:, reference.faces].reshape(-1, reference.faces.shape[1])).max() > 2:
+        raise InputError("three cells of the mesh share one face, so some overlap; repair the mesh")
+    groups = _Groups(raw, reference, flat, listed[first])
+    spots = {label: flat[np.unique(nodes)] for label, nodes in groups.spots.items()}
+    edges = {label: held for label, held in groups.edges.items() if held.any()}
     return CleanMesh(
-        reference, order, points[:, : reference.dim].copy(), cells, regions, edges, height
+        reference, order, flat[used].copy(), cells, regions, edges, height, spots, groups.flaws
     )
 
 
-def _cell_blocks(raw: RawMesh) -> tuple[ReferenceCell, list[Block]]:
-    """The blocks of the highest dimension, which must all be of one type."""
-    filled = [block for block in raw.blocks if len(block.nodes)]
-    dim = max((_shape(block).dim for block in filled), default=0)
+def _cell_blocks(
+    raw: RawMesh, blocks: list[Block]
+) -> tuple[ReferenceCell, int, Floats, list[Block]]:
+    """The blocks of the highest dimension in Basix order, with their common type and all points."""
+    dim = max((block.dim for block in blocks), default=0)
     if dim < 2:
         raise InputError(
             "the mesh has no surface or volume cells; in Gmsh, mesh the surface and put it in a"
             " physical group, since only elements in groups are saved"
         )
-    blocks = [block for block in filled if _shape(block).dim == dim]
-    kinds = sorted({(_shape(block).name, block.nodes.shape[1]) for block in blocks})
-    if len(kinds) > 1 or kinds[0][0] not in CELL_TYPES:
-        listed = " and ".join(f"{name} cells of {count} nodes" for name, count in kinds)
+    blocks, points, orders = [block for block in blocks if block.dim == dim], raw.points, set()
+    shapes = sorted({block.shape for block in blocks})
+    if not set(shapes) <= set(CELL_TYPES) or (dim == 3 and len(shapes) > 1):
         raise InputError(
-            f"the mesh {'mixes' if len(kinds) > 1 else 'has'} {listed}; mesh it with one type of"
-            " triangle, quadrilateral, tetrahedron or hexahedron (in Gmsh: turn recombination off,"
-            " or set Mesh.SubdivisionAlgorithm = 1 for quadrilaterals only)"
+            f"the mesh has {' and '.join(shapes)} elements; mesh it with complete triangles and"
+            " quadrilaterals, or with tetrahedra alone or hexahedra alone (in Gmsh:"
+            " Mesh.SecondOrderIncomplete = 0)"
         )
-    return reference_cell(kinds[0][0]), blocks
-
-
-def _edge_groups(raw: RawMesh, faces: Ints, dim: int) -> dict[Label, Bools]:
-    """The groups that hold faces of the cells. Stray elements match none, and drop out."""
-    count = faces.shape[2]
-    rows = faces.reshape(-1, count)
-    edges: dict[Label, Bools] = {}
-    for block in raw.blocks:
-        if _shape(block)[1:] == (dim - 1, count) and block.labels:
-            listed = block.nodes[(block.nodes >= 0).all(axis=1), :count]
-            keys = face_keys(np.concatenate([listed, rows]))
-            held = find(keys[len(listed) :], keys[: len(listed)]).reshape(faces.shape[:2]) >= 0
-            for label in block.labels:
-                edges[label] = held | edges[label] if label in edges else held
-    on_boundary = cells_per_face(rows).reshape(faces.shape[:2]) == 1
-    for name, nodes in raw.node_sets.items():
-        edges.setdefault(Label(name, None), np.isin(faces, nodes).all(axis=2) & on_boundary)
-    return {label: held for label, held in edges.items() if held.any()}
-
-
-def _shape(block: Block) -> _Shape:
-    name = block.type.lower().removeprefix("vtk_lagrange_")
-    known = (shape for start, shape in _SHAPES.items() if name.startswith(start))
-    return _Shape(*next(known, (re.sub(r"\d", "", name), 3, 0)))
-
-
-def _in_basix_order(
-    reference: ReferenceCell, raw: RawMesh, cells: Ints
-) -> tuple[int, Floats, Ints]:
-    points = raw.points
-    if reference.name == "quadrilateral" and cells.shape[1] == 8:
-        centres = points[cells[:, 4:]].sum(axis=1) / 2 - points[cells[:, :4]].sum(axis=1) / 4
-        cells = np.column_stack([cells, len(points) + np.arange(len(cells))])
-        points = np.concatenate([points, centres])
-    orders = range(1, 11 if reference.dim == 2 else 3)
-    order = next((n for n in orders if len(reference.nodes(n)) == cells.shape[1]), None)
-    if order is None:
+    if points.shape[1] < dim:
+        raise DamageError("its solid cells have only two coordinates")
+    for shape, width in sorted({(block.shape, block.nodes.shape[1]) for block in blocks}):
+        rows = [
+            i
+            for i, block in enumerate(blocks)
+            if (block.shape, block.nodes.shape[1]) == (shape, width)
+        ]
+        cells, inverse = np.unique(
+            np.concatenate([blocks[i].nodes for i in rows]), axis=0, return_inverse=True
+        )
+        order, points, cells = in_basix_order(
+            reference_cell(shape), points, cells, is_gmsh=raw.is_gmsh
+        )
+        orders.add(order)
+        ends = np.cumsum([len(blocks[i].nodes) for i in rows])
+        for i, own in zip(rows, np.split(cells[inverse], ends[:-1]), strict=True):
+            is_split = len(shapes) > 1 and shape == "quadrilateral"
+            blocks[i] = Block(
+                "done", as_triangles(points, own, order) if is_split else own, blocks[i].labels
+            )
+    if len(orders) > 1:
         raise InputError(
-            f"{reference.name} cells of {cells.shape[1]} nodes are not supported; save complete"
-            " elements (in Gmsh: Mesh.SecondOrderIncomplete = 0), in 3D of order 1 or 2"
+            f"the mesh mixes cells of the orders {sorted(orders)}; mesh it with one order"
         )
-    if raw.is_gmsh and reference.dim == 2:
-        ring = reference.vertices[[0, 1, 2] if reference.is_simplex else [0, 1, 3, 2]]
-        distances = abs(reference.nodes(order)[:, None] - gmsh_nodes(ring, order)).sum(axis=2)
-        return order, points, cells[:, distances.argmin(axis=1)]
-    cell_type = dolfinx.mesh.to_type(reference.name)
-    return order, points, cells[:, dolfinx.cpp.io.perm_vtk(cell_type, cells.shape[1])]
+    return reference_cell(shapes[-1]), orders.pop(), points, blocks
 
 
-def _height(points: Floats, dim: int) -> float:
-    if not np.isfinite(points).all():
-        raise InputError("the mesh has coordinates that are NaN or infinite")
-    if points.shape[1] == dim:
-        return 0
-    low, high = points[:, 2].min(), points[:, 2].max()
-    if high - low > _FLAT * np.ptp(points, axis=0).max():
-        raise InputError(
-            f"the surface is not flat in a plane z = constant: z runs from {low:.6g} to {high:.6g};"
-            " a plate must be parallel to the xy plane, and a solid needs volume cells"
+class _Groups:
+    """The groups of faces and of points, and why some of the first would lose a part."""
+
+    def __init__(self, raw: RawMesh, reference: ReferenceCell, points: Floats, cells: Ints) -> None:
+        self._reference, self._points, self._cells = reference, points, cells
+        self._faces, self.flaws = cells[:, reference.faces], dict(raw.flaws)
+        self.edges: dict[Label, Bools] = {}
+        self.spots = dict(raw.node_sets)
+        for block in raw.blocks:
+            if block.labels and block.dim == 0:
+                self.spots |= {
+                    each: np.append(self.spots.get(each, block.nodes[:0]), block.nodes)
+                    for each in block.labels
+                }
+            elif block.labels and block.dim == reference.dim - 1:
+                self._add_faces(block)
+        rows = self._faces.reshape(-1, self._faces.shape[2])
+        on_boundary = cells_per_face(rows).reshape(self._faces.shape[:2]) == 1
+        for label, nodes in raw.node_sets.items():
+            if label not in self.edges:
+                self._add_nodes(label, nodes, on_boundary)
+
+    def _add_faces(self, block: Block) -> None:
+        count = self._faces.shape[2]
+        listed, rows = block.nodes[:, :count], self._faces.reshape(-1, count)
+        keys = (
+            face_keys(np.concatenate([listed, rows]))
+            if listed.shape[1] == count
+            else np.arange(len(listed) + len(rows))
         )
-    return float(low)
+        held = find(keys[len(listed) :], keys[: len(listed)]).reshape(self._faces.shape[:2]) >= 0
+        self.edges |= {label: held | self.edges.get(label, False) for label in block.labels}
+        # Stray elements beside the plate do no harm.
+        strays = listed[~np.isin(keys[: len(listed)], keys[len(listed) :])]
+        self._blame(
+            block.labels,
+            self._points[strays].mean(axis=1),
+            "its element at {} is no face of the cells; embed the line in the surface",
+        )
+
+    def _add_nodes(self, label: Label, nodes: Ints, on_boundary: Bools) -> None:
+        is_inner = ~np.isin(self._faces, self._faces[on_boundary]).all(axis=2)
+        self.edges[label] = held = np.isin(self._faces, nodes).all(axis=2) & (
+            on_boundary | is_inner
+        )
+        lone = np.setdiff1d(np.intersect1d(nodes, self._faces), self._faces[held])
+        self._blame(
+            [label],
+            self._points[lone],
+            "its node at {} lies on none of its faces; give such nodes as [[supports]]",
+        )
+
+    def _blame(self, labels: list[Label], points: Floats, complaint: str) -> None:
+        if len(points) and np.isfinite(points).all():
+            corners = self._cells[:, : len(self._reference.vertices)]
+            mesh = from_arrays(MPI.COMM_SELF, self._reference, self._points, corners)[0]
+            for row in search(mesh, points).points[:1]:
+                self.flaws |= dict.fromkeys(labels, complaint.format(format_point(points[row])))

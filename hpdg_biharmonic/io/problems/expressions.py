@@ -4,18 +4,20 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import Any
 
 import ufl
 
 from hpdg_biharmonic.checks import checked_number, unknown
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.formulation.operators import Expr
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT = 1000, 100, 100
 
 _UNARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt", "erf")
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: getattr(ufl, name) for name in (*_UNARY, "ln", "sign", "atan2")},
     "log": ufl.ln,
     "abs": abs,
@@ -23,7 +25,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": ufl.max_value,
 }
 _BINARY = ("atan2", "min", "max")
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., Expr]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -35,14 +37,26 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi"})
 
 
-def parse_datum(name: str, given: str | float, mesh: Any) -> Any:
-    """A number as it is, or the expression on a mesh that some text stands for."""
-    if isinstance(given, str):
-        return parse_expression(given, ufl.SpatialCoordinate(mesh))
-    return checked_number(name, given)
+@dataclass(frozen=True)
+class Formula:
+    """An expression as text, which becomes UFL when it is called with the coordinate."""
+
+    text: str
+
+    def __call__(self, x: ufl.SpatialCoordinate) -> Expr:
+        """The expression."""
+        return parse_expression(self.text, x)
+
+    def __str__(self) -> str:
+        return self.text
 
 
-def parse_expression(text: str, x: Any) -> Any:
+def with_formulas(table: dict[str, Any], but: Collection[str] = ()) -> dict[str, Any]:
+    """A table in which each text has become a formula, but for those of some keys."""
+    return {k: Formula(v) if isinstance(v, str) and k not in but else v for k, v in table.items()}
+
+
+def parse_expression(text: str, x: ufl.SpatialCoordinate) -> Expr:
     """The UFL expression that some text stands for, in the coordinate `x`."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"an expression has {len(text)} characters; the limit is {MAX_LENGTH}")
@@ -64,10 +78,10 @@ def parse_expression(text: str, x: Any) -> Any:
     raise InputError(f"cannot use the expression {shown!r}: {complaint}")
 
 
-def _convert(node: ast.expr, names: dict[str, Any], depth: int) -> Any:
+def _convert(node: ast.expr, names: dict[str, Expr], depth: int) -> Expr:
     if depth > MAX_NESTING:
         raise InputError(f"it is nested more than {MAX_NESTING} operations deep")
-    function: Callable[..., Any]
+    function: Callable[..., Expr]
     match node:
         case ast.Constant(value=int(value) | float(value)):
             return _finite(ufl.as_ufl(float(value)))
@@ -99,12 +113,13 @@ def _convert(node: ast.expr, names: dict[str, Any], depth: int) -> Any:
     return _finite(ufl.as_ufl(function(*operands)))
 
 
-def _number(expression: Any) -> float:
+def _number(expression: Expr) -> float:
     """The value of a literal, and zero for anything else. A complex one raises a TypeError."""
     return float(expression.value()) if isinstance(expression, ufl.classes.ScalarValue) else 0.0
 
 
-def _finite(expression: Any) -> Any:
+def _finite(expression: Expr) -> Expr:
     if not math.isfinite(_number(expression)):
         raise OverflowError
+    checked_number("a number in it", _number(expression))
     return expression

@@ -1,46 +1,51 @@
 """Builds a problem from the settings of a problem file."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
 from unicodedata import normalize
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.checks import checked_number
+from hpdg_biharmonic.checks import checked_number, within_limit
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.meshes.mesh_files import MeshFile, distribute, read_mesh
+from hpdg_biharmonic.geometry import Outline
+from hpdg_biharmonic.io.files import PathLike
+from hpdg_biharmonic.io.meshes.mesh_files import distribute, read_mesh
 from hpdg_biharmonic.io.meshes.shapes import built_in
+from hpdg_biharmonic.io.problems.drawing import outline_of
+from hpdg_biharmonic.io.problems.dxf import read_dxf
 from hpdg_biharmonic.io.problems.edge_table import boundary_from
-from hpdg_biharmonic.io.problems.expressions import parse_datum
-from hpdg_biharmonic.io.problems.settings import (
-    POINT_KEYS,
-    Settings,
-    checked_table,
-    read_settings,
-    word,
+from hpdg_biharmonic.io.problems.part_tables import (
+    PLACES,
+    entries_of,
+    figure_from,
+    material_from,
+    parts_from,
 )
-from hpdg_biharmonic.meshes.locate import points_inside
-from hpdg_biharmonic.parallel import concatenate, on_root
-from hpdg_biharmonic.problem import Problem, flexural_rigidity
+from hpdg_biharmonic.io.problems.settings import Settings, Table, checked_table, read_settings, word
+from hpdg_biharmonic.meshes.named import MeshFile
+from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.results.tables import Units
+
+MAX_PROBES = 10_000
 
 
 @dataclass(frozen=True)
 class Job:
-    """A problem, the options of `adapt`, the probes, and a line on each group of edges."""
+    """A problem, the options of `adapt`, and the labels of its report."""
 
     problem: Problem
-    options: dict[str, Any]
-    probes: Floats
-    edge_report: list[str]
+    options: Table
+    title: str = ""
+    units: Units = field(default_factory=Units)
 
 
-def read_problem(path: str | os.PathLike[str], comm: MPI.Comm | None = None) -> Problem:
+def read_problem(path: PathLike, comm: MPI.Comm | None = None) -> Problem:
     """The problem that a problem file describes. Collective."""
     comm, file = comm or MPI.COMM_WORLD, Path(path)
     return build_job(on_root(comm, lambda: read_settings(file)), file.parent, comm).problem
@@ -48,89 +53,96 @@ def read_problem(path: str | os.PathLike[str], comm: MPI.Comm | None = None) -> 
 
 def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     """Carry out checked settings, whose paths are relative to a folder. Collective."""
-    source = _mesh(settings.get("mesh", {}), folder, comm)
-    loads, options = settings.get("load", {}), dict(settings.get("solve", {}))
-    boundary, facet_tags, report = boundary_from(settings.get("edges", {}), source)
-    load, cell_tags = _load(loads, source)
-    points = [checked_table("a point load", each, POINT_KEYS) for each in loads.get("points", [])]
-    if any(len(point) < len(POINT_KEYS) for point in points):
-        raise InputError("a point load needs both keys, as in { at = [0.5, 0.5], force = 1 }")
+    domain, options = _domain(settings, folder, comm), dict(settings.get("solve", {}))
+    point, output = partial(_point, domain), settings.get("output", {})
     problem = Problem(
-        source.mesh,
-        load,
-        boundary,
-        facet_tags=facet_tags,
-        cell_tags=cell_tags,
-        point_loads=[(_point(each["at"], source, "point load"), each["force"]) for each in points],
-        **_material(settings.get("material", {})),
+        domain,
+        boundary=boundary_from(settings.get("edges", {})) or None,  # type: ignore[arg-type]
+        material=material_from(settings.get("material", {})),
+        parts=list(parts_from(settings, point)),
+        combinations=settings.get("combinations"),
+        curved=settings.get("mesh", {}).get("curved"),
+        comm=comm,
     )
-    listed = [
-        _point(each, source, "probe") for each in settings.get("output", {}).get("probes", [])
-    ]
-    probes = points_inside(problem._roots, listed, "probe")
-    if "strategy" in options:
-        options["strategy"] = word(options["strategy"], "-")
-    return Job(problem, options, probes, report)
+    within_limit("the number of probes", len(output.get("probes", [])), MAX_PROBES)
+    options["probes"] = problem.points_inside(
+        [point(each, "probe") for each in output.get("probes", [])]
+    )
+    options["sections"] = _sections(output.get("sections", []))
+    options |= {key: word(options[key], "-") for key in ("strategy", "analysis") if key in options}
+    return Job(problem, options, settings.get("title", ""), Units(**settings.get("units", {})))
 
 
-def _mesh(table: dict[str, Any], folder: Path, comm: MPI.Comm) -> MeshFile:
-    if set(table) == {"file"}:
+def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outline:
+    table = {key: value for key, value in settings.get("mesh", {}).items() if key != "curved"}
+    if "file" in table:
         # macOS stores accents apart from their letters, and other systems do not.
         paths = [folder / normalize(form, table["file"]) for form in ("NFC", "NFD")]
-        given = folder / table["file"]
-        return read_mesh(next(filter(os.path.exists, [given, *paths]), given), comm)
-    if "file" in table or "shape" not in table:
-        raise InputError("[mesh] needs either a file alone, or a shape: rectangle, box or lshape")
-    size, divisions = (
-        [value] if isinstance(value, int | float) else value
-        for value in (table.get("size"), table.get("divisions"))
-    )
-    cell_type = word(table["cells"]) if "cells" in table else None
-    return distribute(built_in(word(table["shape"], ""), cell_type, size, divisions), comm)
-
-
-def _material(table: dict[str, Any]) -> dict[str, Any]:
-    ratio, given = table.get("poisson_ratio", 0), set(table) - {"poisson_ratio"}
-    if given <= {"rigidity"}:
-        return {"rigidity": table.get("rigidity", 1), "poisson_ratio": ratio}
-    if set(table) != {"youngs_modulus", "thickness", "poisson_ratio"}:
-        raise InputError(
-            "[material] needs rigidity, or else youngs_modulus, thickness and poisson_ratio"
+        path = next(
+            filter(os.path.exists, [folder / table["file"], *paths]), folder / table["file"]
         )
-    rigidity = flexural_rigidity(table["youngs_modulus"], table["thickness"], ratio)
-    return {"rigidity": rigidity, "poisson_ratio": ratio}
+        if path.suffix.lower() == ".dxf" and table.keys() <= {"file", "outline", "openings"}:
+            placed = [
+                each[key] for _, each in entries_of(settings) for key in PLACES if key in each
+            ]
+            placed += list(settings.get("load", {}).get("regions", {}))
+            layers = on_root(comm, lambda: read_dxf(path))
+            names = [str(each) for each in placed if isinstance(each, str | int)]
+            return outline_of(layers, _layer_names(table), list(settings.get("edges", {})), names)
+        if len(table) == 1:
+            return read_mesh(path, comm)
+    elif "outline" in table and table.keys() <= {"outline", "openings"}:
+        openings = table.get("openings", [])
+        openings = openings if isinstance(openings, list) else [openings]
+        return Outline(figure_from(table["outline"]), [figure_from(each) for each in openings])
+    elif "shape" in table and not table.keys() & {"outline", "openings"}:
+        size, divisions = (
+            [value] if isinstance(value, int | float) else value
+            for value in (table.get("size"), table.get("divisions"))
+        )
+        cell_type, most = (
+            word(table["cells"]) if "cells" in table else None,
+            settings.get("solve", {}).get("max_dofs"),
+        )
+        return distribute(
+            built_in(word(table["shape"], ""), cell_type, size, divisions, most), comm
+        )
+    raise InputError(
+        "[mesh] needs either a file alone, or an outline with its openings, or a shape: rectangle,"
+        " box or lshape"
+    )
 
 
-def _load(table: dict[str, Any], source: MeshFile) -> tuple[Any, Any]:
-    """The pressure everywhere plus that of each region, and the cell tags that it refers to."""
-    everywhere = parse_datum("the pressure", table.get("pressure", 0), source.mesh)
-    if not table.get("regions"):
-        return everywhere, None
-    by_tag: dict[int, Any] = {}
-    for name, given in table["regions"].items():
-        for tag in source.region(name):
-            by_tag[tag] = by_tag.get(tag, everywhere) + parse_datum(
-                f"the load on {name}", given, source.mesh
+def _layer_names(table: Table) -> list[str]:
+    given = [table.get(key, []) for key in ("outline", "openings")]
+    names = [name for each in given for name in (each if isinstance(each, list) else [each])]
+    if not all(isinstance(name, str) for name in names) or (names and "outline" not in table):
+        raise InputError("with a drawing, outline names a layer, and openings may name more")
+    return names
+
+
+def _sections(entries: list[object]) -> Table:
+    sections: Table = {}
+    for number, entry in enumerate(entries, 1):
+        table = checked_table(f"section {number}", entry, {"name": str, "along": list})
+        name = table.get("name", f"section {number}")
+        if "along" not in table or name in sections:
+            raise InputError(
+                f"the section {name!r} needs a name of its own, and along = [[x, y], [x, y]]"
             )
-    mesh, dim = source.mesh, source.mesh.topology.dim
-    cells = np.arange(len(mesh.topology.original_cell_index), dtype=np.int32)
-    tags = np.full_like(cells, -1)
-    tags[source.cell_tags.indices] = source.cell_tags.values
-    tags[~np.isin(tags, list(by_tag))] = -1
-    if concatenate(mesh.comm, tags == -1).any():
-        by_tag[-1] = everywhere
-    return by_tag, dolfinx.mesh.meshtags(mesh, dim, cells, tags)
+        sections[name] = table["along"]
+    return sections
 
 
-def _point(given: Any, source: MeshFile, what: str) -> list[float]:
+def _point(domain: MeshFile | Outline, given: object, what: str) -> list[float]:
     """The coordinates of a point. On a flat plate it may have the plate's z as well."""
     if not isinstance(given, list):
         raise InputError(f"a {what} is a list of coordinates such as [0.5, 0.5], not {given!r}")
-    point, dim = (
-        [checked_number(f"a coordinate of a {what}", x) for x in given],
-        source.mesh.geometry.dim,
+    dim, height = (
+        (2, 0.0) if isinstance(domain, Outline) else (domain.mesh.geometry.dim, domain.height)
     )
-    if len(point) == 3 > dim and np.isclose(point[2], source.height, rtol=1e-6, atol=0):
+    point = [checked_number(f"a coordinate of a {what}", x) for x in given]
+    if len(point) == 3 > dim and np.isclose(point[2], height, rtol=1e-6, atol=0):
         return point[:2]
     if len(point) != dim:
         raise InputError(f"the {what} {given} needs {dim} coordinates")

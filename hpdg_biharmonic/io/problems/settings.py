@@ -2,55 +2,78 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpdg_biharmonic.checks import unknown
+from hpdg_biharmonic.checks import folded, unknown, within_limit
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, folded, read_bytes
+from hpdg_biharmonic.io.files import decode, read_bytes
 
-type Settings = dict[str, dict[str, Any]]
+type Table = dict[str, Any]
+type Settings = dict[str, Any]
+type Types = Mapping[str, type | tuple[type, ...]]
 
-_NUMBER, _DATUM, _NUMBERS = (int, float), (int, float, str), (int, float, list)
+MAX_FILE_BYTES = 20_000_000
+NUMBER, DATUM, NUMBERS = (int, float), (int, float, str), (int, float, list)
+PLACE, RIGIDITY, FIGURES = (list, dict, str, int), (int, float, str, dict), (list, dict, str)
 _WORDS = {
-    _NUMBER: "a number",
-    _DATUM: "a number or an expression in quotes",
-    _NUMBERS: "a number or a list of numbers",
+    NUMBER: "a number",
+    DATUM: "a number or an expression in quotes",
+    NUMBERS: "a number or a list of numbers",
+    PLACE: "a list of coordinates, a circle or the name of a group",
+    RIGIDITY: "a number, an expression in quotes or a table with d11, d22, d12 and d66",
+    FIGURES: "a list of corners, a circle or the name of a layer",
     str: "text in quotes",
     bool: "true or false",
     list: "a list",
     dict: "a table",
 }
-# The keys of [edges] are the names of the mesh's own groups.
-_KEYS: dict[str, Any] = {
-    "mesh": {"file": str, "shape": str, "cells": str, "size": _NUMBERS, "divisions": _NUMBERS},
-    "material": dict.fromkeys(
-        ("rigidity", "youngs_modulus", "thickness", "poisson_ratio"), _NUMBER
-    ),
-    "load": {"pressure": _DATUM, "regions": dict, "points": list},
-    "edges": None,
-    "solve": dict.fromkeys(("rtol", "atol", "max_dofs", "max_steps", "degree"), _NUMBER)
-    | {"strategy": str, "hanging_nodes": bool},
-    "output": {"probes": list},
+MATERIAL_KEYS: Types = {
+    "rigidity": RIGIDITY,
+    "poisson_ratio": NUMBER,
+    **dict.fromkeys(("youngs_modulus", "thickness", "density", "mass"), DATUM),
 }
-EDGE_KEYS = {"condition": str, "value": _DATUM, "slope": _DATUM}
-POINT_KEYS = {"at": list, "force": _NUMBER}
+_KEYS: dict[str, Types] = {
+    "mesh": {"file": str, "shape": str, "cells": str, "size": NUMBERS, "divisions": NUMBERS}
+    | {"outline": FIGURES, "openings": FIGURES, "curved": bool},
+    "material": MATERIAL_KEYS,
+    "load": {"pressure": DATUM, "regions": dict, "points": list},
+    "in_plane": dict.fromkeys(("xx", "yy", "xy", "zz", "xz", "yz"), DATUM),
+    "solve": dict.fromkeys(
+        ("accuracy", "rtol", "atol", "max_dofs", "max_steps", "degree", "modes"), NUMBER
+    )
+    | {"strategy": str, "analysis": str, "hanging_nodes": bool, "bars": bool},
+    "output": {"probes": list, "sections": list},
+    "units": {"length": str, "force": str},
+}
+# The keys of these are the user's own names, or are checked entry by entry.
+_OTHER_KEYS = {"title": str, "edges": dict, "combinations": dict} | dict.fromkeys(
+    ("regions", "supports", "loads"), list
+)
 
 
 def read_settings(path: Path) -> Settings:
     """Every table of a problem file, with keys in their normal spelling."""
+    contents = read_bytes(path)
+    within_limit(f"the size of {path} in bytes", len(contents), MAX_FILE_BYTES)
     try:
-        document = tomllib.loads(decode(read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " "))
+        document = tomllib.loads(decode(contents, path).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    tables = checked_table("the problem file", document, dict.fromkeys(_KEYS, dict))
+    except ValueError:
+        raise InputError(f"{path} has an integer with too many digits; the limit is 250") from None
+    for name, value in document.items():
+        if _OTHER_KEYS.get(word(name)) is list and isinstance(value, dict):
+            raise InputError(f"[{name}] is a list, so each entry starts with [[{name}]]")
+    tables = checked_table("the problem file", document, dict.fromkeys(_KEYS, dict) | _OTHER_KEYS)
     return {
-        name: table if _KEYS[name] is None else checked_table(f"[{name}]", table, _KEYS[name])
+        name: checked_table(f"[{name}]", table, _KEYS[name]) if name in _KEYS else table
         for name, table in tables.items()
     }
 
 
-def checked_table(where: str, table: Any, types: dict[str, Any]) -> dict[str, Any]:
+def checked_table(where: str, table: object, types: Types) -> Table:
     """A table whose keys are all known, whatever their case, and whose values have their types."""
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table with the keys {', '.join(types)}")
@@ -58,12 +81,14 @@ def checked_table(where: str, table: Any, types: dict[str, Any]) -> dict[str, An
     for given, value in table.items():
         key = word(given)
         if key not in types:
-            homes = [name for name, keys in _KEYS.items() if keys and key in keys]
+            homes = [f"in [{name}]" for name, keys in _KEYS.items() if key in keys]
+            homes += ["before the first table"] * (key in ("title", "units"))
             if homes:
-                raise InputError(f"the key {given!r} belongs in [{homes[0]}], not in {where}")
+                raise InputError(f"the key {given!r} belongs {homes[0]}, not in {where}")
             raise unknown(f"key in {where}:", given, types)
         if key in checked:
             raise InputError(f"the key {key!r} is given twice in {where}")
+        _check_size(f"{key} in {where}", value)
         if not isinstance(value, types[key]) or isinstance(value, bool) != (types[key] is bool):
             raise InputError(f"{key} in {where} must be {_WORDS[types[key]]}, not {value!r}")
         checked[key] = value
@@ -73,3 +98,11 @@ def checked_table(where: str, table: Any, types: dict[str, Any]) -> dict[str, An
 def word(text: str, separator: str = "_") -> str:
     """A key or a keyword in its normal spelling."""
     return re.sub(r"[\s_-]+", separator, folded(text))
+
+
+def _check_size(name: str, value: object) -> None:
+    """Python cannot even print an integer of many digits."""
+    if isinstance(value, int) and value.bit_length() > 830:
+        raise InputError(f"{name} is too large: the limit on any number is 1e+250")
+    for each in value if isinstance(value, list) else ():
+        _check_size(name, each)

@@ -1,7 +1,6 @@
 """Saves and loads solutions and steps, as NumPy archives that hold no pickle."""
 
 import json
-import os
 from dataclasses import asdict, fields, replace
 from io import BytesIO
 from pathlib import Path
@@ -10,97 +9,168 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.adaptivity import Result, Step
-from hpdg_biharmonic.adaptivity.driver import solution_of
+from hpdg_biharmonic.adaptivity.aim import Aim
 from hpdg_biharmonic.adaptivity.history import History
 from hpdg_biharmonic.adaptivity.marks import Lineage
+from hpdg_biharmonic.adaptivity.result import Item, solution_of
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
-from hpdg_biharmonic.io.files import read_bytes, replacing
-from hpdg_biharmonic.io.results.fingerprint import PARTS, differences, fingerprint
-from hpdg_biharmonic.meshes.cells import COLUMNS
+from hpdg_biharmonic.io.files import PathLike, read_bytes, replacing
+from hpdg_biharmonic.io.results.fingerprint import differences, fingerprint
+from hpdg_biharmonic.io.results.version_1 import FIRST_PARTS, migrated
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.meshes.cells import COLUMNS, INTERIOR, Cells
+from hpdg_biharmonic.meshes.export import ufl_domain
+from hpdg_biharmonic.meshes.reference import reference_cell
 from hpdg_biharmonic.parallel import concatenate, on_root
 from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.problem.model import Model
 from hpdg_biharmonic.solution import Estimate, Solution
-from hpdg_biharmonic.solution.discretisation import Discretisation
-from hpdg_biharmonic.space import HpFunction
+from hpdg_biharmonic.solution.analyses import analysis_named
+from hpdg_biharmonic.solution.discretisation import Discretisation, Level
+from hpdg_biharmonic.solution.family import Family
+from hpdg_biharmonic.solution.solution import State
 
-FORMAT, VERSION = "hpdg-biharmonic", 1
+FORMAT, VERSION = "hpdg-biharmonic", 2
 
-type PathLike = str | os.PathLike[str]
+type Header = dict[str, Any]
+type Arrays = dict[str, Floats]
+
+_STATE = ("factors", "anchor_forces", "eigenvalue")
 
 
-def save(path: PathLike, item: Solution | Step | Result) -> None:
+def save(path: PathLike, item: Item) -> None:
     """Write a solution, or a step that a run can resume from. Collective and atomic."""
     solution = solution_of(item)
-    item = item.step if isinstance(item, Result) else item
-    mesh, comm = solution._fields.mesh, solution.problem.mesh.comm
-    header: dict[str, Any] = {
+    step = item.step if isinstance(item, Result) else item if isinstance(item, Step) else None
+    level, problem, mesh = solution.level, solution.problem, solution.mesh
+    members, roots = step.family.members if step else [solution], level.model.roots
+    header: Header = {
         "format": FORMAT,
         "version": VERSION,
         "scheme": asdict(solution.scheme),
+        "analysis": level.discretisation.analysis.name,
+        "is_given": roots.source is not None,
+        "corrects_corners": level.corrects_corners,
+        "doubt": level.model.doubt,
     }
+    parts = fingerprint(problem, level.model)
+    header["problem"] = list(parts)
     arrays = {
         "degrees": solution.degrees,
-        "coefficients": concatenate(comm, solution._function.owned),
+        "coefficients": np.array([concatenate(mesh.comm, each.function.owned) for each in members]),
         "midpoints": mesh.midpoints,
-        **{f"cells/{name}": getattr(mesh.cells, name) for name in COLUMNS},
-        **{f"ancestors/{name}": getattr(mesh.ancestors, name) for name in COLUMNS},
-        **{f"problem/{name}": part for name, part in fingerprint(solution.problem).items()},
+        "problem/sizes": np.array([part.size for part in parts.values()]),
+        "problem/numbers": np.concatenate([part.ravel() for part in parts.values()]),
+        **{
+            f"states/{name}": np.array([getattr(each.state, name) for each in members])
+            for name in _STATE
+        },
     }
-    if isinstance(item, Step):
-        header["history"] = item.history
-        arrays |= {f"lineage/{f.name}": getattr(item.lineage, f.name) for f in fields(Lineage)}
+    for table, cells in (
+        ("cells", mesh.cells),
+        ("ancestors", mesh.ancestors),
+        ("roots", roots.cells),
+    ):
+        arrays |= {f"{table}/{name}": getattr(cells, name) for name in COLUMNS}
+    header["cells"] = [mesh.reference.name, mesh.cells.order]
+    if step:
+        header |= {
+            "history": step.history,
+            "modes": step.family.analysis.modes,
+            "rigid_modes": step.family.rigid_modes,
+        }
+        header["aim"] = step.aim and [*step.aim[:2], step.aim.foci.tolist()]
+        arrays |= {f"lineage/{f.name}": getattr(step.lineage, f.name) for f in fields(Lineage)}
 
     def write() -> None:
         with replacing(Path(path)) as partial, partial.open("wb") as file:
             text = json.dumps(header, default=lambda number: number.item())
             np.savez(file, allow_pickle=False, header=np.array(text), **arrays)
 
-    on_root(comm, write)
+    on_root(mesh.comm, write)
 
 
 def load(path: PathLike, problem: Problem) -> Solution:
     """Read the solution of `problem` that was saved, on any number of ranks. Collective."""
-    return _load(Path(path), problem)[0]
+    family, header, _ = _load(Path(path), problem)
+    return family.principal if "history" in header else family.members[0]
 
 
 def load_step(path: PathLike, problem: Problem) -> Step:
     """Read a saved step of `problem`, to pass to `adapt` as `resume`. Collective."""
-    solution, header, arrays = _load(Path(path), problem)
+    family, header, arrays = _load(Path(path), problem)
     if "history" not in header:
         raise InputError(
             f"{path} holds a solution alone; save a Step or a Result to resume from it"
         )
-    lineage = Lineage(**_part(arrays, "lineage"))
-    return Step(solution, Estimate(solution), History(header["history"]), lineage)
+    aim, lineage = header["aim"], Lineage(**_part(arrays, "lineage"))
+    aim = aim and Aim(aim[0], aim[1], np.reshape(aim[2], (-1, problem.ground.dim + 1)))
+    history, estimate = History(header["history"]), Estimate(*family.members)
+    return Step(family.principal, estimate, history, lineage, family=family, aim=aim)
 
 
-def _load(path: Path, problem: Problem) -> tuple[Solution, dict[str, Any], dict[str, Floats]]:
+def _load(path: Path, problem: Problem) -> tuple[Family, Header, Arrays]:
     if not isinstance(problem, Problem):
         raise InputError(f"expected the Problem that was solved, not {type(problem).__name__}")
-    header, arrays = on_root(problem.mesh.comm, lambda: _read(path))
-    if changed := differences(_part(arrays, "problem"), fingerprint(problem)):
-        changed = changed[:1] if changed[0] == "mesh" else changed
-        raise InputError(f"{path} belongs to another problem: it differs in {', '.join(changed)}")
-    roots = problem._roots
+    header, arrays = on_root(problem.comm, lambda: _read(path))
+    model, changed = (migrated if header["version"] == 1 else _recognised)(header, arrays, problem)
+    if model is None or changed:
+        raise InputError(
+            f"{path} belongs to another problem: it differs in {', '.join(changed[:6])}"
+        )
     cells, ancestors = (
-        replace(roots.cells, **_part(arrays, name)) for name in ("cells", "ancestors")
+        replace(model.roots.cells, **_part(arrays, name)) for name in ("cells", "ancestors")
     )
-    cells, ancestors = (replace(c, region=roots.cells.region[c.root]) for c in (cells, ancestors))
-    is_source = len(cells) == roots.num_cells
+    is_source = model.roots.is_source and len(cells) == model.roots.num_cells
     mesh = replace(
-        roots, cells=cells, ancestors=ancestors, midpoints=arrays["midpoints"], is_source=is_source
+        model.roots,
+        cells=cells,
+        ancestors=ancestors,
+        midpoints=arrays["midpoints"],
+        is_source=is_source,
     )
-    discretisation = Discretisation(problem, Scheme(**header["scheme"]))
-    space, data = discretisation.prepare(mesh, arrays["degrees"])
-    if arrays["coefficients"].shape != (space.num_dofs,):
+    analysis = analysis_named(header["analysis"], header.get("modes") or None)
+    discretisation = Discretisation(problem, Scheme(**header["scheme"]), model, analysis)
+    level = Level(discretisation, mesh, arrays["degrees"], header["corrects_corners"])
+    if arrays["coefficients"].shape[1:] != (level.space.num_dofs,):
         raise InputError(f"{path} is damaged: its coefficients do not fit its mesh")
-    function = HpFunction.from_owned(space, arrays["coefficients"][space.owned_dofs])
-    return Solution(discretisation, function, data), header, arrays
+    states = zip(*(arrays[f"states/{name}"] for name in _STATE), strict=True)
+    members = [
+        Solution(
+            level, coefficients[level.space.owned_dofs], State(factors, forces, float(eigenvalue))
+        )
+        for coefficients, (factors, forces, eigenvalue) in zip(
+            arrays["coefficients"], states, strict=True
+        )
+    ]
+    return Family(analysis, members, header.get("rigid_modes", 0)), header, arrays
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
+def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model | None, list[str]]:
+    """The problem on the stored first mesh, and the parts in which it differs from the stored one."""
+    numbers = np.split(arrays["problem/numbers"], np.cumsum(arrays["problem/sizes"])[:-1])
+    stored = dict(zip(header["problem"], numbers, strict=True))
+    if differences({"mesh": stored["mesh"]}, {"mesh": problem.ground.identity.ravel()}):
+        return None, ["mesh"]
+    reference, order = reference_cell(header["cells"][0]), header["cells"][1]
+    cells = Cells(reference, order, **_part(arrays, "roots"))
+    cells = replace(cells, face_tags=np.where(cells.on_boundary, 0, INTERIOR))
+    roots = Mesh(problem.comm, ufl_domain(reference, order), cells, cells[:0])
+    if header["is_given"] and (given := problem.ground.given):
+        domain = given.domain if given.cells.order > 1 or order == 1 else roots.domain
+        roots = replace(given, domain=domain, cells=cells, ancestors=cells[:0])
+    try:
+        model = Model(problem.mesher.design, roots, header["doubt"])
+    except InputError:
+        return None, ["the places of its parts"]
+    return model, differences(
+        stored, {k: v.ravel() for k, v in fingerprint(problem, model).items()}
+    )
+
+
+def _read(path: Path) -> tuple[Header, Arrays]:
     """The header and the arrays. The archive's checksums catch damage."""
     contents = read_bytes(path)
     try:
@@ -110,19 +180,26 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
         is_ours, version = header["format"] == FORMAT, header["version"]
     except Exception:
         is_ours = False
-    if is_ours and version != VERSION:
+    if is_ours and version not in (1, VERSION):
         raise InputError(f"{path} has format version {version}; upgrade this package to read it")
     if not is_ours or not _is_complete(header, arrays):
         raise InputError(f"{path} is damaged, or is not a solution saved by {FORMAT}")
     return header, arrays
 
 
-def _is_complete(header: dict[str, Any], arrays: dict[str, Floats]) -> bool:
-    names = [f"{table}/{name}" for table in ("cells", "ancestors") for name in COLUMNS]
-    names += ["degrees", "coefficients", "midpoints", *(f"problem/{name}" for name in PARTS)]
+def _is_complete(header: Header, arrays: Arrays) -> bool:
+    is_first = header["version"] == 1
+    names = [
+        f"{table}/{name}"
+        for table in ("cells", "ancestors", "roots")[: 3 - is_first]
+        for name in COLUMNS
+    ]
+    names += ["degrees", "coefficients", "midpoints"]
+    names += [f"problem/{name}" for name in (FIRST_PARTS if is_first else ("sizes", "numbers"))]
+    names += [f"states/{name}" for name in _STATE if not is_first]
     names += [f"lineage/{field.name}" for field in fields(Lineage) if "history" in header]
     return "scheme" in header and set(names) == set(arrays)
 
 
-def _part(arrays: dict[str, Floats], folder: str) -> dict[str, Any]:
+def _part(arrays: Arrays, folder: str) -> dict[str, Any]:
     return {name.split("/")[1]: a for name, a in arrays.items() if name.startswith(f"{folder}/")}

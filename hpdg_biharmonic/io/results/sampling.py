@@ -32,7 +32,7 @@ class Samples:
 
 def sample(solution: Solution, names: tuple[str, ...]) -> Samples:
     """Cut every cell into pieces, and evaluate some fields there. Collective."""
-    mesh, reference = solution._fields.mesh, solution._fields.mesh.reference
+    mesh, reference = solution.mesh, solution.mesh.reference
     affordable = int((_MOST_POINTS / mesh.num_cells) ** (1 / mesh.dim)) - 1
     wanted = max(2 * int(solution.degrees.max()), int(48 / mesh.num_cells ** (1 / mesh.dim)))
     lattice, pieces = _lattice(reference, max(min(wanted, affordable), 1))
@@ -40,7 +40,7 @@ def sample(solution: Solution, names: tuple[str, ...]) -> Samples:
     points = np.zeros((mesh.num_cells, len(lattice), 3))
     points[..., : mesh.dim] = mesh.cells.points(lattice)
     fields = {
-        name: np.concatenate(solution._fields.on_cells(name, every, lattice)) for name in names
+        name: np.concatenate(solution.fields.on_cells(name, every, lattice)) for name in names
     }
 
     # VTK expects positive volumes, so the pieces of a left-handed cell are mirrored.

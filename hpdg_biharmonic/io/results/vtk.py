@@ -1,13 +1,14 @@
 """Writes a solution for ParaView."""
 
-import os
+from collections.abc import Iterator
+from html import escape
 from pathlib import Path
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result, Step
-from hpdg_biharmonic.adaptivity.driver import indicators_of, solution_of
-from hpdg_biharmonic.io.files import replacing
+from hpdg_biharmonic.adaptivity import Result
+from hpdg_biharmonic.adaptivity.result import Item, indicators_of, solution_of
+from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import sample
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.solution import Solution
@@ -16,10 +17,18 @@ from hpdg_biharmonic.solution.fields import FIELDS
 _MESHIO_TYPES = {"quadrilateral": "quad", "tetrahedron": "tetra"}
 
 
-def write_vtk(path: str | os.PathLike[str], item: Solution | Step | Result) -> None:
-    """Write one .vtu file with all fields, the degrees and the indicators η_K². Collective."""
+def write_vtk(path: PathLike, item: Item) -> None:
+    """Write one .vtu file with all fields, the degrees and the indicators η_K². Collective.
+
+    Of a step or a result it also holds each mode, or the deflection and moments of each case.
+    """
     solution = solution_of(item)
-    samples, indicators, mesh = sample(solution, FIELDS), indicators_of(item), solution._fields.mesh
+    samples, indicators, mesh = sample(solution, FIELDS), indicators_of(item), solution.mesh
+
+    for name, other, fields in _others(item):
+        samples.fields.update(
+            {f"{name}: {key}": each for key, each in sample(other, fields).fields.items()}
+        )
 
     def write() -> None:
         import meshio
@@ -43,3 +52,18 @@ def write_vtk(path: str | os.PathLike[str], item: Solution | Step | Result) -> N
             meshio.vtu.write(partial, grid)
 
     on_root(mesh.comm, write)
+
+
+def _others(item: Item) -> Iterator[tuple[str, Solution, tuple[str, ...]]]:
+    if isinstance(item, Solution):
+        return
+    family = (item.step if isinstance(item, Result) else item).family
+    for number, mode in enumerate(family.members[: family.analysis.modes], 1):
+        yield f"mode {number}", mode, FIELDS[:1]
+    for name, case in family.cases.items() if len(family.cases) > 1 else ():
+        # meshio writes names into its XML as they are.
+        yield (
+            escape(name).encode("ascii", "xmlcharrefreplace").decode(),
+            case,
+            ("deflection", "moments"),
+        )

@@ -1,0 +1,147 @@
+"""Weights the indicators by what the reported numbers need, and tells when they may be met.
+
+A deflection or a reaction errs like the square of the error in energy. A moment at a point errs
+like the indicator of its own cell over the cell's size. So the weighted η is that of the whole
+plate, with more for the cells at each focus. Each check that fails corrects both.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, lengths_of
+from hpdg_biharmonic.meshes.locate import search
+from hpdg_biharmonic.problem.singularities import NO_LIMIT
+from hpdg_biharmonic.results.carried import shared_points
+from hpdg_biharmonic.results.extremes import Survey
+from hpdg_biharmonic.results.findings import Shortfall
+from hpdg_biharmonic.solution import Estimate
+from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH, flat_corners
+from hpdg_biharmonic.solution.family import Family
+
+# The first guess: the relative η is this many roots of the accuracy when a check passes, and the
+# bar of a moment is this many times η_K / h_K.
+_ENERGY, _MOMENT = 1.0, 0.5
+# What a neighbour's indicator counts for at a focus.
+_SPILL = 0.1
+# After a check that fails, the next aims this much lower than it seems to need.
+_MARGIN, _LONGEST_LEAP = 1.5, 300
+_LOCAL = ("moment", "design moment", "peak moment", "reaction")
+
+
+class Aim(NamedTuple):
+    """When to check a step.
+
+    Attributes:
+        accuracy: The accuracy that it is meant for.
+        tolerance: The relative weighted η at which a check is likely to pass.
+        foci: Rows of a point and a gain on `_MOMENT`, for the places that a check found wanting.
+    """
+
+    accuracy: float
+    tolerance: float
+    foci: Floats
+
+    @classmethod
+    def first(cls, accuracy: float, dim: int) -> "Aim":
+        """The guess before any check."""
+        return cls(accuracy, _ENERGY * accuracy**0.5, np.empty((0, dim + 1)))
+
+
+class Weighing:
+    """The indicators of a step against an aim. Creating one is collective.
+
+    Attributes:
+        weights: The factor on each η_K².
+        tolerance: The weighted η, in the estimate's unit, at which to check.
+        score: The weighted η over that.
+    """
+
+    def __init__(self, aim: Aim, family: Family, estimate: Estimate, probes: Floats) -> None:
+        mesh = family.level.mesh
+        self._aim, self._mesh, self._plain = aim, mesh, corner_weights(family)
+        self._squares = self._plain * estimate.by_cell / (estimate.size or 1) ** 2
+        foci = np.vstack(
+            [aim.foci, np.pad(_first_foci(family, probes), ((0, 0), (0, 1)), constant_values=1)]
+        )
+        local = np.zeros(mesh.num_cells)
+        for gain, reach in zip(foci[:, -1], self._reaches(foci[:, :-1]), strict=True):
+            local[reach[0]] = np.maximum(local[reach[0]], gain * reach[1])
+        self.weights = self._plain * (1 + (aim.tolerance * local) ** 2)
+        self.tolerance = aim.tolerance * estimate.size
+        self.score = float(np.sqrt(self.weights @ estimate.by_cell)) / (self.tolerance or 1)
+
+    def corrected(self, shortfalls: Sequence[Shortfall]) -> Aim:
+        """The aim after a check in which some readings were too wide."""
+        aim, foci = self._aim, self._aim.foci
+        failed = [
+            (each.reading, min(_MARGIN * each.share / aim.accuracy, _LONGEST_LEAP))
+            for each in shortfalls
+            if each.share > aim.accuracy
+        ]
+        local = [
+            (r.point, ratio) for r, ratio in failed if r.point is not None and r.kind in _LOCAL
+        ]
+        points = np.reshape([point for point, _ in local], (-1, self._mesh.dim))
+        for (point, ratio), (cells, reach) in zip(local, self._reaches(points), strict=True):
+            expected = np.sqrt(self._squares[cells] @ reach**2)
+            gain = min(ratio / (expected or 1), _LONGEST_LEAP)
+            is_same = lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
+            foci = np.vstack([foci[~is_same], [*point, max([gain, *foci[is_same, -1]])]])
+        # The error at a focus may come from afar, so the rest must always give a little too.
+        cut = max(
+            ratio ** (0.25 if r.point is not None and r.kind in _LOCAL else 0.5)
+            for r, ratio in failed
+        )
+        return Aim(
+            aim.accuracy,
+            min(aim.tolerance, float(np.sqrt(self._squares.sum()))) / max(cut, 1.3),
+            foci,
+        )
+
+    def _reaches(self, points: Floats) -> list[tuple[Floats, Floats]]:
+        """For each point some cells, and the share of the accuracy that their relative η_K takes."""
+        mesh, pairs = self._mesh, self._mesh.interior.cells
+        size = abs(mesh.geometry.determinants).sum() / (
+            mesh.dim if mesh.reference.is_simplex else 1
+        )
+        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / mesh.geometry.diameters**mesh.dim)
+        hits, reaches = search(mesh, points), []
+        for point in range(len(points)):
+            own = hits.cells[hits.points == point]
+            cells = np.union1d(own, pairs[np.isin(pairs, own).any(axis=1)])
+            reaches.append((cells, scales[cells] * np.where(np.isin(cells, own), 1, _SPILL)))
+        return reaches
+
+
+def corner_weights(family: Family) -> Floats:
+    """The share of each η_K² that counts. Within a corner's spring most of it is made up for."""
+    level = family.level
+    weights, mesh = np.ones(level.mesh.num_cells), level.mesh
+    for corner, roots, depth in flat_corners(level.sites) if level.corrects_corners else ():
+        if depth >= LEAST_DEPTH:
+            cells = np.flatnonzero(np.isin(mesh.cells.root, roots))
+            local = (
+                level.model.roots.cells.vertices[mesh.cells.root[cells]] == corner.vertex
+            ).argmax(axis=1)
+            reach = abs(mesh.cells.in_root[cells] - mesh.reference.vertices[local, None]).max(
+                axis=(1, 2)
+            )
+            is_within = reach < 2.0 ** -(2 * depth // 3 + 4)
+            weights[cells[is_within]] *= (
+                reach[is_within] ** (2 * (corner.decay - corner.exponent))
+            ).clip(max=1)
+    return weights
+
+
+def _first_foci(family: Family, probes: Floats) -> Floats:
+    """The probes, the points that supports share, and the peaks of the moments."""
+    solution = family.principal
+    if family.analysis.modes:
+        return probes[:0]
+    points = np.vstack([probes, shared_points(family.level.model).points])
+    points = points[solution.exponents(points) > NO_LIMIT]
+    if solution.mesh.dim != 2:
+        return points
+    return np.vstack([points, *(Survey(each).moment_peaks for each in family.cases.values())])

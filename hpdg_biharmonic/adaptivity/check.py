@@ -1,0 +1,80 @@
+"""Gives the results of a step their error bars, by solving once more in a richer space."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hpdg_biharmonic.adaptivity import floor, smoothness
+from hpdg_biharmonic.adaptivity.aim import corner_weights
+from hpdg_biharmonic.adaptivity.grading import decays_by_vertex, graded_marks
+from hpdg_biharmonic.adaptivity.refinement import refine
+from hpdg_biharmonic.adaptivity.step import Step
+from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
+from hpdg_biharmonic.problem.doubts import doubts_on
+from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
+from hpdg_biharmonic.results import Findings, Requests
+from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH, flat_corners
+from hpdg_biharmonic.solution.discretisation import Level
+from hpdg_biharmonic.solution.solution import LOWEST_DEGREE
+from hpdg_biharmonic.space.space import MAX_DEGREE
+
+_MORE_DEGREES = 2
+# The levels that are added where λ is not known, and the most anywhere.
+_BLIND_LEVELS, _MOST_LEVELS = 4, 40
+
+
+def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
+    """The findings of a step. They have no bars only if no second solve is possible. Collective."""
+    family, level = step.family, step.family.level
+    doubt = level.model.doubt + float(
+        np.sum(doubts_on(step.solution.problem.mesher, level.model, level.mesh))
+    )
+    richer, blind = _richer(step)
+    can_drop = level.space.degrees.min() >= LOWEST_DEGREE + _MORE_DEGREES
+    if richer.space.num_dofs <= most_dofs or not can_drop:
+        with suppress(OutOfMemoryError, RoundOffError):
+            return Findings(
+                family.analysis.solve(richer, polish=True), family, requests, doubt + blind
+            )
+    # Lower degrees tell as much as higher ones, but at a sharp corner far less than more levels.
+    is_sharp = any(each.exponent < 0.3 for each in singularities(level.model))
+    if can_drop and not is_sharp:
+        poorer = Level(level.discretisation, level.mesh, level.space.degrees - _MORE_DEGREES)
+        with suppress(OutOfMemoryError, RoundOffError):
+            return Findings(family, family.analysis.solve(poorer, polish=True), requests, doubt)
+    return Findings(family, None, requests)
+
+
+def _richer(step: Step) -> tuple[Level, float]:
+    """The richer level, and the share of the energy in singular cells that it cannot split."""
+    level, mesh = step.family.level, step.family.level.mesh
+    decays = decays_by_vertex(level.sites, corrects_corners=True)
+    levels = np.zeros(len(decays), dtype=np.int64)
+    levels[smoothness.noted_vertices(step.lineage, mesh.cells.vertices)] = (
+        _BLIND_LEVELS if mesh.dim == 2 else 1
+    )
+    for each in singularities(level.model):
+        if each.vertex >= 0 and each.exponent <= NO_LIMIT:
+            levels[level.sites.first_vertices[each.vertex]] = _BLIND_LEVELS
+    levels[decays > 0] = np.ceil(1 / decays[decays > 0] - 1e-3).clip(1, _MOST_LEVELS)
+    for corner, _, depth in flat_corners(level.sites):
+        vertex = level.sites.first_vertices[corner.vertex]
+        levels[vertex] = max(3, LEAST_DEPTH + 6 - depth)
+
+    degrees, highest = (
+        level.space.degrees + _MORE_DEGREES,
+        floor.highest_degrees(mesh) + _MORE_DEGREES,
+    )
+    is_capped = degrees > np.minimum(highest, MAX_DEGREE[mesh.dim])
+    degrees = np.where(is_capped, level.space.degrees, degrees)
+    marks = graded_marks(
+        mesh.cells.vertices, levels, degrees, lambda outer, share: outer + 0 * share.astype(int)
+    )
+    room = floor.levels_left(level.model, mesh, step.estimate.spectra)
+    fine, degrees, _ = refine(mesh, replace(marks, split=marks.split | is_capped), room, True)
+    squares = (corner_weights(step.family) * step.estimate.by_cell)[
+        (room < levels[mesh.cells.vertices].max(axis=1))
+    ]
+    blind = float(squares.sum()) / (step.estimate.size or 1) ** 2
+    return Level(level.discretisation.broken, fine, degrees, corrects_corners=True), blind

@@ -1,0 +1,117 @@
+"""The mesh and the degrees of the first step."""
+
+import warnings
+from math import log2, log10
+
+import numpy as np
+
+from hpdg_biharmonic.adaptivity import floor
+from hpdg_biharmonic.adaptivity.grading import decays_by_vertex, graded_marks
+from hpdg_biharmonic.adaptivity.marking import smooth_degrees
+from hpdg_biharmonic.adaptivity.marks import Marks
+from hpdg_biharmonic.adaptivity.refinement import refine
+from hpdg_biharmonic.adaptivity.settings import Settings
+from hpdg_biharmonic.arrays import Bools, Ints
+from hpdg_biharmonic.checks import check_first_dofs
+from hpdg_biharmonic.errors import PlateWarning
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.problem.doubts import doubts_on
+from hpdg_biharmonic.problem.singularities import singularities
+from hpdg_biharmonic.problem.sites import Sites
+from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH
+from hpdg_biharmonic.solution.discretisation import Discretisation
+from hpdg_biharmonic.solution.solution import LOWEST_DEGREE
+from hpdg_biharmonic.space import cell_degrees
+from hpdg_biharmonic.space.basis import basis_sizes
+
+# Cells are split for the sake of rough data up to this many, or twice the first number.
+_MOST_CELLS_FOR_DATA = 12_000
+# The share of the tolerance that those data may use up.
+DATA_SHARE = 0.3
+_DOFS_PER_MODE = 50
+# A first degree above the lowest is chosen only as far as this many unknowns allow.
+_CHEAP_DOFS = {2: 60_000, 3: 6_000}
+_LEAST_RING_DEGREE = 3
+
+
+def first_mesh(
+    discretisation: Discretisation, settings: Settings, hanging_nodes: bool
+) -> tuple[Mesh, Ints]:
+    """The model's mesh, refined where that is known to be needed before any solve. Collective."""
+    model, mesher = discretisation.model, discretisation.problem.mesher
+    mesh, is_tensor = model.roots, discretisation.scheme.polynomials == "Q"
+    is_tailored = settings.chooses_mesh and model.exact is None
+
+    def dofs(degrees: Ints) -> int:
+        return int(
+            basis_sizes(mesh.dim, is_tensor and not mesh.reference.is_simplex, degrees).sum()
+        )
+
+    def split(marked: Bools) -> tuple[Mesh, Ints]:
+        return refine(mesh, Marks(marked, degrees), floor.levels_left(model, mesh), hanging_nodes)[
+            :2
+        ]
+
+    degree = settings.degree
+    if degree is None:
+        degree = round(2.2 - 0.7 * log10(settings.accuracy or 1)) if is_tailored else LOWEST_DEGREE
+        budget = min(_CHEAP_DOFS[mesh.dim], settings.most_dofs)
+        while degree > LOWEST_DEGREE and dofs(np.full(mesh.num_cells, degree)) > budget:
+            degree -= 1
+    degrees = smooth_degrees(cell_degrees(mesh, degree, LOWEST_DEGREE), mesh.interior.cells)
+    check_first_dofs(dofs(degrees), settings.most_dofs)
+
+    while dofs(degrees) < _DOFS_PER_MODE * (settings.analysis.modes + 3) * bool(
+        settings.analysis.modes
+    ):
+        mesh, degrees = split(np.ones(mesh.num_cells, dtype=bool))
+    if is_tailored:
+        graded = _graded(discretisation, mesh, degrees, settings.accuracy or 1)
+        mesh, degrees = graded if dofs(graded[1]) <= settings.most_dofs else (mesh, degrees)
+
+    allowed = DATA_SHARE * (settings.accuracy or settings.rtol or 1e-4)
+    most_cells = max(_MOST_CELLS_FOR_DATA, 2 * mesh.num_cells)
+    for _ in range(50):
+        unseen, miscounted = doubts_on(mesher, model, mesh)
+        doubts = unseen + miscounted * (settings.accuracy is not None)
+        if doubts.sum() <= allowed:
+            break
+        finer = split(doubts >= 0.2 * doubts.max())
+        if finer[0].num_cells > most_cells or dofs(finer[1]) > settings.most_dofs:
+            break
+        mesh, degrees = finer
+    if dofs(degrees) > settings.most_dofs:
+        message = f"the first mesh has {dofs(degrees)} unknowns, more than max_dofs = {settings.most_dofs:g}"
+        warnings.warn(f"{message}; it is solved, but not refined", PlateWarning, stacklevel=2)
+    return mesh, degrees
+
+
+def _graded(
+    discretisation: Discretisation, mesh: Mesh, degrees: Ints, accuracy: float
+) -> tuple[Mesh, Ints]:
+    """With about the levels that each singular vertex will need, since h^(2λ) is its error."""
+    model = discretisation.model
+    decays = decays_by_vertex(Sites(model, mesh), corrects_corners=True)
+    if not decays.any():
+        return mesh, degrees
+    levels = np.zeros(len(decays), dtype=np.int64)
+    levels[decays > 0] = np.ceil(max(log2(1 / accuracy) - 5, 2) / (2 * decays[decays > 0])).clip(
+        2, 30
+    )
+    for each in singularities(model):
+        if each.wedge is not None:
+            levels[each.vertex] = max(levels[each.vertex], LEAST_DEPTH + 3)
+    # A cell can be graded toward one vertex only.
+    is_crowded = (levels[mesh.cells.vertices] > 0).sum(axis=1) > 1
+    mesh, degrees, _ = refine(
+        mesh, Marks(is_crowded, degrees), floor.levels_left(model, mesh), True
+    )
+    levels = np.pad(levels, (0, mesh.cells.vertices.max() + 1 - len(levels)))
+
+    def ring_degree(outer: Ints, share: Ints) -> Ints:
+        return np.rint(outer + share * (np.minimum(outer, _LEAST_RING_DEGREE) - outer)).astype(
+            np.int64
+        )
+
+    marks = graded_marks(mesh.cells.vertices, levels, degrees, ring_degree)
+    return refine(mesh, marks, floor.levels_left(model, mesh), True)[:2]

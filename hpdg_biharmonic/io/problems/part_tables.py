@@ -1,0 +1,145 @@
+"""Turns the entries of [[supports]], [[loads]] and [[regions]] into parts."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from hpdg_biharmonic.checks import checked_number
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.geometry import Circle
+from hpdg_biharmonic.io.problems.expressions import with_formulas
+from hpdg_biharmonic.io.problems.settings import (
+    DATUM,
+    MATERIAL_KEYS,
+    NUMBER,
+    NUMBERS,
+    PLACE,
+    Settings,
+    Table,
+    Types,
+    checked_table,
+)
+from hpdg_biharmonic.parts import (
+    Column,
+    Foundation,
+    InPlane,
+    LineLoad,
+    Material,
+    Orthotropic,
+    Part,
+    PointLoad,
+    Pressure,
+    Region,
+    SelfWeight,
+    Wall,
+)
+from hpdg_biharmonic.parts.data import is_zero
+
+PLACES = ("at", "along", "on")
+_TEXTS = ("name", "case", *PLACES)
+
+
+class _Entry(NamedTuple):
+    """One kind of entry: how to make it, the keys that tell it, and all its keys."""
+
+    make: Callable[..., Part]
+    needs: tuple[str, ...]
+    keys: Types
+
+
+def _pressure(pressure: float, **rest: str) -> Part:
+    return Pressure(pressure, **rest)
+
+
+def _region(on: str, name: str | None = None, **properties: float) -> Part:
+    return Region(on, material_from(properties), name=name)
+
+
+_LINE_LOAD = {"along": PLACE, "force": DATUM, "moment": DATUM}
+_ENTRIES = {
+    "regions": [_Entry(_region, ("on",), {"on": PLACE, **MATERIAL_KEYS})],
+    "supports": [
+        _Entry(
+            Column,
+            ("at",),
+            {"at": PLACE, "size": NUMBERS}
+            | dict.fromkeys(("stiffness", "diameter", "value"), NUMBER),
+        ),
+        _Entry(
+            Wall,
+            ("along",),
+            {"along": PLACE, "stiffness": NUMBER, "rotational_stiffness": NUMBER, "value": DATUM},
+        ),
+        _Entry(Foundation, ("stiffness",), {"on": PLACE, "stiffness": DATUM, "value": DATUM}),
+    ],
+    "loads": [
+        _Entry(PointLoad, ("at", "force"), {"at": PLACE, "force": NUMBER}),
+        _Entry(LineLoad, ("along", "force"), _LINE_LOAD),
+        _Entry(LineLoad, ("along", "moment"), _LINE_LOAD),
+        _Entry(_pressure, ("pressure",), {"on": PLACE, "pressure": DATUM}),
+        _Entry(SelfWeight, ("gravity",), {"on": PLACE, "gravity": NUMBER}),
+    ],
+}
+
+
+def entries_of(settings: Settings) -> Iterator[tuple[Callable[..., Part], Table]]:
+    """What makes each part of the lists, and its checked table."""
+    for name, kinds in _ENTRIES.items():
+        common: Types = {"name": str} | ({} if name == "regions" else {"case": str})
+        every = {key: types for kind in kinds for key, types in kind.keys.items()}
+        for number, given in enumerate(settings.get(name, []), 1):
+            where = f"entry {number} of [[{name}]]"
+            table = checked_table(where, given, {**common, **every})
+            kind = next((each for each in kinds if table.keys() >= set(each.needs)), None)
+            if kind is None:
+                choices = ", or ".join(" and ".join(each.needs) for each in kinds)
+                raise InputError(f"{where} needs {choices}")
+            if extra := table.keys() - {*common, *kind.keys}:
+                raise InputError(
+                    f"{where} has {' and '.join(kind.needs)}, so it takes no {min(extra)}"
+                )
+            yield kind.make, checked_table(where, table, {**common, **kind.keys})
+
+
+def parts_from(settings: Settings, point: Callable[[object, str], list[float]]) -> Iterator[Part]:
+    """All parts of a problem file but its edges. `point` reads coordinates."""
+    load = with_formulas(settings.get("load", {}))
+    if not is_zero(load.get("pressure", 0)):
+        yield Pressure(load["pressure"])
+    for name, value in with_formulas(load.get("regions", {})).items():
+        yield Pressure(
+            value if callable(value) else checked_number(f"the load on {name}", value), on=name
+        )
+    for each in load.get("points", []):
+        table = checked_table("a point load", each, {"at": list, "force": NUMBER})
+        if len(table) < 2:
+            raise InputError("a point load needs both keys, as in { at = [0.5, 0.5], force = 1 }")
+        yield PointLoad(point(table["at"], "point load"), table["force"])
+    for make, table in entries_of(settings):
+        table = with_formulas(table, but=_TEXTS)
+        table |= {key: figure_from(table[key]) for key in PLACES[1:] if key in table}
+        if not isinstance(table.get("at", ""), str | int):
+            table["at"] = point(table["at"], "support or load")
+        yield make(**table)
+    if "in_plane" in settings:
+        yield InPlane(**with_formulas(settings["in_plane"]))
+
+
+def material_from(table: Table) -> Material:
+    """The material of a table."""
+    if isinstance(table.get("rigidity"), dict):
+        keys = ("d11", "d22", "d12", "d66", "angle")
+        numbers = checked_table("the rigidity", table["rigidity"], dict.fromkeys(keys, NUMBER))
+        if missing := [key for key in keys[:4] if key not in numbers]:
+            raise InputError(f"an orthotropic rigidity needs {', '.join(missing)}")
+        table = table | {"rigidity": Orthotropic(**numbers)}
+    return Material(**with_formulas(table))
+
+
+def figure_from[T](given: T) -> T | Circle:
+    """A circle for a table, and anything else as it is."""
+    if not isinstance(given, dict):
+        return given
+    table = checked_table("a circle", given, {"centre": list, "center": list, "diameter": NUMBERS})
+    if len(table) != 2 or "diameter" not in table:
+        raise InputError("a circle needs both keys, as in { centre = [0, 0], diameter = 1 }")
+    return Circle(table.get("centre", table.get("center", ())), table["diameter"])

@@ -1,0 +1,121 @@
+"""Chooses the mesh that a run starts on: the user's, or one that follows the plate better."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+
+from hpdg_biharmonic.errors import InputError, NotFollowedError
+from hpdg_biharmonic.geometry.curves import Curve
+from hpdg_biharmonic.geometry.mesher import mesh_plan
+from hpdg_biharmonic.meshes import Mesh
+from hpdg_biharmonic.meshes.locate import locate
+from hpdg_biharmonic.parts import Material
+from hpdg_biharmonic.parts.data import as_expression, holds_any, moved_to, varies
+from hpdg_biharmonic.parts.places import Path, faces_along
+from hpdg_biharmonic.parts.regions import Crease
+from hpdg_biharmonic.problem.features import Feature
+from hpdg_biharmonic.problem.grounds import Ground
+from hpdg_biharmonic.problem.layout import Item
+from hpdg_biharmonic.problem.model import Design, Model
+
+# A mesh is replaced if some cell is this many times as long as it is high.
+_STRETCHED = 6
+# It is also replaced if it has more cells than this, and this many times those of the new one.
+_FEW_CELLS, _NEEDLESS = 200, 1.5
+
+
+class Mesher:
+    """The first meshes of a design.
+
+    Attributes:
+        design: The design, with a part for each line on which its material jumps.
+        features: Its data that vary, each with the number of its item, or None for the material.
+        model: The design on the user's mesh if that follows every part, and else on a new one.
+    """
+
+    def __init__(self, ground: Ground, design: Design) -> None:
+        self._ground, self._obstacle = ground, ground.obstacle
+        self.features = [] if design.exact is not None else list(self._features(design))
+        creases = [c for _, each in self.features if each.is_material for c in each.breaks]
+        if creases:
+            path = Path(creases, "the jump of the material")
+            design = replace(design, items=[Item(Crease(path), path), *design.items])
+            self.features = [(None if i is None else i + 1, each) for i, each in self.features]
+        self.design = design
+        if ground.repair is None:
+            self.model = self._meshed
+            return
+        try:
+            self.model = Model(design, ground.repair.mesh, ground.repair.doubt)
+        except NotFollowedError as error:
+            if self._obstacle:
+                raise InputError(
+                    f"{error}, and the plate cannot be meshed anew since {self._obstacle}; mesh it"
+                    " so that faces lie on that line, or give the plate as an outline"
+                ) from None
+            self.model = self._meshed
+
+    def best_model(self, *, is_free_to_choose: bool) -> Model:
+        """The model on a new mesh if that follows the jumps of the loads, or if it is cheaper."""
+        mesh = self.model.roots
+        if mesh.source is None or self._obstacle or self.design.exact is not None:
+            return self.model
+        try:
+            if not self.follows_breaks(mesh):
+                return self._meshed
+            if not is_free_to_choose:
+                return self.model
+            geometry, hits = mesh.geometry, locate(mesh, self.model.layout.points)
+            aspects = geometry.diameters**2 / abs(geometry.determinants)
+            if aspects.max() > _STRETCHED or (hits.on_faces.sum(axis=1) < 2).any():
+                return self._meshed
+            if mesh.num_cells > _FEW_CELLS and mesh.num_cells > _NEEDLESS * self._mesh.num_cells:
+                return self._meshed
+        except InputError:
+            pass  # The user's mesh still serves.
+        return self.model
+
+    def follows_breaks(self, mesh: Mesh) -> bool:
+        """Whether faces lie wherever a datum jumps or kinks along a line or an arc."""
+        try:
+            return not self._breaks or faces_along(mesh, self._breaks, "") is not None
+        except NotFollowedError:
+            return False
+
+    @cached_property
+    def _breaks(self) -> Sequence[Curve]:
+        return [curve for _, feature in self.features for curve in feature.breaks]
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        places = [place for _, place in self.design.items]
+        lines = [curve for place in places for curve in place.curves]
+        points = np.array([point for place in places for point in place.points]).reshape(-1, 2)
+        return mesh_plan(self._ground.comm, self._ground.rim, [*lines, *self._breaks], points)
+
+    @cached_property
+    def _meshed(self) -> Model:
+        return Model(self.design, self._mesh)
+
+    def _features(self, design: Design) -> Iterator[tuple[int | None, Feature]]:
+        sources = [(None, design.material.identity(), True)]
+        sources += [
+            (i, part.identity(), part.changed(Material()) != Material())  # type: ignore[misc]
+            for i, (part, _) in enumerate(design.items)
+        ]
+        ground, domain = self._ground, (self._ground.given or self._ground).domain
+        for number, values, is_material in sources:
+            for key, datum in values:
+                if callable(datum):
+                    name = f"the {key.replace('_', ' ')}"
+                    expression = moved_to(
+                        name, as_expression(name, datum, domain), design.domain, domain
+                    )
+                    if holds_any(expression, dolfinx.fem.Function):
+                        self._obstacle = "its data hold DOLFINx functions"
+                    elif varies(expression):
+                        rim = (lambda: ground.rim) if ground.dim == 2 else None
+                        yield number, Feature(expression, domain, rim, is_material)

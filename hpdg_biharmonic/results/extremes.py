@@ -1,0 +1,181 @@
+"""The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
+from hpdg_biharmonic.meshes.locate import Hits
+from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
+from hpdg_biharmonic.results.comparison import SAFETY, Comparison, Spots
+from hpdg_biharmonic.results.design import SCALARS, Derived
+from hpdg_biharmonic.results.readings import Tree
+from hpdg_biharmonic.solution import Solution
+from hpdg_biharmonic.solution.extremum import climb
+
+# By scalar: the kind of its extremes, and which are wanted.
+_BOTH, _MAX, _MIN = (1, -1), (1,), (-1,)
+WANTED = {
+    "deflection": ("deflection", _BOTH),
+    **dict.fromkeys(("mxx", "myy", "mxy"), ("peak moment", _BOTH)),
+    **dict.fromkeys(("m1", "wood_armer_bottom_x", "wood_armer_bottom_y"), ("peak moment", _MAX)),
+    **dict.fromkeys(("m2", "wood_armer_top_x", "wood_armer_top_y"), ("peak moment", _MIN)),
+    "von_mises": ("stress", _MAX),
+    "soil_pressure": ("pressure", _BOTH),
+}
+# A peak of the moments this close to a singular point, as a share of the plate, belongs to it.
+_REACH = 5e-3
+_DIVISIONS, _NEIGHBOURS, _RIVALS = 7, 14, 3
+
+
+class Peak(NamedTuple):
+    """The highest samples of a scalar times a sign.
+
+    Attributes:
+        name: The scalar.
+        sign: 1 for its maximum, and −1 for its minimum.
+        rivals: For each of its highest regular peaks, the samples to climb from, the best first.
+        singular_point: The singular point near which it rises higher than at those, if any.
+    """
+
+    name: str
+    sign: int
+    rivals: list[Ints]
+    singular_point: Floats | None
+
+
+class Survey:
+    """The fields of a solution on a lattice in every cell, and their peaks among those samples."""
+
+    def __init__(self, solution: Solution) -> None:
+        from scipy.spatial import KDTree
+
+        mesh, self.lattice = solution.mesh, solution.mesh.reference.lattice(_DIVISIONS)
+        rough = [
+            each.point for each in singularities(solution.level.model) if each.exponent <= NO_LIMIT
+        ]
+        self._rough = np.array(rough).reshape(-1, 2)
+        corners, sizes = solution.cell_vertices, mesh.geometry.diameters
+        reach = _REACH * np.sqrt(
+            abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex)
+        )
+        tree = KDTree(np.vstack([self._rough, corners[0, :1] + 1e3 * mesh.geometry.extent]))
+        distances, nearest = tree.query(corners)
+        closest = distances.argmin(axis=1, keepdims=True)
+        distances, nearest = (
+            np.take_along_axis(each, closest, 1)[:, 0] for each in (distances, nearest)
+        )
+        # The cells that touch a singular point say nothing, and their neighbours little.
+        touches, radii = distances < 0.3 * sizes, np.full(tree.n, reach)
+        np.maximum.at(radii, nearest[touches], 2.5 * sizes[touches])
+        self.cells = np.flatnonzero(~(distances + sizes < reach / 8))
+        self.points = mesh.cells[self.cells].points(self.lattice).reshape(-1, 2)
+        distances, self._nearest = tree.query(self.points)
+        self._is_near, self._is_void = (
+            distances < radii[self._nearest],
+            touches[self.cells].repeat(len(self.lattice)),
+        )
+        self._tree = KDTree(self.points, balanced_tree=False)
+        derived = Derived(
+            solution, lambda name: solution.fields.on_cells(name, self.cells, self.lattice)
+        )
+        self.peaks = [
+            self._peak(name, sign, sign * derived.scalar(name))
+            for name in derived.scalars
+            for sign in WANTED.get(name, ("", ()))[1]
+        ]
+
+    def _peak(self, name: str, sign: int, heights: Floats) -> Peak:
+        is_bounded, flat = SCALARS[name].field in ("deflection", "soil_pressure"), heights.ravel()
+        best = np.arange(len(heights)) * heights.shape[1] + heights.argmax(axis=1)
+        best = best[is_bounded | ~self._is_near[best]]
+        best = best[np.argsort(-flat[best], kind="stable")]
+        around = self._tree.query(self.points[best], min(_NEIGHBOURS, len(flat)))[1]
+        # Samples at one place in two cells differ by the jump between them, which is no slope.
+        is_apart = (
+            lengths_of(self.points[around] - self.points[best, None])
+            > 1e-9 * np.ptp(self.points, axis=0).max()
+        )
+        rise = np.where(is_apart, flat[around], -np.inf).max(axis=1, initial=-np.inf) - flat[best]
+        tops = np.flatnonzero(rise <= 1e-9 * abs(flat[best]))
+        tops = (
+            tops[flat[best[tops]] >= flat[best[tops[:1]]] - 0.03 * abs(flat[best[tops[:1]]])]
+            if len(tops)
+            else tops
+        )
+        rivals: list[Ints] = []
+        for top in tops:
+            if len(rivals) < _RIVALS and not any(
+                best[top] in around[other] for other in tops[tops < top][:20]
+            ):
+                samples = np.append(best[top], around[top])
+                rivals.append(
+                    samples[np.sort(np.unique(samples // heights.shape[1], return_index=True)[1])]
+                )
+        near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
+        highest = flat[rivals[0][0]] if rivals else -np.inf
+        if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
+            return Peak(name, sign, rivals, None)
+        return Peak(name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]])
+
+    @property
+    def moment_peaks(self) -> Floats:
+        """The places of the extreme moments that are not singular."""
+        regular = [p for p in self.peaks if p.rivals and p.singular_point is None]
+        return self.points[[p.rivals[0][0] for p in regular if WANTED[p.name][0] == "peak moment"]]
+
+
+def extremes(pair: Comparison) -> Tree:
+    """By scalar, the records "max" and "min"."""
+    survey, solution = Survey(pair.fine), pair.fine
+    rivals = [(peak, samples) for peak in survey.peaks for samples in peak.rivals]
+    owner = np.repeat(np.arange(len(rivals)), [len(samples) for _, samples in rivals])
+    rows, starts = np.divmod(
+        np.concatenate([samples for _, samples in rivals]), len(survey.lattice)
+    )
+    cells, signs = survey.cells[rows], np.array([peak.sign for peak, _ in rivals])
+    names = list(dict.fromkeys(peak.name for peak, _ in rivals))
+    columns = np.array([names.index(peak.name) for peak, _ in rivals])
+
+    def table(of: Solution, hits: Hits) -> Floats:
+        derived = Derived.at(of, hits)
+        return np.column_stack([derived.scalar(name) for name in names])
+
+    def height(searches: Ints, points: Floats) -> Floats:
+        values = table(solution, Hits.single(cells[searches], points))
+        return signs[owner[searches]] * values[np.arange(len(points)), columns[owner[searches]]]
+
+    best, heights = climb(
+        height, solution.mesh.reference, survey.lattice[starts], 0.7 / _DIVISIONS, 3e-5
+    )
+    winners = np.array(
+        [np.flatnonzero(owner == i)[heights[owner == i].argmax()] for i in range(len(rivals))]
+    )
+    points, heights = (
+        solution.mesh.cells[cells[winners]].points(best[winners, None])[:, 0],
+        heights[winners],
+    )
+    _, gaps = Spots(pair, points).compare(pair, table)
+
+    records: Tree = {}
+    for peak in survey.peaks:
+        own = np.array([i for i, (of, _) in enumerate(rivals) if of is peak], dtype=np.int64)
+        record: Tree = {}
+        if len(own):
+            top, gap = own[heights[own].argmax()], None
+            if gaps is not None:
+                # A lower peak may be the true one, as far as its own bar reaches.
+                gap = (gaps[own, columns[own]] - (heights[top] - heights[own]) / SAFETY).max()
+                gap = max(gap, 1e-8 * abs(heights[top]))
+            kind = WANTED[peak.name][0] if peak.singular_point is None else "lesser peak"
+            record = {
+                "value": pair.reading(kind, peak.sign * heights[top] + 0.0, gap, point=points[top]),
+                "point": points[top],
+            }
+        if peak.singular_point is not None:
+            elsewhere = {"elsewhere": record} if record else {}
+            record = {"value": None, "error": None, "point": peak.singular_point, **elsewhere}
+        if record:
+            record["singular"] = peak.singular_point is not None
+            records.setdefault(peak.name, {})["max" if peak.sign > 0 else "min"] = record
+    return records

@@ -1,0 +1,94 @@
+"""The factorised operator of a level, which solves for any loads."""
+
+from contextlib import ExitStack
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.parallel import one_blas_thread
+from hpdg_biharmonic.solution.corner_springs import CornerSprings, calibrated_springs
+from hpdg_biharmonic.solution.discretisation import Level
+from hpdg_biharmonic.solvers import Solver, System
+from hpdg_biharmonic.solvers.equation import Operator
+from hpdg_biharmonic.space import HpSpace
+
+
+class Answer(NamedTuple):
+    """A solution as a first guess and its correction, and whether that is small."""
+
+    guess: Floats
+    correction: Floats
+    is_polished: bool
+
+
+class Engine:
+    """The discontinuous scheme. Use it in a `with`. All is collective.
+
+    Args:
+        level: The forms and the space.
+        factors: Those of the load cases, for the first system.
+        eigenvalue: The value of that symbol in the matrix.
+
+    Attributes:
+        corners: The springs at nearly straight corners, if any.
+    """
+
+    def __init__(self, level: Level, factors: Floats, eigenvalue: float = 0) -> None:
+        self.level, self._eigenvalue, self._cleanup = level, eigenvalue, ExitStack()
+        self._first = factors
+        self.corners: CornerSprings | None = None
+
+    @staticmethod
+    def count_dofs(space: HpSpace) -> int:
+        """The number of unknowns."""
+        return space.num_dofs
+
+    @staticmethod
+    def check_refinement(*, changes_degrees: bool, hanging_nodes: bool) -> None:
+        """Raise an InputError for a way of refining that the scheme cannot follow."""
+
+    def __enter__(self) -> Self:
+        level = self.level
+        with ExitStack() as on_failure:
+            on_failure.push(self._cleanup)
+            self._cleanup.enter_context(one_blas_thread())
+            data = level.data(self._first, eigenvalue=self._eigenvalue)
+            self.operator = Operator(
+                level.discretisation.equation, level.space, data, level.springs
+            )
+            self._system = self.operator.system(data, level.rests(self._first))
+            self._factorise()
+            on_failure.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def solve(self, factors: Floats, *, polish: bool = False) -> Answer:
+        """The solution for a factor on each load case."""
+        system = self.system(factors)
+        if self.corners:
+            moments = self.corners.moments(np.add(*self._solver.solve(system)[:2]))
+            system = system.with_more(self.corners.functionals.spread(moments))
+        return Answer(*self._solver.solve(system, polish=polish))
+
+    def inverse(self, loads: Floats) -> Floats:
+        """The solution for a vector of loads, with the supports at rest."""
+        x = self._plain_inverse(loads)
+        return x + self.corners.moments(x) @ self.corners.responses if self.corners else x
+
+    def system(self, factors: Floats) -> System:
+        """The system for a factor on each load case."""
+        if np.array_equal(factors, self._first):
+            return self._system
+        data = self.level.data(factors, eigenvalue=self._eigenvalue)
+        return self.operator.system(data, self.level.rests(factors))
+
+    def _factorise(self) -> None:
+        self._solver = self._cleanup.enter_context(Solver(self._system))
+        if self.level.corrects_corners:
+            self.corners = calibrated_springs(self.level, self._plain_inverse)
+
+    def _plain_inverse(self, loads: Floats) -> Floats:
+        return np.add(*self._solver.solve(self._system.loaded_by(loads))[:2])
