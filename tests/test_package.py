@@ -9,19 +9,9 @@ import hpdg_biharmonic as hb
 
 # Each part imports only from itself and from those before it.
 LAYERS = [
-    *[
-        "moved",
-        "environment",
-        "errors",
-        "arrays",
-        "checks",
-        "parallel",
-        "formulation",
-        "meshes",
-        "domains",
-    ],
-    *["space", "assembly", "solvers", "problem", "benchmarks", "solution", "adaptivity"],
-    *["io", "plot", "cli"],
+    *["moved", "errors", "environment", "arrays", "checks", "parallel", "formulation", "meshes"],
+    *["domains", "geometry", "space", "assembly", "solvers", "parts", "problem", "benchmarks"],
+    *["solution", "results", "adaptivity", "io", "plot", "report", "cli"],
 ]
 
 

@@ -1,7 +1,7 @@
 """Weights the indicators by what the reported numbers need, and tells when they may be met.
 
 A deflection or a reaction errs like the square of the error in energy. A moment at a point errs
-like the indicator of its own cell over the cell's size. So the weighted η is that of the whole
+like the error on its own cell over the cell's size. So the weighted η is that of the whole
 plate, with more for the cells at each focus. Each check that fails corrects both.
 """
 
@@ -15,14 +15,17 @@ from hpdg_biharmonic.meshes.locate import search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT
 from hpdg_biharmonic.results.carried import shared_points
 from hpdg_biharmonic.results.extremes import Survey
+from hpdg_biharmonic.results.free_corners import corner_moments
 from hpdg_biharmonic.results.findings import Shortfall
 from hpdg_biharmonic.solution import Estimate
 from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.solution.family import Family
 
-# The first guess: the relative η is this many roots of the accuracy when a check passes, and the
-# bar of a moment is this many times η_K / h_K.
-_ENERGY, _MOMENT = 1.0, 0.5
+# The first guess: the relative error in energy is this many roots of the accuracy when a check
+# passes, and the bar of a moment is this many times p_K / h_K times the error on its cell.
+_ENERGY, _MOMENT = 0.55, 1.5
+# The foci count for at most this many times the rest, or the tolerance, so that both make headway.
+_MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 10
 # What a neighbour's indicator counts for at a focus.
 _SPILL = 0.1
 # After a check that fails, the next aims this much lower than it seems to need.
@@ -55,12 +58,13 @@ class Weighing:
     Attributes:
         weights: The factor on each η_K².
         tolerance: The weighted η, in the estimate's unit, at which to check.
-        score: The weighted η over that.
+        score: About how many times too wide the bars are.
     """
 
     def __init__(self, aim: Aim, family: Family, estimate: Estimate, probes: Floats) -> None:
         mesh = family.level.mesh
-        self._aim, self._mesh, self._plain = aim, mesh, corner_weights(family)
+        self._aim, self._mesh, self._plain = aim, mesh, error_weights(family)
+        self._degrees = family.level.space.degrees
         self._squares = self._plain * estimate.by_cell / (estimate.size or 1) ** 2
         foci = np.vstack(
             [aim.foci, np.pad(_first_foci(family, probes), ((0, 0), (0, 1)), constant_values=1)]
@@ -68,9 +72,19 @@ class Weighing:
         local = np.zeros(mesh.num_cells)
         for gain, reach in zip(foci[:, -1], self._reaches(foci[:, :-1]), strict=True):
             local[reach[0]] = np.maximum(local[reach[0]], gain * reach[1])
+        overall, focal = (
+            np.sqrt(self._squares.sum()) / aim.tolerance,
+            np.sqrt(self._squares @ local**2),
+        )
+        self.score, self.tolerance = float(np.hypot(overall, focal)), aim.tolerance * estimate.size
+        local *= min(max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE) / (focal or 1), 1)
         self.weights = self._plain * (1 + (aim.tolerance * local) ** 2)
-        self.tolerance = aim.tolerance * estimate.size
-        self.score = float(np.sqrt(self.weights @ estimate.by_cell)) / (self.tolerance or 1)
+
+    def slowed(self, decays: Floats) -> Floats:
+        """The decays at vertices for the weighted η. At a focus it takes one power of h off."""
+        least = np.full(len(decays), np.inf)
+        np.minimum.at(least, self._mesh.cells.vertices, (self.weights / self._plain)[:, None])
+        return decays - ((least > 4) & (decays > NO_LIMIT))
 
     def corrected(self, shortfalls: Sequence[Shortfall]) -> Aim:
         """The aim after a check in which some readings were too wide."""
@@ -107,12 +121,18 @@ class Weighing:
             mesh.dim if mesh.reference.is_simplex else 1
         )
         scales = _MOMENT / self._aim.accuracy * np.sqrt(size / mesh.geometry.diameters**mesh.dim)
+        scales *= self._degrees
         hits, reaches = search(mesh, points), []
         for point in range(len(points)):
             own = hits.cells[hits.points == point]
             cells = np.union1d(own, pairs[np.isin(pairs, own).any(axis=1)])
             reaches.append((cells, scales[cells] * np.where(np.isin(cells, own), 1, _SPILL)))
         return reaches
+
+
+def error_weights(family: Family) -> Floats:
+    """The factors from each η_K² to the squared error, as measured on slabs for p from 2 to 8."""
+    return corner_weights(family) / (10 * (family.level.space.degrees.clip(2.7) / 3) ** 5)
 
 
 def corner_weights(family: Family) -> Floats:
@@ -141,6 +161,7 @@ def _first_foci(family: Family, probes: Floats) -> Floats:
     if family.analysis.modes:
         return probes[:0]
     points = np.vstack([probes, shared_points(family.level.model).points])
+    points = np.delete(points, list(corner_moments(family.level.model, points)), axis=0)
     points = points[solution.exponents(points) > NO_LIMIT]
     if solution.mesh.dim != 2:
         return points

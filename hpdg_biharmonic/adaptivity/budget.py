@@ -61,7 +61,7 @@ def ring_degrees(cells: CellState, options: Options, levels: Ints, price: float)
     errors = options.eta2[rows, None, None] * rates ** (2 * depths)
     worth = errors * _RING_RATE ** (2 * (p - alpha)) / np.diff(_costs(cells))
     degrees[rows] = np.maximum((worth >= price).sum(axis=2), cells.degrees[rows, None] - 1)
-    return degrees.clip(2)
+    return degrees.clip(2 if cells.decays is None else 3)
 
 
 def _costs(cells: CellState) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpdg_biharmonic.adaptivity import floor, smoothness
-from hpdg_biharmonic.adaptivity.aim import corner_weights
+from hpdg_biharmonic.adaptivity.aim import error_weights
 from hpdg_biharmonic.adaptivity.grading import decays_by_vertex, graded_marks
 from hpdg_biharmonic.adaptivity.refinement import refine
 from hpdg_biharmonic.adaptivity.step import Step
@@ -49,15 +49,24 @@ def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
 def _richer(step: Step) -> tuple[Level, float]:
     """The richer level, and the share of the energy in singular cells that it cannot split."""
     level, mesh = step.family.level, step.family.level.mesh
-    decays = decays_by_vertex(level.sites, corrects_corners=True)
-    levels = np.zeros(len(decays), dtype=np.int64)
-    levels[smoothness.noted_vertices(step.lineage, mesh.cells.vertices)] = (
-        _BLIND_LEVELS if mesh.dim == 2 else 1
+    known = decays_by_vertex(level.sites)
+    decays, (vertices, rates) = (
+        np.zeros(len(known)),
+        smoothness.noted_vertices(step.lineage, mesh.cells.vertices),
+    )
+    decays[vertices] = (
+        np.maximum(-np.log2(rates.clip(0.1)), 1 / _BLIND_LEVELS) if mesh.dim == 2 else 1
     )
     for each in singularities(level.model):
         if each.vertex >= 0 and each.exponent <= NO_LIMIT:
-            levels[level.sites.first_vertices[each.vertex]] = _BLIND_LEVELS
-    levels[decays > 0] = np.ceil(1 / decays[decays > 0] - 1e-3).clip(1, _MOST_LEVELS)
+            decays[level.sites.first_vertices[each.vertex]] = 1 / _BLIND_LEVELS
+    # Where moments have a limit, they reach it one power of h more slowly than the energy.
+    decays = np.where(known > NO_LIMIT, 1.7 * (known - 1), np.where(known > 0, known, decays))
+    levels = (
+        np.ceil(1 / np.where(decays > 0, decays, np.inf) - 1e-3)
+        .clip(0, _MOST_LEVELS)
+        .astype(np.int64)
+    )
     for corner, _, depth in flat_corners(level.sites):
         vertex = level.sites.first_vertices[corner.vertex]
         levels[vertex] = max(3, LEAST_DEPTH + 6 - depth)
@@ -73,7 +82,7 @@ def _richer(step: Step) -> tuple[Level, float]:
     )
     room = floor.levels_left(level.model, mesh, step.estimate.spectra)
     fine, degrees, _ = refine(mesh, replace(marks, split=marks.split | is_capped), room, True)
-    squares = (corner_weights(step.family) * step.estimate.by_cell)[
+    squares = (error_weights(step.family) * step.estimate.by_cell)[
         (room < levels[mesh.cells.vertices].max(axis=1))
     ]
     blind = float(squares.sum()) / (step.estimate.size or 1) ** 2

@@ -10,17 +10,15 @@ from hpdg_biharmonic.problem.singularities import singularities
 from hpdg_biharmonic.problem.sites import Sites
 
 # Above this exponent, higher degrees serve a corner about as well as levels do.
-WORTH_GRADING = 1.6
+WORTH_GRADING = 1.9
 
 
-def decays_by_vertex(sites: Sites, *, corrects_corners: bool) -> Floats:
+def decays_by_vertex(sites: Sites) -> Floats:
     """The power of h at which the error falls at each vertex where it is known, and else zero."""
     decays = np.zeros(sites.mesh.cells.vertices.max() + 1)
     for each in singularities(sites.model):
         if each.vertex >= 0 and each.is_certain and each.exponent < WORTH_GRADING:
-            decays[sites.first_vertices[each.vertex]] = (
-                each.decay if corrects_corners else each.exponent
-            )
+            decays[sites.first_vertices[each.vertex]] = each.decay
     return decays
 
 

@@ -14,7 +14,8 @@ _UNKNOWN_P_RATE, _SPLIT_RATE = 0.45, 0.4
 # A vertex at which a level leaves more than this has infinite energy, as where data jump.
 _NO_DECAY = 0.97
 # Error at a singular vertex spreads over the domain, and η overstates it less than that of cells
-# of a high degree. So levels there, which are cheap anyway, are taken sooner.
+# of a high degree. So levels there, which are cheap anyway, are taken sooner, unless
+# the indicators come weighted for that.
 _VERTEX_PRIORITY = 10
 # Children of a rough cell lose a degree from p = 6, two from p = 9, and so on.
 _DEGREES_PER_DROP = 3
@@ -70,7 +71,7 @@ class HpGrading:
             rates=np.select(kinds, [level_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates),
             most=np.select(kinds, [self.max_levels, 1], raises),
             child_degrees=splits * child_degrees,
-            priorities=np.where(is_singular, _VERTEX_PRIORITY, 1),
+            priorities=np.where(is_singular & (cells.decays is None), _VERTEX_PRIORITY, 1),
         )
         steps, price = budget.cheapest_steps(cells, options, self._target(cells, eta2.sum()))
 

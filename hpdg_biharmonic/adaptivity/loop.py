@@ -162,7 +162,7 @@ class Loop:
             self.judge.tolerance(step) / estimate.unit if weighing is None else weighing.tolerance,
             step.lineage,
             weights,
-            decays_by_vertex(level.sites, corrects_corners=corrects) if corrects else None,
+            weighing and weighing.slowed(decays_by_vertex(level.sites)),
         )
         fine, degrees, lineage = refine(
             mesh, settings.strategy.mark(cells), room, self._hanging_nodes
@@ -174,7 +174,7 @@ class Loop:
 
     def _solved(self, level: Level, lineage: Lineage, before: Step | None, started: float) -> Step:
         self.announce("solving", level.space.num_dofs)
-        family = self._settings.analysis.solve(level)
+        family = self._settings.analysis.solve(level, polish=self._settings.accuracy is not None)
         estimate, past = Estimate(*family.members), before.history if before else []
         seconds = level.mesh.comm.bcast(perf_counter() - started) + (
             past[-1]["seconds"] if past else 0

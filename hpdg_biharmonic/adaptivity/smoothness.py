@@ -44,15 +44,14 @@ def read_notes(cells: CellState) -> Notes:
     return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1))
 
 
-def noted_vertices(lineage: Lineage, vertices: Ints) -> Ints:
-    """The vertices that the step before found singular, as far as cells still have them."""
+def noted_vertices(lineage: Lineage, vertices: Ints) -> tuple[Ints, Floats]:
+    """The vertices that the step before found singular, and the factor on η of a level there."""
     if lineage.notes.shape[1] != len(Notes._fields):
-        return vertices[:0, 0]
-    before = Notes(*lineage.notes.T).vertices.astype(int)
-    local = np.where(
-        lineage.levels == 0, before, np.where(lineage.kept_vertices == before, before, -1)
-    )
-    return vertices[local >= 0, local[local >= 0]]
+        return vertices[:0, 0], np.empty(0)
+    notes = Notes(*lineage.notes.T)
+    local = notes.vertices.astype(int)
+    rows = np.flatnonzero((local >= 0) & ((lineage.levels == 0) | (lineage.kept_vertices == local)))
+    return vertices[rows, local[rows]], notes.h_rates[rows]
 
 
 def spectral_rates(cells: CellState) -> Floats:

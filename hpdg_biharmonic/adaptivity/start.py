@@ -31,7 +31,7 @@ DATA_SHARE = 0.3
 _DOFS_PER_MODE = 50
 # A first degree above the lowest is chosen only as far as this many unknowns allow.
 _CHEAP_DOFS = {2: 60_000, 3: 6_000}
-_LEAST_RING_DEGREE = 3
+_LEAST_RING_DEGREE, _WORTH_GRADING_AT_ONCE = 3, 1.3
 
 
 def first_mesh(
@@ -91,11 +91,12 @@ def _graded(
 ) -> tuple[Mesh, Ints]:
     """With about the levels that each singular vertex will need, since h^(2λ) is its error."""
     model = discretisation.model
-    decays = decays_by_vertex(Sites(model, mesh), corrects_corners=True)
+    decays = decays_by_vertex(Sites(model, mesh))
+    decays[decays > _WORTH_GRADING_AT_ONCE] = 0
     if not decays.any():
         return mesh, degrees
     levels = np.zeros(len(decays), dtype=np.int64)
-    levels[decays > 0] = np.ceil(max(log2(1 / accuracy) - 5, 2) / (2 * decays[decays > 0])).clip(
+    levels[decays > 0] = np.ceil(max(log2(1 / accuracy) - 7.5, 2) / (2 * decays[decays > 0])).clip(
         2, 30
     )
     for each in singularities(model):

@@ -1,5 +1,6 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,11 @@ WANTED = {
     "von_mises": ("stress", _MAX),
     "soil_pressure": ("pressure", _BOTH),
 }
-# A peak of the moments this close to a singular point, as a share of the plate, belongs to it.
-_REACH = 5e-3
+# A peak of the moments belongs to a singular point if it is this close to it: as a share of the
+# plate's width, and of the way to the next such point.
+_REACH, _REACH_BETWEEN = 0.025, 0.1
+# An extreme below this share of the largest regular one does not govern, so no run waits for it.
+_GOVERNING = 0.25
 _DIVISIONS, _NEIGHBOURS, _RIVALS = 7, 14, 3
 
 
@@ -36,12 +40,14 @@ class Peak(NamedTuple):
         sign: 1 for its maximum, and −1 for its minimum.
         rivals: For each of its highest regular peaks, the samples to climb from, the best first.
         singular_point: The singular point near which it rises higher than at those, if any.
+        height: The height of its best regular sample.
     """
 
     name: str
     sign: int
     rivals: list[Ints]
     singular_point: Floats | None
+    height: float
 
 
 class Survey:
@@ -56,19 +62,18 @@ class Survey:
         ]
         self._rough = np.array(rough).reshape(-1, 2)
         corners, sizes = solution.cell_vertices, mesh.geometry.diameters
-        reach = _REACH * np.sqrt(
-            abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex)
-        )
+        width = np.sqrt(abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex))
         tree = KDTree(np.vstack([self._rough, corners[0, :1] + 1e3 * mesh.geometry.extent]))
+        reach = np.minimum(_REACH * width, _REACH_BETWEEN * tree.query(tree.data, 2)[0][:, 1])
         distances, nearest = tree.query(corners)
         closest = distances.argmin(axis=1, keepdims=True)
         distances, nearest = (
             np.take_along_axis(each, closest, 1)[:, 0] for each in (distances, nearest)
         )
         # The cells that touch a singular point say nothing, and their neighbours little.
-        touches, radii = distances < 0.3 * sizes, np.full(tree.n, reach)
+        touches, radii = distances < 0.3 * sizes, reach.copy()
         np.maximum.at(radii, nearest[touches], 2.5 * sizes[touches])
-        self.cells = np.flatnonzero(~(distances + sizes < reach / 8))
+        self.cells = np.flatnonzero(distances + sizes >= reach[nearest] / 8)
         self.points = mesh.cells[self.cells].points(self.lattice).reshape(-1, 2)
         distances, self._nearest = tree.query(self.points)
         self._is_near, self._is_void = (
@@ -115,14 +120,22 @@ class Survey:
         near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
         highest = flat[rivals[0][0]] if rivals else -np.inf
         if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
-            return Peak(name, sign, rivals, None)
-        return Peak(name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]])
+            return Peak(name, sign, rivals, None, highest)
+        return Peak(
+            name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]], highest
+        )
+
+    @cached_property
+    def governing(self) -> list[Peak]:
+        """The extreme moments that are regular, and not far below the largest of those."""
+        moments = [p for p in self.peaks if p.rivals and WANTED[p.name][0] == "peak moment"]
+        least = _GOVERNING * max((peak.height for peak in moments), default=0)
+        return [peak for peak in moments if peak.singular_point is None and peak.height >= least]
 
     @property
     def moment_peaks(self) -> Floats:
-        """The places of the extreme moments that are not singular."""
-        regular = [p for p in self.peaks if p.rivals and p.singular_point is None]
-        return self.points[[p.rivals[0][0] for p in regular if WANTED[p.name][0] == "peak moment"]]
+        """The places of those."""
+        return self.points[[peak.rivals[0][0] for peak in self.governing]]
 
 
 def extremes(pair: Comparison) -> Tree:
@@ -167,7 +180,9 @@ def extremes(pair: Comparison) -> Tree:
                 # A lower peak may be the true one, as far as its own bar reaches.
                 gap = (gaps[own, columns[own]] - (heights[top] - heights[own]) / SAFETY).max()
                 gap = max(gap, 1e-8 * abs(heights[top]))
-            kind = WANTED[peak.name][0] if peak.singular_point is None else "lesser peak"
+            kind = WANTED[peak.name][0]
+            if kind == "peak moment" and not any(peak is each for each in survey.governing):
+                kind = "lesser peak"
             record = {
                 "value": pair.reading(kind, peak.sign * heights[top] + 0.0, gap, point=points[top]),
                 "point": points[top],

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.meshes.locate import Hits
 from hpdg_biharmonic.problem.singularities import NO_LIMIT
 from hpdg_biharmonic.results.comparison import ACCIDENT, Comparison, Spots
 from hpdg_biharmonic.results.design import Derived, principal_angle
+from hpdg_biharmonic.results.free_corners import corner_moments
 from hpdg_biharmonic.results.line_forces import line_reactions
 from hpdg_biharmonic.results.readings import Tree
 from hpdg_biharmonic.solution import Solution
@@ -26,6 +28,13 @@ _FIELDS = {
 
 def probes(pair: Comparison, spots: Spots) -> Tree:
     """A record for each point."""
+    records = _records(pair, spots, None)
+    for row, from_slopes in corner_moments(pair.fine.level.model, spots.points).items():
+        (records[row],) = _records(pair, Spots(pair, spots.points[row, None]), from_slopes)
+    return records
+
+
+def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> Tree:
     exponents, points = pair.fine.exponents(spots.points), spots.points
     records: Tree = [{"point": point} for point in points]
     if not records:
@@ -33,7 +42,12 @@ def probes(pair: Comparison, spots: Spots) -> Tree:
     sampled: dict[tuple[int, int], Derived] = {}
 
     def derived(solution: Solution, hits: Hits) -> Derived:
-        return sampled.setdefault((id(solution), id(hits)), Derived.at(solution, hits))
+        def basic(name: str) -> Floats:
+            if name == "moments" and from_slopes is not None:
+                return np.inner(solution.fields.at("slopes", hits), from_slopes)
+            return solution.fields.at(name, hits)
+
+        return sampled.setdefault((id(solution), id(hits)), Derived(solution, basic))
 
     for name in [*list(_FIELDS)[:4], *derived(pair.fine, spots.hits).names]:
         key, kind, order = _FIELDS[name]
