@@ -120,7 +120,7 @@ class Weighing:
         size = abs(mesh.geometry.determinants).sum() / (
             mesh.dim if mesh.reference.is_simplex else 1
         )
-        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / mesh.geometry.diameters**mesh.dim)
+        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * abs(mesh.geometry.determinants)))
         scales *= self._degrees
         hits, reaches = search(mesh, points), []
         for point in range(len(points)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpdg_biharmonic.adaptivity import floor
 from hpdg_biharmonic.adaptivity.grading import decays_by_vertex, graded_marks
+from hpdg_biharmonic.adaptivity.layers import with_layers
 from hpdg_biharmonic.adaptivity.marking import smooth_degrees
 from hpdg_biharmonic.adaptivity.marks import Marks
 from hpdg_biharmonic.adaptivity.refinement import refine
@@ -52,6 +53,8 @@ def first_mesh(
             :2
         ]
 
+    if is_tailored and discretisation.plate.section and discretisation.plate.section.is_taut:
+        mesh = with_layers(model)
     degree = settings.degree
     if degree is None:
         degree = round(2.2 - 0.7 * log10(settings.accuracy or 1)) if is_tailored else LOWEST_DEGREE

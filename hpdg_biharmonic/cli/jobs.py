@@ -35,7 +35,11 @@ def job_from(arguments: Namespace, comm: MPI.Comm) -> Job:
     if getattr(arguments, "continuous", False):
         job.options.setdefault("strategy", "h")
         job.options["scheme"] = Scheme(continuous=True)
-    if not job.options.keys() & set(_TOLERANCES):
+    if job.options.keys() & set(_TOLERANCES):
+        return job
+    if arguments.command == "benchmark":  # These are about η, as in the paper.
+        job.options.update(rtol=DEFAULT_RTOL, bars=True)
+    else:
         is_static = job.options.get("analysis", "static") == "static"
         job.options.update(accuracy=DEFAULT_ACCURACY, rtol=DEFAULT_RTOL * is_static)
     return job

@@ -89,3 +89,8 @@ class Section:
     law: Law
     stiffness: Expr = 1
     tension: Expr = 0
+
+    @property
+    def is_taut(self) -> bool:
+        """Whether it may have boundary layers. On the thin cells of those, h is the thickness."""
+        return isinstance(self.tension, ufl.core.expr.Expr)

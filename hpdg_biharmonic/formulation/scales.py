@@ -46,6 +46,8 @@ class FaceScales:
         self.p = reduce(max_value, sides(degree))
         h, tension = reduce(min_value, sides(guarded)), reduce(max_value, sides(section.tension))
 
+        self.h = h if section.is_taut else self.h
+
         plus, minus = sides(section.stiffness)[0], sides(section.stiffness)[-1]
         self._weights = minus / (plus + minus), plus / (plus + minus)
         self.softer, self.against_moments = 2 * plus * self._weights[0], (plus + minus) / 2

@@ -60,6 +60,8 @@ class Setting:
         self.domain, self.section, self.p = domain, section, p
         self.dx, self.dS = ufl.dx(domain), ufl.dS(domain)
         self.n, self.h = ufl.FacetNormal(domain), ufl.CellDiameter(domain)
+        if section.is_taut and domain.geometric_dimension == 2:
+            self.h = ufl.min_value(self.h, 4 * ufl.CellVolume(domain) / self.h)
         self.M, self.Q = section.law.moment, section.law.shear
         constants = scheme.c_sigma, scheme.c_tau, scheme.shape_guard
         self.face = FaceScales(domain, section, p, *constants, two_sided=True)

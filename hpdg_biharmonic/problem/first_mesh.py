@@ -68,6 +68,8 @@ class Mesher:
                 return self._meshed
             if not is_free_to_choose:
                 return self.model
+            if self.model.layer_width and not mesh.reference.is_simplex:
+                return self._meshed
             geometry, hits = mesh.geometry, locate(mesh, self.model.layout.points)
             aspects = geometry.diameters**2 / abs(geometry.determinants)
             if aspects.max() > _STRETCHED or (hits.on_faces.sum(axis=1) < 2).any():

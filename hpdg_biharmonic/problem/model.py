@@ -33,6 +33,8 @@ POINTS, JOINTS, ENDS = 0, 1, 2
 # The fields that those sets and the cells give values to.
 _FIELDS = ("force", "unbalanced", "plus", "minus", "balance", "direction")
 _CELL_FIELDS = ("stiffness", "tension", "bearing")
+# A plate has boundary layers if it is this many times as wide as they are.
+_THIN_LAYER = 100
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,15 @@ class Model:
             return False
         principal = np.linalg.eigvalsh(np.nan_to_num(self.sample(self.in_plane)))
         return bool(principal.min() < -1e-12 * principal.max())
+
+    @cached_property
+    def layer_width(self) -> float | None:
+        """√(D/N), if tension confines the bending of a 2D plate to thin layers. Collective."""
+        if self.in_plane is None or self.roots.dim != 2:
+            return None
+        tension = np.linalg.eigvalsh(np.nan_to_num(self.sample(self.in_plane)))[..., -1]
+        steepest = np.sqrt(max((tension / self.sample(self.sections.rigidity)).max(), 0))
+        return float(1 / steepest) if steepest * self.roots.geometry.extent > _THIN_LAYER else None
 
     def freedom(self, *, is_stretched: bool) -> Freedom:
         """The rigid motions that are left, with the in-plane forces acting or not. Collective."""

@@ -1,5 +1,6 @@
 """A number with its error bar, and how it is printed and stored."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Decimal
@@ -56,7 +57,7 @@ class Reading:
 def with_bar(value: float, error: float | None) -> str:
     """A number with the digits that its bar supports. The bar grows to cover their rounding."""
     if error is None:
-        return _short(f"{value:.9e}")
+        return f"{value:.9e}"
     if error == 0:
         return _short(f"{value:.15g}")
     place = Decimal(error).adjusted()
@@ -109,4 +110,4 @@ def plain(tree: Tree) -> Tree:
 
 
 def _short(text: str) -> str:
-    return text.replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text).replace("e0", "")

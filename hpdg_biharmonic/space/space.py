@@ -102,7 +102,7 @@ class HpSpace:
 
 def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     """The degree of every cell, from one integer or from one per owned cell of the DOLFINx mesh."""
-    source, highest = mesh.source, MAX_DEGREE[mesh.dim]
+    source, highest = mesh.source if mesh.is_source else None, MAX_DEGREE[mesh.dim]
     owned = len(source.owned_roots) if source else 0
     given = np.asarray(degree)
     complaint = None
