@@ -14,7 +14,7 @@ problem = hb.Problem(
     poisson_ratio=0.3,
     point_loads=[((0.2, 0.05), 20)],
 )
-result = hb.adapt(problem, rtol=1e-4, verbose=True)
+result = hb.adapt(problem, accuracy=1e-4, verbose=True)
 
 largest = result.solution.largest_deflection()
 at_the_wall = result.solution.moments([[0, 0.06]])[0]

@@ -62,10 +62,10 @@ def test_asking_for_too_much_ends_at_round_off(strategy):
 
 
 def test_a_singularity_away_from_the_origin_ends_at_round_off():
-    """Cells cannot shrink below the spacing of floats at x = 1e6, so η cannot reach 1e-6."""
+    """Cells cannot shrink below the spacing of floats at x = 1e6, so η cannot reach 1e-9."""
     mesh = as_dolfinx(lshape_arrays("quadrilateral"), WORLD)
     mesh.geometry.x[:, :2] += 1e6
-    result = hb.adapt(hb.Problem(mesh, load=1), rtol=1e-6)
+    result = hb.adapt(hb.Problem(mesh, load=1), rtol=1e-9)
     assert result.stop_reason == "round-off"
     assert result.solution.integral() == pytest.approx(3.57857007e-3, rel=1e-6)
 

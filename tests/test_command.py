@@ -115,7 +115,7 @@ def test_resuming_on_more_ranks_after_an_interruption(tmp_path, stop):
 
 def test_without_opengl_the_files_are_still_written(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(display, "_working_window", lambda: "")
-    assert main(["benchmark", "lshape", "--rtol", "0.5", "--out", str(tmp_path)]) == 0
+    assert main(["benchmark", "cube", "--rtol", "5", "--out", str(tmp_path)]) == 0
     assert "apt-get install" in capsys.readouterr().err
     assert {"solution.vtu", "summary.json", "convergence.png"} <= {
         path.name for path in tmp_path.iterdir()

@@ -47,7 +47,7 @@ def test_the_readme_solve(tmp_path, opengl):
     assert (tmp_path / "plate.png").exists()
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("first_plate", 2), ("lshape", 5)])
+@pytest.mark.parametrize(("name", "pictures"), [("first_plate", 2), ("lshape", 5), ("chladni", 1)])
 def test_notebooks_show_their_pictures(monkeypatch, opengl, name, pictures):
     jupytext, nbclient = pytest.importorskip("jupytext"), pytest.importorskip("nbclient")
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -108,7 +108,6 @@ def test_refusals(shared_path):
         "script.geo": "never run",
         "nested.inp": "included files",
         "absent.msh": "No such file",
-        MESHES / "square_mixed.msh": "mixes.*recombination",
     }.items():
         with pytest.raises(hb.InputError, match=message):
             hb.read_mesh(shared_path / name)

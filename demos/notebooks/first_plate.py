@@ -18,7 +18,7 @@ edges = {
     lambda x: np.isclose(x[0], 1): hb.SimplySupported(),
 }
 steel = {"rigidity": hb.flexural_rigidity(210e9, 0.01, 0.3), "poisson_ratio": 0.3}
-result = hb.adapt(hb.Problem(mesh, 10e3, edges, **steel), rtol=1e-4)
+result = hb.adapt(hb.Problem(mesh, 10e3, edges, **steel), accuracy=1e-4)
 result
 
 # %% [markdown]
@@ -34,4 +34,4 @@ hb.plot.deflection(result)
 # The bending moment is negative at the wall and positive where the plate sags.
 
 # %%
-hb.plot.moments(result, "xx")
+hb.plot.plan(result, "mxx")

@@ -15,8 +15,8 @@ from hpdg_biharmonic.meshes.locate import search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT
 from hpdg_biharmonic.results.carried import shared_points
 from hpdg_biharmonic.results.extremes import Survey
-from hpdg_biharmonic.results.free_corners import corner_moments
 from hpdg_biharmonic.results.findings import Shortfall
+from hpdg_biharmonic.results.free_corners import corner_moments
 from hpdg_biharmonic.solution import Estimate
 from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.solution.family import Family
@@ -30,6 +30,8 @@ _MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 10
 _SPILL = 0.1
 # After a check that fails, the next aims this much lower than it seems to need.
 _MARGIN, _LONGEST_LEAP = 1.5, 300
+# A focus that fails again counts this many times more.
+_INSISTENCE = 3
 _LOCAL = ("moment", "design moment", "peak moment", "reaction")
 
 
@@ -70,7 +72,9 @@ class Weighing:
             [aim.foci, np.pad(_first_foci(family, probes), ((0, 0), (0, 1)), constant_values=1)]
         )
         local = np.zeros(mesh.num_cells)
-        for gain, reach in zip(foci[:, -1], self._reaches(foci[:, :-1]), strict=True):
+        for gain, reach in zip(
+            foci[:, -1], self._reaches(foci[:, :-1], len(aim.foci)), strict=True
+        ):
             local[reach[0]] = np.maximum(local[reach[0]], gain * reach[1])
         overall, focal = (
             np.sqrt(self._squares.sum()) / aim.tolerance,
@@ -98,11 +102,15 @@ class Weighing:
             (r.point, ratio) for r, ratio in failed if r.point is not None and r.kind in _LOCAL
         ]
         points = np.reshape([point for point, _ in local], (-1, self._mesh.dim))
-        for (point, ratio), (cells, reach) in zip(local, self._reaches(points), strict=True):
+        for (point, ratio), (cells, reach) in zip(
+            local, self._reaches(points, len(points)), strict=True
+        ):
             expected = np.sqrt(self._squares[cells] @ reach**2)
             gain = min(ratio / (expected or 1), _LONGEST_LEAP)
             is_same = lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
-            foci = np.vstack([foci[~is_same], [*point, max([gain, *foci[is_same, -1]])]])
+            foci = np.vstack(
+                [foci[~is_same], [*point, max([gain, *_INSISTENCE * foci[is_same, -1]])]]
+            )
         # The error at a focus may come from afar, so the rest must always give a little too.
         cut = max(
             ratio ** (0.25 if r.point is not None and r.kind in _LOCAL else 0.5)
@@ -114,18 +122,26 @@ class Weighing:
             foci,
         )
 
-    def _reaches(self, points: Floats) -> list[tuple[Floats, Floats]]:
-        """For each point some cells, and the share of the accuracy that their relative η_K takes."""
+    def _reaches(self, points: Floats, wide: int) -> list[tuple[Floats, Floats]]:
+        """For each point some cells, and the share of the accuracy that their relative η_K takes.
+
+        The first `wide` points also reach the rings of cells that are graded toward them.
+        """
         mesh, pairs = self._mesh, self._mesh.interior.cells
         size = abs(mesh.geometry.determinants).sum() / (
             mesh.dim if mesh.reference.is_simplex else 1
         )
-        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * abs(mesh.geometry.determinants)))
+        scales = (
+            _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * abs(mesh.geometry.determinants)))
+        )
         scales *= self._degrees
         hits, reaches = search(mesh, points), []
         for point in range(len(points)):
             own = hits.cells[hits.points == point]
             cells = np.union1d(own, pairs[np.isin(pairs, own).any(axis=1)])
+            if point < wide:
+                gaps = lengths_of(mesh.cells.nodes - points[point]).min(axis=1)
+                cells = np.union1d(cells, np.flatnonzero(gaps < mesh.geometry.diameters))
             reaches.append((cells, scales[cells] * np.where(np.isin(cells, own), 1, _SPILL)))
         return reaches
 

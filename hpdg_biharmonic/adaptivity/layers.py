@@ -24,11 +24,17 @@ _SHRINKAGE, _SMALLEST = 0.3, 4
 def with_layers(model: Model) -> Mesh:
     """The model's mesh, with thin cells if it has boundary layers. Collective."""
     mesh, width = model.roots, model.layer_width
-    if width is None or not mesh.reference.is_simplex or any(each.wedge for each in singularities(model)):
+    if (
+        width is None
+        or not mesh.reference.is_simplex
+        or any(each.wedge for each in singularities(model))
+    ):
         return mesh
     curves = curves_of(mesh, _lines(model, mesh))
     ends = np.array([curve.at(t) for curve in curves for t in (0, 1)])
-    is_end = lengths_of(vertex_points(mesh)[:, None] - ends).min(axis=1) < 1e-6 * mesh.geometry.extent
+    is_end = (
+        lengths_of(vertex_points(mesh)[:, None] - ends).min(axis=1) < 1e-6 * mesh.geometry.extent
+    )
     while True:
         # A polynomial follows a layer only along a face that bends by no more than its width.
         bulges = lengths_of(off_chord(face_points(mesh, np.linspace(0, 1, 3)))[:, :, 1])
@@ -39,7 +45,9 @@ def with_layers(model: Model) -> Mesh:
     mesh = _apart(mesh, np.flatnonzero(is_end), np.zeros(mesh.cells.face_tags.shape, dtype=bool))
     while True:
         edges, points = _outward(mesh, np.flatnonzero(is_end)), vertex_points(mesh)
-        edges = edges[_SHRINKAGE * lengths_of(np.diff(points[edges], axis=1)[:, 0]) > _SMALLEST * width]
+        edges = edges[
+            _SHRINKAGE * lengths_of(np.diff(points[edges], axis=1)[:, 0]) > _SMALLEST * width
+        ]
         if len(edges) == 0:
             break
         mesh = cut_edges(mesh, edges, np.full(len(edges), _SHRINKAGE))

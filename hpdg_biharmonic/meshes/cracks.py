@@ -10,8 +10,11 @@ from hpdg_biharmonic.meshes.locate import locate
 from hpdg_biharmonic.meshes.mesh import Mesh
 
 
-def check_joined(mesh: Mesh) -> bool:
-    """Whether the mesh has no cut. Warns of one, and raises an InputError for an overlap."""
+def check_joined(mesh: Mesh, *, is_strict: bool) -> bool:
+    """Whether the mesh has no cut. Warns of one, and raises an InputError for an overlap.
+
+    If strict, so it does for a hanging node whose neighbours are joined: that is never meant.
+    """
     middles, touching, covering = _face_middles(mesh)
     if len(places := middles[covering > 1]):
         raise InputError(
@@ -22,6 +25,8 @@ def check_joined(mesh: Mesh) -> bool:
         what = f"{len(places)} nodes coincide with others but are not merged"
     elif len(places := middles[touching > 1]):
         what = f"{len(places)} faces touch a cell whose nodes do not match theirs (a hanging node)"
+        if is_strict and mesh.dim == 2 and _is_pinched(mesh):
+            raise InputError(f"{what}, as at {format_point(places[0])}; join the cells there")
     else:
         return True
     warnings.warn(
@@ -31,6 +36,12 @@ def check_joined(mesh: Mesh) -> bool:
         stacklevel=3,
     )
     return False
+
+
+def _is_pinched(mesh: Mesh) -> bool:
+    cell, face = np.nonzero(mesh.cells.on_boundary)
+    ends = mesh.cells.vertices[cell[:, None], mesh.reference.faces[face]]
+    return bool(np.bincount(ends.ravel()).max() > 2)
 
 
 def _unmerged_nodes(mesh: Mesh) -> Floats:

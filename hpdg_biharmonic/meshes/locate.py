@@ -75,7 +75,7 @@ def points_inside(
     """
     array = as_points(points, mesh.dim, what)
     for row in np.setdiff1d(np.arange(len(array)), search(mesh, array).points):
-        foot, distance = _onto_boundary(mesh, array[row])
+        foot, distance, *_ = _onto_boundary(mesh, array[row])
         is_far = distance > slack + typed_rounding(array[row], mesh.geometry.extent)
         if is_far and not (given and len(search(given, array[row, None]).points)):
             raise _outside(mesh, array[row], what)
@@ -92,8 +92,15 @@ def typed_rounding(point: Floats, size: float) -> float:
 def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
     """The cells that hold each point. `what` names the points if one lies outside."""
     hits = search(mesh, points)
-    for row in np.setdiff1d(np.arange(len(points)), hits.points)[:1]:
-        raise _outside(mesh, points[row], what)
+    for row in np.setdiff1d(np.arange(len(points)), hits.points):
+        # Newton's method can miss a point near a vertex with an angle of 180° on a curved edge.
+        _, distance, cell, at = _onto_boundary(mesh, points[row])
+        if distance > BOUNDARY_SLACK * mesh.geometry.extent:
+            raise _outside(mesh, points[row], what)
+        more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
+        place = np.searchsorted(hits.points, row)
+        pairs = zip(vars(hits).values(), more, strict=True)
+        hits = Hits(*(np.insert(old, place, new, axis=0) for old, new in pairs))
     return hits
 
 
@@ -121,8 +128,8 @@ def _outside(mesh: Mesh, point: Floats, what: str) -> InputError:
     return InputError(f"the {what} {format_point(point)} is outside the plate, by {distance:.3g}")
 
 
-def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float]:
-    """The nearest point of the boundary, by Gauss–Newton on every face, and its distance."""
+def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float, int, Floats]:
+    """The nearest point of the boundary, its distance, its cell and its coordinates there."""
     faces, geometry = mesh.boundary, mesh.geometry
     cells, corners = faces.cells[:, 0], placement_corners(faces.placements[:, 0], mesh.dim)
     edges, target = corners[:, 1:] - corners[:, :1], (point - mesh.cells.nodes[cells, :1])
@@ -134,8 +141,9 @@ def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float]:
             on_face + (target - mapped[0]) @ np.linalg.pinv(tangents)
         )
     misses = (geometry.mapped(cells, corners[:, :1] + on_face @ edges)[0] - target)[:, 0]
-    best = misses[np.hypot.reduce(misses, axis=1).argmin()]
-    return point + best, float(np.hypot.reduce(best))
+    best = np.hypot.reduce(misses, axis=1).argmin()
+    at = (corners[:, :1] + on_face @ edges)[best, 0]
+    return point + misses[best], float(np.hypot.reduce(misses[best])), int(cells[best]), at
 
 
 def _candidates(mesh: Mesh, points: Floats, slack: float) -> tuple[Ints, Ints]:

@@ -210,10 +210,10 @@ class MeshGround(Ground):
     given: Mesh
     repair: Repair
 
-    def __init__(self, file: MeshFile, curved: bool | None) -> None:
+    def __init__(self, file: MeshFile, curved: bool | None, *, is_read: bool) -> None:
         self._file, self.given = file, from_dolfinx(file.mesh)
         self.comm, self.dim, self.domain = self.given.comm, self.given.dim, file.mesh.ufl_domain()
-        is_cut = not check_joined(self.given)
+        is_cut = not check_joined(self.given, is_strict=is_read)
         self.repair = repaired(self.given, curved)
         if self.dim == 3:
             self.obstacle = "it is a solid"

@@ -195,7 +195,9 @@ def _ground(
             )
         return OutlineGround(mesh, comm or MPI.COMM_WORLD)
     return MeshGround(
-        mesh if isinstance(mesh, MeshFile) else MeshFile(mesh, facet_tags, cell_tags), curved
+        mesh if isinstance(mesh, MeshFile) else MeshFile(mesh, facet_tags, cell_tags),
+        curved,
+        is_read=isinstance(mesh, MeshFile),
     )
 
 

@@ -54,10 +54,20 @@ def reactions(pair: Comparison) -> Tree:
             "reaction", fine[rows].sum() * (not is_idle), gap, has_limit=has_limit, point=point
         )
 
+    def leak(name: str) -> Floats | None:
+        """The point at which a support's error is its neighbour's gain, if there is one."""
+        if gaps is None or not joints:
+            return None
+        own = gaps[slots[name]].sum()
+        others = [sum(gaps[slots[n]].sum() for n in {*each} - {name}) for each in joints]
+        misses = np.where([name in each for each in joints], abs(own + np.array(others)), np.inf)
+        return shared.points[misses.argmin()] if misses.min() < abs(own) / 2 else None
+
     records: Tree = {}
     for name, rows in slots.items():
         point = shared.points[names.index(name)] if name in names else None
-        record = records[name] = {"force": force(rows, point, has_limit=name not in cluster_of)}
+        weakest = leak(name) if point is None else point
+        record = records[name] = {"force": force(rows, weakest, has_limit=name not in cluster_of)}
         if point is not None:
             record |= {"point": point, "between": joints[names.index(name)]}
         if name in cluster_of:

@@ -1,0 +1,133 @@
+"""Plates on which a plain adaptive run goes wrong: the bars must hold there too."""
+
+import numpy as np
+import pytest
+import ufl
+from helpers import CLAMPED_CENTRE, MESHES, WORLD, box
+
+import hpdg_biharmonic as hb
+from hpdg_biharmonic.domains import as_dolfinx, box_arrays
+from hpdg_biharmonic.results.readings import with_bar
+
+SUPPORTED_DISC = 5.3 / 1.3 / 64
+
+
+def probed(problem, *points, accuracy=1e-4):
+    result = hb.adapt(problem, accuracy=accuracy, probes=points)
+    assert result.converged, result
+    return result.findings["probes"]
+
+
+def polygon(corners, centre=(0, 0)):
+    """A fan of straight triangles."""
+    ring = np.arange(1, len(corners) + 1)
+    cells = np.column_stack([0 * ring, ring, np.roll(ring, -1)])
+    reference = box_arrays("triangle", [1, 1], [1, 1])[0]
+    return as_dolfinx((reference, np.vstack([centre, corners]), cells), WORLD)
+
+
+def navier(coefficient, point, terms=1500):
+    m, n = np.meshgrid(*[np.pi * np.arange(1, terms)] * 2)
+    waves = np.sin(m * point[0]) * np.sin(n * point[1])
+    return np.sum(4 * coefficient(m, n) * waves / (m**2 + n**2) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_printed_digits_cover_the_bar(seed):
+    rng = np.random.default_rng(seed)
+    value, error = rng.normal() * 10 ** rng.uniform(-9, 9), 10 ** rng.uniform(-12, 3)
+    shown, bar = map(float, with_bar(value, max(error, abs(value) * 1e-12)).split(" ± "))
+    assert abs(shown - value) + error <= bar * 1.001
+
+
+@pytest.mark.ranks(n=3)
+@pytest.mark.parametrize("pressure", [1e-200, 1, 1e200])
+def test_scale_never_matters(pressure):
+    (centre,) = probed(hb.Problem(box(), pressure), [0.5, 0.5])
+    assert centre["value"].holds(CLAMPED_CENTRE * pressure)
+    assert centre["value"].error < 1e-4 * CLAMPED_CENTRE * pressure
+
+
+def test_a_small_patch_in_an_expression_is_not_lost():
+    def patch(x):
+        return ufl.conditional(ufl.And(abs(x[0] - 0.31) < 0.004, abs(x[1] - 0.57) < 0.004), 1, 0)
+
+    def coefficient(m, n):
+        return (
+            4 * np.sin(0.31 * m) * np.sin(0.004 * m) * np.sin(0.57 * n) * np.sin(0.004 * n) / m / n
+        )
+
+    (found,) = probed(hb.Problem(box(), patch, hb.SimplySupported()), [0.5, 0.5])
+    assert found["value"].holds(navier(coefficient, [0.5, 0.5]))
+
+
+def test_a_narrow_peak_is_not_lost():
+    def peak(x):
+        return ufl.exp(-((x[0] - 0.31) ** 2 + (x[1] - 0.57) ** 2) / 0.002**2)
+
+    def coefficient(m, n):
+        spread = np.pi * 0.002**2 * np.exp(-(m**2 + n**2) * 0.002**2 / 4)
+        return spread * np.sin(0.31 * m) * np.sin(0.57 * n)
+
+    (found,) = probed(hb.Problem(box(), peak, hb.SimplySupported()), [0.5, 0.5], accuracy=1e-3)
+    assert found["value"].holds(navier(coefficient, [0.5, 0.5]))
+
+
+@pytest.mark.ranks(n=2)
+@pytest.mark.parametrize("name", ["disc_quadratic.msh", "disc_quads.msh"])
+def test_arcs_are_recognised(name):
+    problem = hb.Problem(hb.read_mesh(MESHES / name), 1, hb.SimplySupported(), poisson_ratio=0.3)
+    centre, rim = probed(problem, [0, 0], [0.7071068, 0.7071068])
+    assert centre["value"].holds(SUPPORTED_DISC)
+    assert centre["moments"][0, 0].holds(3.3 / 16)
+    assert rim["value"].holds(0)
+
+
+def test_a_polygon_that_looks_like_a_curve():
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    mesh = polygon(np.column_stack([np.cos(angles), np.sin(angles)]))
+    with pytest.warns(hb.PlateWarning, match="Babuška"):
+        hb.Problem(mesh, 1, hb.SimplySupported())
+    disc = hb.Problem(mesh, 1, hb.SimplySupported(), poisson_ratio=0.3, curved=True)
+    assert probed(disc, [0, 0])[0]["value"].holds(SUPPORTED_DISC)
+
+
+def test_a_nearly_straight_supported_corner():
+    """On a convex polygon, supported edges make two Poisson problems. A kink of 0.1° hardly
+    changes those, so the plate deflects like the square, whatever Poisson's ratio."""
+    outline = hb.Outline([[0, 0], [0.5, -4e-4], [1, 0], [1, 1], [0, 1]])
+    problem = hb.Problem(outline, 1, hb.SimplySupported(), poisson_ratio=0.3)
+    (centre,) = probed(problem, [0.5, 0.5])
+    assert 1 < centre["value"].value / 4.06235266e-3 < 1.001
+
+
+def test_a_slanted_edge_saved_with_six_digits_has_no_corners():
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]]) @ [[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]]
+    mesh = box("triangle", 5, move=lambda x: np.round(x @ turn, 6))
+    (centre,) = probed(hb.Problem(mesh, 1, hb.SimplySupported()), [0.5, 0.5] @ turn)
+    assert centre["value"].value == pytest.approx(4.06235266e-3, rel=2e-5)
+
+
+def test_a_moment_with_no_limit_is_marked():
+    problem = hb.Problem(box(), 0, point_loads=[((0.5, 0.5), 1)])
+    result = hb.adapt(problem, accuracy=1e-3, probes=[[0.5, 0.5]])
+    (under,) = result.findings["probes"]
+    assert under["value"].holds(5.612024e-3)
+    assert repr(under["moments"]) == "no limit"
+
+
+def test_stretched_cells_cost_little():
+    strip = hb.Problem(box(size=[40, 1]), 1, hb.Clamped())
+    result = hb.adapt(strip, accuracy=1e-4, probes=[[20, 0.5]])
+    assert result.findings["probes"][0]["value"].holds(1 / 384)
+    assert result.solution.num_dofs < 20_000
+
+
+def test_bars_in_3d():
+    def load(x):
+        return 9 * np.pi**4 * ufl.sin(np.pi * x[0]) * ufl.sin(np.pi * x[1]) * ufl.sin(np.pi * x[2])
+
+    problem = hb.Problem(box("hexahedron"), load, hb.SimplySupported())
+    (found,) = probed(problem, [0.25, 0.5, 0.5], accuracy=1e-2)
+    assert found["value"].holds(0.5**0.5)
+    assert found["moments"][0, 0].holds(np.pi**2 * 0.5**0.5)
