@@ -6,6 +6,8 @@ from math import inf, isfinite
 from numbers import Real
 from unicodedata import normalize
 
+import numpy as np
+
 from hpdg_biharmonic.errors import InputError
 
 # Limits far above real use. Within them no product of the scheme overflows.
@@ -41,7 +43,7 @@ def stiffness(name: str, value: object) -> float:
     return checked_number(name, value, "zero, positive or inf", lambda x: x >= 0)
 
 
-def within_limit(name: str, value: float, limit: float) -> None:
+def within_limit(name: str, value: float | np.floating, limit: float) -> None:
     """Raise an InputError if a count or a size is above a limit."""
     if value > limit:
         raise InputError(f"{name} is {value:.6g}, above the limit of {limit:.6g}")
@@ -77,5 +79,5 @@ def check_first_dofs(dofs: float, max_dofs: float) -> None:
     if dofs > max(10 * max_dofs, 100_000):
         raise InputError(
             f"the first mesh would have {dofs:.3g} unknowns, far above the limit max_dofs ="
-            f" {max_dofs:g}; start from a coarser mesh, which is refined as needed, or raise the limit"
+            f" {max_dofs:g}; start from a coarser mesh, or raise the limit"
         )

@@ -1,6 +1,7 @@
 """Checks that DOLFINx, PETSc and MPI are the ones that the package needs."""
 
 import os
+import re
 import warnings
 
 
@@ -11,7 +12,7 @@ def check_environment() -> None:
     try:
         from mpi4py import MPI
 
-        import dolfinx  # noqa: F401
+        import dolfinx
         from petsc4py import PETSc
     except ImportError as error:
         raise ImportError(
@@ -21,6 +22,10 @@ def check_environment() -> None:
         ) from error
     import numpy as np
 
+    if tuple(map(int, re.findall(r"\d+", dolfinx.__version__)[:2])) < (0, 11):
+        raise ImportError(f"hpdg_biharmonic needs DOLFINx 0.11 or later, not {dolfinx.__version__}")
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        raise ImportError("hpdg_biharmonic needs a PETSc with MUMPS (configure: --download-mumps)")
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise ImportError(
             f"PETSc was built for {np.dtype(PETSc.ScalarType).name} scalars, but hpdg_biharmonic"

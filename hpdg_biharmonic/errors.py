@@ -46,7 +46,7 @@ class PlateWarning(UserWarning):
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
-    """A list that holds the messages of the warnings given meanwhile, which then go on their way."""
+    """A list of the messages of the warnings given meanwhile, which then go on their way."""
     messages: list[str] = []
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -112,7 +112,8 @@ def test_gmsh_variants(tmp_path, old, new, cause):
     head, tail = (head, re.sub(old, new, tail)) if cause else (head.replace(old, new), tail)
     (tmp_path / "m.msh").write_text(head + mark + tail, "utf-8")
     if cause is None:
-        return assert_is_the_square(tmp_path / "m.msh")
+        assert_is_the_square(tmp_path / "m.msh")
+        return
     with pytest.raises(hb.InputError, match=cause):
         hb.Problem(hb.read_mesh(tmp_path / "m.msh"), 1, {"left": hb.Clamped()})
 

@@ -128,8 +128,19 @@ def adaptive_steps(
     yielded first.
     """
     settings = Settings(
-        *(_analysis(analysis, modes, resume), strategy_of(strategy), degree, scheme, hanging_nodes),
-        *(rtol, atol, accuracy, max_dofs, errors, probes, sections or {}, goals or {}),
+        _analysis(analysis, modes, resume),
+        strategy_of(strategy),
+        degree,
+        scheme,
+        hanging_nodes,
+        rtol,
+        atol,
+        accuracy,
+        max_dofs,
+        errors,
+        probes,
+        sections or {},
+        goals or {},
     )
     return Loop(problem, settings, resume).steps()
 

@@ -90,7 +90,7 @@ class HpGrading:
 
 
 def _shared_around_vertices(cells: CellState, vertices: Ints) -> Floats:
-    """The weighted η_K², averaged around each singular vertex so that its cells are graded alike."""
+    """The weighted η_K², averaged around each singular vertex to grade its cells alike."""
     eta2, rows = cells.weights * cells.indicators, np.flatnonzero(vertices >= 0)
     patch = cells.vertices[rows, vertices[rows]]
     eta2[rows] = np.bincount(patch, eta2[rows])[patch] / np.bincount(patch)[patch]

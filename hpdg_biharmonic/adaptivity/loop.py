@@ -162,7 +162,7 @@ class Loop:
             self.judge.tolerance(step) / estimate.unit if weighing is None else weighing.tolerance,
             step.lineage,
             weights,
-            weighing and weighing.slowed(decays_by_vertex(level.sites)),
+            weighing.slowed(decays_by_vertex(level.sites)) if weighing else None,
         )
         fine, degrees, lineage = refine(
             mesh, settings.strategy.mark(cells), room, self._hanging_nodes

@@ -79,9 +79,7 @@ class Result:
         """What the run did to the problem's first mesh, in words."""
         if self.solution.level.model.roots.source or not self.solution.problem.model.roots.source:
             return ()
-        return (
-            "the run started on a coarse mesh of its own, which suits the plate and its loads better",
-        )
+        return ("the run started on a coarse mesh of its own, which suits the plate better",)
 
     @property
     def verdict(self) -> str:

@@ -84,7 +84,8 @@ def first_mesh(
             break
         mesh, degrees = finer
     if dofs(degrees) > settings.most_dofs:
-        message = f"the first mesh has {dofs(degrees)} unknowns, more than max_dofs = {settings.most_dofs:g}"
+        message = f"the first mesh has {dofs(degrees)} unknowns, more than max_dofs"
+        message += f" = {settings.most_dofs:g}"
         warnings.warn(f"{message}; it is solved, but not refined", PlateWarning, stacklevel=2)
     return mesh, degrees
 

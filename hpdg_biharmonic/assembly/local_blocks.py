@@ -78,7 +78,7 @@ def _coefficients(kernel: Kernel, batch: Batch, orders: tuple[int, ...]) -> Floa
     The terms of the test function come first, and then those of the trial function.
     """
     values, terms = batch.run(kernel.program), kernel.terms[-1] + 1
-    points = max(len(value) if np.ndim(value) else 1 for value in values)
+    points = max(len(np.atleast_1d(value)) for value in values)
     indices = multi_indices(batch.space.mesh.dim, orders)
     in_space = np.zeros((len(batch.entities), points, 2 * terms, len(indices)))
     in_frame = np.empty((len(batch.sides), *in_space.shape))

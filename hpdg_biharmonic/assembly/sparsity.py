@@ -48,6 +48,25 @@ class BlockMatrix:
         row_starts = self._starts[positions] + self._strides[positions] * np.arange(height)[:, None]
         np.add.at(self._values, (row_starts + np.arange(width)).ravel(), blocks.ravel())
 
+    def transform(self, owned: Floats) -> None:
+        """Make each block T_row A T_columnᵀ, given the padded T of each owned cell. Collective."""
+        space, sizes, width = self.space, self.space.sizes, owned.shape[1]
+        cells = distinct(self._columns)
+        matrices, dofs = np.empty((len(cells), width, width)), space.local_dofs(cells, width)
+        is_real = np.arange(width) < sizes[space.owned_cells, None]
+        for column in range(width):
+            matrices[..., column] = space.with_ghosts(owned[..., column][is_real])[dofs]
+        for shape, blocks in groups(sizes[self._rows] * (width + 1) + sizes[self._columns]):
+            m, n = divmod(shape, width + 1)
+            for some in np.array_split(blocks, len(blocks) * m * n // 500_000 + 1):
+                starts = self._starts[some, None] + self._strides[some, None] * np.arange(m)
+                entries = starts[..., None] + np.arange(n)
+                left, right = (
+                    matrices[np.searchsorted(cells, each[some]), :size, :size]
+                    for each, size in ((self._rows, m), (self._columns, n))
+                )
+                self._values[entries] = left @ self._values[entries] @ right.mT
+
     def non_finite_cells(self) -> Ints:
         """The first cell with NaN or infinity in its rows, if there is one."""
         if np.isfinite(self._values.sum()):

@@ -96,7 +96,8 @@ def _add_plate(parser: argparse.ArgumentParser) -> None:
         type=_edge,
         action="append",
         metavar="NAME=CONDITION",
-        help="clamped, simply-supported, sliding or free; the others are free. Without it all are clamped",
+        help="clamped, simply-supported, sliding or free; the others are free."
+        " Without it all are clamped",
     )
     add(
         "--curved",
@@ -112,7 +113,8 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
         "--accuracy",
         type=float,
         metavar="A",
-        help="stop when every error bar is this share of its scale; with no tolerance, at 1e-5 or at --rtol 1e-4, whichever comes first",
+        help="stop when every error bar is this share of its scale; with no tolerance,"
+        " at 1e-5 or at --rtol 1e-4, whichever comes first",
     )
     add("--rtol", type=float, metavar="R", help="stop at eta <= R times the Hessian's norm")
     add(

@@ -4,7 +4,7 @@ import csv
 import json
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from io import StringIO
 from pathlib import Path
@@ -37,7 +37,7 @@ _FINAL = [
     *(f"{stem}.png" for stem in _STEMS.values()),
     *(f"{stem}.csv" for stem in (*STATIC_TABLES, "modes")),
 ]
-_SOLIDS = {
+_SOLIDS: dict[str, Callable] = {
     "deflection": plot.deflection,
     "mxx": plot.moments,
     "degrees": plot.degrees,
@@ -110,7 +110,7 @@ class OutputFolder:
             self._lock = os.open(self._folder, os.O_RDONLY)
         except OSError as error:
             raise InputError(f"cannot write {self._folder}: {error.strerror}") from None
-        # The system drops the lock when the process ends, however it does. Some file systems have none.
+        # The system drops the lock when the process ends. Some file systems have none.
         with suppress(OSError):
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

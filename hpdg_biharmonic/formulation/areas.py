@@ -25,7 +25,7 @@ class Bedding(Terms):
         return self.modulus * self.rest * v * s.dx
 
     def resistance(self, u: Expr) -> Expr:
-        """k (u − rest)."""
+        """The pressure k (u − rest)."""
         return self.modulus * (u - self.rest)
 
 

@@ -61,7 +61,7 @@ class FaceScales:
         return self._weights[0] * restricted(force, "+") + self._weights[1] * restricted(force, "-")
 
     def dual_mean(self, trace: Expr) -> Expr:
-        """The mean of a deflection for which [a b] = {a}[b] + [a] dual_mean(b)."""
+        """The mean of a deflection for which [a b] = {a}[b] + [a] times this of b."""
         return self._weights[1] * restricted(trace, "+") + self._weights[0] * restricted(trace, "-")
 
 

@@ -50,7 +50,7 @@ def repaired(mesh: Mesh, curved: bool | None) -> Repair:
     shapes = off_chord(face_points(mesh, STATIONS))
     chords = np.diff(mesh.cells.offsets[:, mesh.reference.faces], axis=2)
     is_bent = abs(cross(shapes, chords)).max(axis=2) > slack * lengths_of(chords[:, :, 0])
-    runs = []
+    runs: list = []
     for chain in chains_of(mesh, mesh.cells.on_boundary | is_bent):
         bent_faces = is_bent.ravel()[chain.faces]
         if curved and mesh.cells.order == 1:

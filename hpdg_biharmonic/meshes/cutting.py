@@ -12,7 +12,7 @@ type _Corner = tuple[int, Floats]
 
 
 def cut_edges(mesh: Mesh, edges: Ints, shares: Floats) -> Mesh:
-    """The mesh with a new vertex on each of some edges, at a share of the way from its first end."""
+    """The mesh with a new vertex on some edges, at a share of the way from its first end."""
     if len(edges) == 0:
         return mesh
     # Only a dyadic point is known exactly to lie on its face.

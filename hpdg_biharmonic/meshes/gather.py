@@ -96,7 +96,7 @@ def gather_tags(source: Source, tags: dolfinx.mesh.MeshTags, dim: int) -> Ints:
     topology, comm = source.mesh.topology, source.mesh.comm
     if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
         raise InputError(f"expected DOLFINx MeshTags on entities of dimension {dim}")
-    if tags.topology is not topology._cpp_object:
+    if tags.topology is not topology._cpp_object:  # noqa: SLF001
         raise InputError("the tags belong to another mesh")
     topology.create_connectivity(topology.dim, dim)
     entity_map = topology.index_map(dim)

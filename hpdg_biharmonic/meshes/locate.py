@@ -100,7 +100,7 @@ def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
         more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
         place = np.searchsorted(hits.points, row)
         pairs = zip(vars(hits).values(), more, strict=True)
-        hits = Hits(*(np.insert(old, place, new, axis=0) for old, new in pairs))
+        hits = Hits(*(np.insert(old, place, np.array(new), axis=0) for old, new in pairs))
     return hits
 
 

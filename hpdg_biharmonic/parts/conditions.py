@@ -60,7 +60,7 @@ class Free(Condition):
 
 @dataclass(frozen=True)
 class Elastic(Condition):
-    """An edge on springs, whose energy per length is (k (w − value)² + k_r (∂w/∂n − slope)²) / 2."""
+    """Springs, with the energy per length (k (w − value)² + k_r (∂w/∂n − slope)²) / 2."""
 
     kind = "elastic"
     stiffness: float = 0

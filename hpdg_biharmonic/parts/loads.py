@@ -65,7 +65,7 @@ class SelfWeight(Load):
 
 @dataclass(frozen=True)
 class LineLoad(Load):
-    """A force per length along a polyline or a group. On an edge also a moment, sagging positive."""
+    """A force per length along a line. On an edge also a moment, sagging positive."""
 
     along: Group | Figure
     force: Datum = 0

@@ -46,7 +46,8 @@ class Orthotropic:
         d11, d22, d12, d66, _ = (checked_number(key, value) for key, value in vars(self).items())
         if min(d11, d22, d66) <= 0 or abs(d12) >= d11**0.5 * d22**0.5:
             raise InputError(
-                "the orthotropic rigidity is not positive: it needs d11, d22 and d66 above zero, and"
+                "the orthotropic rigidity is not positive:"
+                " it needs d11, d22 and d66 above zero, and"
                 f" d12² below d11 d22, but has {self}"
             )
 
@@ -157,10 +158,10 @@ class Material:
 
     def mass_per_area(self, convert: Convert) -> Expr | None:
         """The mass per area, if it is known."""
-        if self.density is not None:
-            return convert("the density", self.density) * self.depth(convert)
+        if self.density is not None and (depth := self.depth(convert)) is not None:
+            return convert("the density", self.density) * depth
         return None if self.mass is None else convert("the mass", self.mass)
 
 
-def _rigidity[T: Expr](modulus: T, depth: T, ratio: float) -> T:
+def _rigidity(modulus: Expr, depth: Expr, ratio: float) -> Expr:
     return modulus * depth * depth * depth / (12 * (1 - ratio**2))

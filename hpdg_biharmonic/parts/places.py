@@ -131,7 +131,7 @@ class MarkedFaces(Place):
     marks: Bools = field(repr=False)
 
     @cached_property
-    def curves(self) -> Sequence[Curve]:  # type: ignore[override]
+    def curves(self) -> Sequence[Curve]:
         """The curves that they lie on."""
         return curves_of(self.mesh, self.marks) if self.mesh.dim == 2 else ()
 
@@ -149,7 +149,7 @@ class MarkedCells(Place):
     marks: Bools = field(repr=False)
 
     @cached_property
-    def curves(self) -> Sequence[Curve]:  # type: ignore[override]
+    def curves(self) -> Sequence[Curve]:
         """Their border."""
         return curves_of(self.mesh, borders(self.mesh, self.marks)) if self.mesh.dim == 2 else ()
 

@@ -92,7 +92,8 @@ class EdgeSupport(LineSupport):
         (place,) = super().places(find)
         if (point := find.inner_point(place)) is not None:
             raise InputError(
-                f"{self.title} runs inside the plate, as at {format_point(point)}; only the boundary"
+                f"{self.title} runs inside the plate, as at {format_point(point)};"
+                " only the boundary"
                 " takes a condition, so give a wall as a support with along"
             )
         return [place]

@@ -53,7 +53,7 @@ def effectivity(
 
 
 def traced(run: Result | Step) -> list[str]:
-    """The columns with the numbers that were followed over the steps, if there was more than one."""
+    """The columns of the numbers followed over the steps, if there was more than one."""
     names = [name for name in run.history[-1] if name.startswith(TRACED)]
     return names if len(run.history) > 1 else []
 

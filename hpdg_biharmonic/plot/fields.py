@@ -136,7 +136,7 @@ def _drawn(
     on_root(
         mesh.comm,
         lambda: plotters.append(
-            draw(samples, mesh.dim, title, values, zoom=window, slices=through, **style)
+            draw(samples, mesh.dim, title, values, zoom=window, slices=through, **style)  # type: ignore[arg-type]
         ),
     )
     return plotters[0] if plotters else None

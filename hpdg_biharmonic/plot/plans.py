@@ -1,7 +1,7 @@
 """Plan views with Matplotlib, which need no OpenGL. Each is collective, and returns its axes."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
@@ -180,7 +180,7 @@ def field_drawing(
             )
             ax.clabel(
                 lines,
-                lines.levels[:: 1 + len(inner) // 7],
+                inner[:: 1 + len(inner) // 7],
                 fmt="%.3g",
                 fontsize=6.5,
                 inline_spacing=2,
@@ -260,7 +260,7 @@ def _mark(ax: "Axes", end: str, record: Tree, reach: float) -> None:
         )
 
 
-def _colour_bar(ax: "Axes", colours: object, **options: object) -> None:
+def _colour_bar(ax: "Axes", colours: Any, **options: Any) -> None:
     """Beside the plate and as high as it, or under a plate that is much wider than high."""
     aspect = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim())
     if aspect < 0.35:

@@ -106,7 +106,7 @@ def draw_supports(ax: "Axes", model: Model, *, with_names: bool = False) -> None
             if place.extent == AREA:
                 _areas(ax, mesh, layout.masks[number], zorder=4, **style)
             else:
-                ax.plot(*place.points[0], "s", ms=5.5, zorder=4, clip_on=False, **style)
+                ax.plot(*place.points[0], "s", ms=5.5, zorder=4, clip_on=False, **style)  # type: ignore[arg-type]
         elif with_names:
             _areas(
                 ax,

@@ -49,13 +49,14 @@ def load_parts(
         pairs = [(list(point), force) for point, force in point_loads]  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError("point_loads must be a list of (point, force) pairs") from None
-    yield from (PointLoad(point, force) for point, force in pairs)
+    yield from (PointLoad(point, force) for point, force in pairs)  # type: ignore[arg-type]
 
 
 def _checked(condition: object) -> Condition:
     if not isinstance(condition, Condition):
         raise InputError(
-            "an edge condition must be Clamped(), SimplySupported(), Sliding(), Elastic() or Free(),"
+            "an edge condition must"
+            " be Clamped(), SimplySupported(), Sliding(), Elastic() or Free(),"
             f" not {condition!r}"
         )
     return condition

@@ -13,7 +13,7 @@ from hpdg_biharmonic.problem.model import Model
 
 
 class Doubts(NamedTuple):
-    """By cell, the shares of the data that may be unseen, and those that are seen but miscounted."""
+    """By cell, the shares of the data that may be unseen, and those seen but miscounted."""
 
     unseen: Floats
     miscounted: Floats

@@ -147,7 +147,7 @@ def _value(leaf: Leaf, points: Floats) -> Floats | float:
 
 
 def _curves(conic: Floats, centre: Floats, size: float) -> list[Curve] | None:
-    """The lines or the ellipse on which (1, ξ) · conic (1, ξ) vanishes, with ξ = (x − centre) / size."""
+    """The curves on which (1, ξ) · conic (1, ξ) vanishes, with ξ = (x − centre) / size."""
     conic = conic / (abs(conic).max() or 1)
     values, vectors = np.linalg.eigh(conic)
     if abs(conic[1:, 1:]).max() < 1e-14:

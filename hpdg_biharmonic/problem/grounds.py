@@ -223,7 +223,7 @@ class MeshGround(Ground):
             self.obstacle = "some of its curves are not arcs"
 
     @cached_property
-    def rim(self) -> Sequence[Curve]:  # type: ignore[override]
+    def rim(self) -> Sequence[Curve]:
         """The curves of its boundary."""
         return curves_of(self.repair.mesh, self.repair.mesh.cells.on_boundary)
 

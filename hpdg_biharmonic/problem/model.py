@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from math import inf
+from operator import add, le, lt
 
 import numpy as np
 import ufl
@@ -110,7 +111,7 @@ class Model:
         self.pressure = ufl.as_ufl(sum(part.pressure(site) for part, site in sites.values()))
         tensors = [part.in_plane(site) for part, site in sites.values()]
         tensors = [each for each in tensors if each is not None and not is_zero(each)]
-        self.in_plane = sum(tensors[1:], tensors[0]) if tensors else None
+        self.in_plane = reduce(add, tensors) if tensors else None
         self.exact = None
         if design.exact is not None:
             self.exact = self.factors[DEFAULT_CASE] * self.convert(
@@ -161,7 +162,7 @@ class Model:
         return Plate(self.domain, self.pressure, tuple(terms), section=section, plain=plain)
 
     def root_fields(self, mesh: Mesh) -> dict[Hashable, Floats | float]:
-        """The fields that cells inherit from their roots, and the factors of the sum of all cases."""
+        """The fields that cells inherit from their roots, and the factors of all cases."""
         masks = {
             f: self.layout.masks[i][mesh.cells.root] * 1.0 for i, f in self._indicators.items()
         }
@@ -271,6 +272,5 @@ class Model:
                 places = self.roots.cells.points(self.roots.reference.lattice(4))
                 value, where = values[cell, point], f" at {format_point(places[cell, point])}"
             demand = "positive" if is_strict else "zero or positive"
-            checked_number(
-                name + where, float(value), demand, lambda x: x > 0 or x == is_strict == 0
-            )  # noqa: B023
+            test = partial(lt if is_strict else le, 0)
+            checked_number(name + where, float(value), demand, test)

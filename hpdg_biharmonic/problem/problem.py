@@ -108,7 +108,7 @@ class Problem:
             self.combinations = _combinations(combinations or {}, self.cases)
             freedom = self.model.freedom(is_stretched=True)
             # A plate with a mass may vibrate freely, so only a static solve can refuse it.
-            if freedom.count and self.model.sections.mass is None:
+            if freedom.motions and self.model.sections.mass is None:
                 raise InputError(freedom.complaint)
             warn_if_thick(self.model)
 

@@ -62,7 +62,7 @@ class Sections:
     def _by_zone(self, of: Callable[[Material], Expr | None]) -> Expr:
         values = [of(material) for material in self._layout.materials]
         if any(value is None for value in values):
-            return None  # type: ignore[return-value]
+            return None
         return reduce(
             lambda rest, zone: ufl.conditional(ufl.eq(self._zone, zone), values[zone], rest),
             range(1, len(values)),

@@ -101,7 +101,7 @@ def _at_vertices(model: Model) -> Iterator[Singularity]:
         here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
         rays = tangents[rows][ends.tags[rows] != INTERIOR]
         is_collinear = abs(cross(rays, rays[0])).max() < _STRAIGHT
-        is_rough = _data_change(here, is_collinear)
+        is_rough = _data_change(here, bool(is_collinear))
         for fan in _fans(ends[rows], across[rows]):
             leaving, arriving = rows[fan].T
             start = float(np.arctan2(*tangents[leaving[0], ::-1]))
@@ -148,7 +148,8 @@ def _fans(ends: FaceEnds, across: Ints) -> Iterator[Ints]:
     leaving = np.flatnonzero(ends.directions < 0)
     firsts = leaving[across[leaving] < 0]
     for first in ends.cells[firsts if len(firsts) else leaving[ends.tags[leaving] != INTERIOR][:1]]:
-        fan, cell = [], first
+        cell = first
+        fan: list = []
         while cell >= 0 and (cell != first or not fan):
             fan.append((rays[cell, -1], rays[cell, 1]))
             cell = across[fan[-1][1]]

@@ -46,11 +46,16 @@ def warn_if_thick(model: Model) -> None:
             <= reach[order] * 1.001
         )
     ]
+    # A short overhang at the edge of a longer span is no span of its own.
+    rim = KDTree(on_faces[mesh.cells.on_boundary].reshape(-1, 2))
+    is_on_rim = rim.query(points[order])[0] < 1e-9 * mesh.geometry.extent
+    order = order[~is_on_rim | (reach[order] > 0.9 * reach.max())]
     for row in order[np.argsort(-reach[order])][:200]:
         if reach[tree.query_ball_point(points[row], 0.95 * reach[row])].max() <= 1.01 * reach[row]:
             warnings.warn(
                 f"the span at {format_point(points[row], 5)} is about {2 * reach[row]:.3g}, under"
-                f" {LEAST_SLENDERNESS} times the thickness of {thickness[row]:.3g}; thin-plate theory"
+                f" {LEAST_SLENDERNESS} times the thickness of {thickness[row]:.3g};"
+                " thin-plate theory"
                 " leaves out shear deformation, and fails there",
                 PlateWarning,
                 stacklevel=2,

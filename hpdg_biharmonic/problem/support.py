@@ -18,7 +18,7 @@ from hpdg_biharmonic.problem.layout import Layout
 class Freedom(NamedTuple):
     """How many rigid motions a plate has left, and the complaint about them."""
 
-    count: int
+    motions: int
     complaint: str
 
 

@@ -60,7 +60,7 @@ def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, boo
     dofs = (inner * np.arange(len(elements))[:, None] + np.arange(inner + 2)) % size
     matrices, is_open = np.zeros((5, size, size)), np.ones(size, dtype=bool)
     for element, first, rows in zip(elements, start + starts, dofs, strict=True):
-        np.add.at(matrices, (slice(None), rows[:, None], rows), _matrices(element, first))
+        np.add.at(matrices, np.ix_(range(len(matrices)), rows, rows), _matrices(element, first))
         is_open[rows[:2]] = np.logical_not(element.holds)
     if last is not None:
         is_open[-2:] = np.logical_not(last)
@@ -108,7 +108,7 @@ def _eigenpairs(matrices: Floats) -> tuple[Floats, Floats]:
     taylor = np.array([np.pad((Polynomial([shift, 1]) ** k).coef, (0, 4 - k)) for k in range(5)])
     shifted = np.tensordot(taylor.T, matrices * scales * scales[:, None], 1)
     companion = np.eye(4 * size, k=-size)
-    companion[:size] = -np.linalg.solve(shifted[0], np.hstack(shifted[1:]))
+    companion[:size] = -np.linalg.solve(shifted[0], np.hstack(list(shifted[1:])))
     inverses, vectors = np.linalg.eig(companion)
     is_low = abs(inverses) > 0.1
     return _SHIFT + 1 / inverses[is_low], scales[:, None] * vectors[:size, is_low]

@@ -131,7 +131,10 @@ def _of_case(
     height = plan_height(solution.problem)
     for name in ("deflection", "mxx", "myy", "mxy", "soil_pressure")[: 5 if is_main else 1]:
         if name in case["extremes"]:
-            drawing = plans.field_drawing(solution, name, case["extremes"][name], units)
+            scalar = SCALARS[name]
+            title = with_unit(scalar.title, units.of(scalar.force, scalar.length))
+            title += f": {topic.removeprefix('case ')}" * (len(result.cases) > 1)
+            drawing = plans.field_drawing(solution, name, case["extremes"][name], units, title)
             yield Figure(topic, name, SCALARS[name].title, drawing, height)
     if not is_main:
         return

@@ -61,7 +61,8 @@ def write_report(
                 '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
                 f"<title>{heading}</title>\n<style>\n{style}</style>\n</head>\n<body>\n"
                 f"<h1>{heading}</h1>\n{body}\n<footer>Made by hpdg-biharmonic"
-                f" {version('hpdg-biharmonic')} with {made_by}. {texts.CREDIT}</footer>\n</body>\n</html>\n",
+                f" {version('hpdg-biharmonic')} with {made_by}."
+                f" {texts.CREDIT}</footer>\n</body>\n</html>\n",
                 "utf-8",
                 errors="replace",
             )
@@ -82,7 +83,8 @@ def _body(
         )
 
     outcome = "Converged" if result.converged else "Not converged"
-    yield f'<p class="verdict {"good" if result.converged else "bad"}"><strong>{outcome}:</strong> {escape(result.verdict)}.'
+    yield f'<p class="verdict {"good" if result.converged else "bad"}">'
+    yield f"<strong>{outcome}:</strong> {escape(result.verdict)}."
     yield (
         f' <a href="#warnings">See the {len(warnings)} warning{"s" * (len(warnings) > 1)}.</a></p>'
         if warnings
@@ -107,8 +109,10 @@ def _body(
         if "extremes" not in case:
             yield _table(tables.key_numbers(case, units))
     if result.modes:
-        yield f"<h2>Modes</h2><p>{texts.NORMALISATION[result.reported.analysis.name]}</p>{figures('modes')}"
-    yield f'<h2>Convergence</h2>{figures("convergence")}<div class="scroll">{result.history.html()}</div>'
+        yield f"<h2>Modes</h2><p>{texts.NORMALISATION[result.reported.analysis.name]}</p>"
+        yield figures("modes")
+    yield f"<h2>Convergence</h2>{figures('convergence')}"
+    yield f'<div class="scroll">{result.history.html()}</div>'
     yield '<h2 id="warnings">Warnings and limits</h2>'
     yield _list(
         [*warnings, *result.solution.problem.notes, *result.notes] or ["The run gave no warning."],
@@ -132,4 +136,5 @@ def _list(items: Sequence[str], kind: str) -> str:
 
 def _figure(picture: Picture) -> str:
     caption, data = escape(picture.figure.caption), b64encode(picture.png).decode()
-    return f'<figure><img alt="{caption}" src="data:image/png;base64,{data}"><figcaption>{caption}</figcaption></figure>'
+    image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"

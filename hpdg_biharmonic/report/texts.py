@@ -27,7 +27,8 @@ NORMALISATION = {
 }
 LIMITS = (
     "This is Kirchhoff's theory of thin, linearly elastic plates. It leaves out shear deformation,"
-    " which matters where a span is under about five thicknesses, and near point forces and free edges.",
+    " which matters where a span is under about five thicknesses,"
+    " and near point forces and free edges.",
     "Deflections must be small against the thickness. No cracking, yielding, creep or membrane"
     " action is modelled, and in-plane forces are taken as given.",
     "Supports and foundations pull as well as push. Nothing lifts off.",
@@ -89,4 +90,5 @@ def _place(model: Model, number: int) -> str:
     nodes = (nodes[:, model.roots.reference.faces] if place.extent == LINE else nodes)[mask]
     if len(nodes) == 0:
         return "nowhere"
-    return f"within {format_point(nodes.min(axis=(0, 1)), 5)} to {format_point(nodes.max(axis=(0, 1)), 5)}"
+    low, high = nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))
+    return f"within {format_point(low, 5)} to {format_point(high, 5)}"

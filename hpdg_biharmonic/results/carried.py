@@ -94,7 +94,7 @@ def _carried(solution: Solution, operator: Operator) -> Floats:
     )
     for spot in np.flatnonzero(direct):
         at = np.append(np.flatnonzero(lengths_of(shared.points - layout.points[spot]) <= reach), -1)
-        forces[[slots(layout.under[spot], at[0]), -1]] += direct[spot]
+        forces[[int(slots(layout.under[spot], at[0])), -1]] += direct[spot]
 
     if len(vertices):
         # The flux is the shear force. Kirchhoff's differs by the twisting moments at the ends.

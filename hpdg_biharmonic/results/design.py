@@ -75,8 +75,8 @@ class Derived:
 
     def scalar(self, name: str) -> Floats:
         """One of the `SCALARS`."""
-        field, index = SCALARS[name].field, SCALARS[name].index
-        return self[field][(..., *index)]
+        field, index = SCALARS[name].field, SCALARS[name].component
+        return self[field][(..., *index)]  # type: ignore[arg-type]
 
     @property
     def scalars(self) -> list[str]:
@@ -89,7 +89,7 @@ class Scalar(NamedTuple):
     """One component of a field: where it is, what it is called, and the powers of its unit."""
 
     field: str
-    index: tuple[int, ...]
+    component: tuple[int, ...]
     title: str
     force: int
     length: int

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
-from hpdg_biharmonic.meshes.locate import Hits
+from hpdg_biharmonic.meshes.locate import Hits, search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
 from hpdg_biharmonic.results.comparison import SAFETY, Comparison, Spots
 from hpdg_biharmonic.results.design import SCALARS, Derived
@@ -27,6 +27,8 @@ WANTED = {
 # A peak of the moments belongs to a singular point if it is this close to it: as a share of the
 # plate's width, and of the way to the next such point.
 _REACH, _REACH_BETWEEN = 0.025, 0.1
+# Where the cells at such a point are large, it reaches further, up to this share of the width.
+_WIDEST = 0.15
 # An extreme below this share of the largest regular one does not govern, so no run waits for it.
 _GOVERNING = 0.25
 _DIVISIONS, _NEIGHBOURS, _RIVALS = 7, 14, 3
@@ -71,8 +73,9 @@ class Survey:
             np.take_along_axis(each, closest, 1)[:, 0] for each in (distances, nearest)
         )
         # The cells that touch a singular point say nothing, and their neighbours little.
-        touches, radii = distances < 0.3 * sizes, reach.copy()
-        np.maximum.at(radii, nearest[touches], 2.5 * sizes[touches])
+        hits, radii, touches = search(mesh, self._rough), reach.copy(), np.zeros(len(sizes), bool)
+        np.maximum.at(radii, hits.points, 2.5 * sizes[hits.cells])
+        radii, touches[hits.cells] = radii.clip(max=_WIDEST * width), True
         self.cells = np.flatnonzero(distances + sizes >= reach[nearest] / 8)
         self.points = mesh.cells[self.cells].points(self.lattice).reshape(-1, 2)
         distances, self._nearest = tree.query(self.points)

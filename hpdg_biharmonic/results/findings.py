@@ -75,10 +75,15 @@ class Findings(Mapping[str, Tree]):
         def carried(solution: Solution) -> Floats:
             return solution.state.factors @ by_case(solution.level is family.level)
 
-        cases = {name: (each, check and check.cases[name]) for name, each in family.cases.items()}
+        cases = {
+            name: (each, check.cases[name] if check else None)
+            for name, each in family.cases.items()
+        }
         # A single case is the top level, and needs no list.
         cases = cases if len(cases) > 1 else {}
-        pairs = {None: (family.principal, check and check.principal), **cases}
+        pairs: dict[str | None, tuple[Solution, Solution | None]]
+        pairs = {None: (family.principal, check.principal if check else None)}
+        pairs |= cases.items()
         self._pairs = {name: Comparison(*pair, carried) for name, pair in pairs.items()}
         self._scales: dict[str | None, dict[str, float]] = {}
         self._main = {name: self._with_floors(name, self._quantities(name)) for name in self._pairs}

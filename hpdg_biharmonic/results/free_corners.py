@@ -17,7 +17,8 @@ from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
 
 def corner_moments(model: Model, points: Floats) -> dict[int, Floats]:
     """For the points at such corners, by their row, the tensor from the slopes to the moments."""
-    mesh, lines, found = model.roots, model.layout.lines, {}
+    mesh, lines = model.roots, model.layout.lines
+    found: dict[int, Floats] = {}
     for corner in singularities(model) if mesh.dim == 2 and model.exact is None else ():
         rows = np.flatnonzero(lengths_of(points - corner.point) <= 1e-6 * mesh.geometry.extent)
         if len(rows) == 0 or corner.exponent <= NO_LIMIT:

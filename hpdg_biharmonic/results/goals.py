@@ -9,7 +9,6 @@ import ufl
 from hpdg_biharmonic.arrays import Bools, Floats
 from hpdg_biharmonic.assembly import LoweredForm, integrate_by_cell
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.meshes.cells import INTERIOR, inner_tag
 from hpdg_biharmonic.parts.data import moved_to
 from hpdg_biharmonic.problem import Problem
@@ -42,7 +41,8 @@ class Functional:
             raise InputError(
                 f"{what} must be a linear UFL form, or a function such as lambda w: w * ufl.dx"
             )
-        unknown, self._parts = form.arguments()[0] if form is goal else stand_in, []
+        self._parts = []
+        unknown = next(iter(form.arguments()), stand_in)
         for integral in form.integrals():
             kind, tag, mask = integral.integral_type(), integral.subdomain_id(), None
             if tag != "everywhere":
@@ -54,12 +54,12 @@ class Functional:
 
             def lowered(
                 symbol: ufl.Coefficient,
-                integrand: Expr = integral.integrand(),
+                integral: ufl.classes.Integral = integral,
                 measure: ufl.Measure = measure,
-            ) -> LoweredForm:  # noqa: B008
+            ) -> LoweredForm:
                 moved = moved_to(
                     what,
-                    ufl.replace(integrand, {unknown: symbol}),
+                    ufl.replace(integral.integrand(), {unknown: symbol}),
                     problem.ground.domain,
                     model.domain,
                 )

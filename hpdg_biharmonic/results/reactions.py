@@ -67,7 +67,8 @@ def reactions(pair: Comparison) -> Tree:
     for name, rows in slots.items():
         point = shared.points[names.index(name)] if name in names else None
         weakest = leak(name) if point is None else point
-        record = records[name] = {"force": force(rows, weakest, has_limit=name not in cluster_of)}
+        record: Tree = {"force": force(rows, weakest, has_limit=name not in cluster_of)}
+        records[name] = record
         if point is not None:
             record |= {"point": point, "between": joints[names.index(name)]}
         if name in cluster_of:

@@ -51,7 +51,7 @@ class Reading:
 
     def holds(self, truth: Values) -> bool:
         """Whether a true value lies within the bar."""
-        return self.error is not None and bool(np.all(abs(self.value - truth) <= self.error))
+        return self.error is not None and bool(np.all(np.abs(self.value - truth) <= self.error))
 
 
 def with_bar(value: float, error: float | None) -> str:
@@ -105,7 +105,8 @@ def plain(tree: Tree) -> Tree:
     record = {key: plain(branch) for key, branch in tree.items()}
     errors = {key: plain(each.error) for key, each in tree.items() if isinstance(each, Reading)}
     main = [key for key in _MAIN_KEYS if key in errors and "slopes" not in errors]
-    record |= {"error": errors.pop(key) for key in main}
+    for key in main:
+        record["error"] = errors.pop(key)
     return record | ({"errors": errors} if errors else {})
 
 

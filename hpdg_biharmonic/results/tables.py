@@ -72,7 +72,8 @@ class Table:
 
         head = "".join(f"<th>{escape(self.header[i])}</th>" for i in kept)
         body = "".join(f"<tr>{''.join(cell(row[i]) for i in kept)}</tr>" for row in self.rows)
-        return f"<table><caption>{escape(self.title)}</caption><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        caption = f"<caption>{escape(self.title)}</caption>"
+        return f"<table>{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
     def csv(self) -> str:
         """As CSV with all digits. A reading takes two columns, and a point one for each axis."""
@@ -149,7 +150,7 @@ def probes(case: Tree, units: Units) -> Table:
                     else each.title
                 )
                 rows.append(
-                    (title, probe[each.field][each.index], units.of(each.force, each.length))
+                    (title, probe[each.field][each.component], units.of(each.force, each.length))
                 )
         if "line_reaction" in probe:
             rows.append(("reaction per length", probe["line_reaction"], units.of(1, -1)))

@@ -63,11 +63,11 @@ def analysis_named(name: str, modes: int | None) -> Analysis:
     if name not in ANALYSES:
         raise unknown("analysis", name, ANALYSES)
     if modes is None:
-        return ANALYSES[name]()  # type: ignore[abstract]
+        return ANALYSES[name]()
     if name == Static.name:
         raise InputError('modes needs analysis = "vibration" or "buckling"')
     within_limit("the number of modes", count("modes", modes), MAX_MODES)
-    return ANALYSES[name](int(modes))  # type: ignore[abstract, call-arg]
+    return ANALYSES[name](int(modes))  # type: ignore[call-arg]
 
 
 def solve(problem: Problem, degree: npt.ArrayLike = 2, *, scheme: Scheme | None = None) -> Solution:

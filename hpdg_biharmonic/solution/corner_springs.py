@@ -2,7 +2,7 @@
 
 There w goes like r^(1+λ) with a tiny λ, and its energy lies at all scales, down to far below any
 cell. So the smallest cells act as a rotational spring of the wrong stiffness, and stir up the mode
-r^(1−λ). One more spring among them, tuned until that mode is gone, makes up for all that is missing.
+r^(1−λ). One more spring among them, tuned until that mode is gone, makes up for the rest.
 """
 
 from collections.abc import Callable

@@ -33,6 +33,10 @@ class PlateMaker(Protocol):
 
     name: ClassVar[str]
 
+    @property
+    def modes(self) -> int:
+        """The number of modes that it seeks."""
+
     def plate(self, model: Model, eigenvalue: Expr) -> Plate:
         """The plate of a model, with a symbol for its eigenvalue."""
 

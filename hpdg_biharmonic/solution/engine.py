@@ -13,6 +13,8 @@ from hpdg_biharmonic.solvers import Solver, System
 from hpdg_biharmonic.solvers.equation import Operator
 from hpdg_biharmonic.space import HpSpace
 
+_SOLVES_PER_MODE = 20
+
 
 class Answer(NamedTuple):
     """A solution as a first guess and its correction, and whether that is small."""
@@ -86,7 +88,8 @@ class Engine:
         return self.operator.system(data, self.level.rests(factors))
 
     def _factorise(self) -> None:
-        self._solver = self._cleanup.enter_context(Solver(self._system))
+        solves = len(self._first) + _SOLVES_PER_MODE * self.level.discretisation.analysis.modes
+        self._solver = self._cleanup.enter_context(Solver(self._system, solves))
         if self.level.corrects_corners:
             self.corners = calibrated_springs(self.level, self._plain_inverse)
 

@@ -81,7 +81,7 @@ class Vibration(_Modes):
         return family
 
     def _rigid_modes(self, model: Model) -> tuple[int, float]:
-        count, size = model.freedom(is_stretched=True).count, model.roots.geometry.extent
+        count, size = model.freedom(is_stretched=True).motions, model.roots.geometry.extent
         if count == 0:
             return 0, 0
         softest = (
@@ -144,7 +144,7 @@ class _Search:
                 continue
             count = int(ends[0])
             missing = self._count_below(self._shift + values[count - 1 : count + 1].mean()) - count
-            # Round-off can spoil the pivots of a graded mesh. A fresh search in vain overrules them.
+            # Round-off can spoil the pivots of a graded mesh. A vain search overrules them.
             if missing == 0 or count == settled:
                 return self._shift + values[:count], self._vectors[:count]
             asked, settled = int(np.clip(missing + 1, 2, wanted + 2)), count
@@ -162,7 +162,7 @@ class _Search:
         space, inverse = self._level.space, self._engine.inverse
         start = np.random.default_rng(seed).standard_normal(space.num_dofs)[space.owned_dofs]
         found = lowest_modes(self._comm, inverse, self._weight, start, count, list(self._vectors))
-        # With K y = G x, the energy of y needs no product with K, whose penalties would cost digits.
+        # With K y = G x, the energy of y needs no product with K, whose penalties cost digits.
         forces = np.array([self._weight(x) for x in found])
         images = np.array([inverse(force) for force in forces])
         units = np.array(self._comm.allgather(abs(images).max(axis=1, initial=0))).max(axis=0)

@@ -30,13 +30,7 @@ _GOOD_AGAINST_LOADS, _GOOD_AGAINST_PENALTIES = 1e-7, 1e-9
 _LARGEST_RESIDUAL = 1e-6
 
 
-def solve_system(system: System) -> Floats:
-    """The owned part of the solution. Collective. PETSc options under "hpdg_" take precedence."""
-    with Solver(system) as solver:
-        return np.add(*solver.solve(system)[:2])
-
-
-class Solver:
+class DirectSolver:
     """One factorisation, for any right sides of a system. Use it in a `with`. Collective."""
 
     def __init__(self, system: System) -> None:

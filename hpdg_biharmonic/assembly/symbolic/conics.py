@@ -29,7 +29,7 @@ class _Branch(NamedTuple):
 
 
 def zero_conics(nodes: list[Node], centre: Floats, size: float) -> dict[Node, list[Floats]]:
-    """For the switches that allow it, forms in (1, (x − centre) / size) that vanish at all of it."""
+    """Where switches allow it, forms in (1, (x − centre) / size) that vanish at all of it."""
     known: dict[Node, list[_Branch]] = {}
     conics = {}
     for node in nodes:
@@ -63,7 +63,7 @@ def _branches(
         case "sqrt", list(a):
             return _combined("power", a, [_Branch(0.5 * _ONE)])
         case operation, list(a), list(b):
-            return _combined(operation, a, b)
+            return _combined(str(operation), a, b)
     return None
 
 

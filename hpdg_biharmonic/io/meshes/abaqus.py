@@ -184,7 +184,8 @@ def _add_elements(scope: _Scope, card: _Card) -> None:
     known += [(_BEAMS[m[1]], "interval") for m in [re.match("B[23]([123])", kind)] if m]
     if not known:
         raise InputError(
-            f"the mesh has Abaqus elements of type {kind or 'none'}, which cannot be read; remove them"
+            f"the mesh has Abaqus elements of type {kind or 'none'},"
+            " which cannot be read; remove them"
         )
     (count, shape), record = known[0], []
     for row in card.rows:
@@ -206,7 +207,8 @@ def _add_elements(scope: _Scope, card: _Card) -> None:
 
 
 def _add_set(scope: _Scope, card: _Card, instances: list[tuple[str, _Scope]]) -> None:
-    keyword, found = card.keyword, []
+    keyword = card.keyword
+    found: list = []
     if keyword not in card.options:
         raise DamageError(f"a *{keyword} has no name")
     inner = {folded(name): each for name, each in instances}

@@ -70,7 +70,7 @@ class _Numbers:
             )
             columns = [records[name] for name in records.dtype.names or ()]
         if any(
-            k != _FLOAT and not (abs(c) < 2**53).all() or (k != _FLOAT and (c % 1).any())
+            (k != _FLOAT and not (abs(c) < 2**53).all()) or (k != _FLOAT and (c % 1).any())
             for k, c in zip(kinds, columns, strict=True)
         ):
             raise self._damage("has a count or a tag that is no whole number")
@@ -85,7 +85,7 @@ class _Numbers:
 
     def listed(self) -> list[int]:
         """A count, and then so many integers."""
-        return self.take(*self.one(_SIZE), _INT)[0].tolist()
+        return self.take(self.one(_SIZE)[0], _INT)[0].tolist()
 
     def count(self) -> int:
         """The count with which a section of version 2 starts. It is text in a binary file too."""
@@ -162,7 +162,8 @@ def read_gmsh(path: Path) -> RawMesh:
         blocks.append(block)
     nodes.finish()
     elements.finish()
-    why = "Gmsh's Mesh.SaveAll drops the groups from a file of version 2.2; turn it off, or save version 4.1"
+    why = "Gmsh's Mesh.SaveAll drops the groups from a file of version 2.2"
+    why += "; turn it off, or save version 4.1"
     flaws = (
         {}
         if any(block.labels for block in blocks)

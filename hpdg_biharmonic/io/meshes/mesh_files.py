@@ -52,7 +52,8 @@ def _read(path: Path) -> CleanMesh:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(
-            f"{path} is no mesh file that can be read; use .msh, .inp, .vtu, .pvtu or .xdmf (a Gmsh .geo"
+            f"{path} is no mesh file that can be read;"
+            " use .msh, .inp, .vtu, .pvtu or .xdmf (a Gmsh .geo"
             " script is never run: mesh it with Gmsh first)"
         )
     try:

@@ -100,7 +100,7 @@ def labelled(
 
 
 def welded(pieces: list[RawMesh]) -> RawMesh:
-    """The pieces of one mesh, joined at the points that they share. A slit within one stays open."""
+    """The pieces of one mesh, joined at their shared points. A slit within one stays open."""
     if len(pieces) == 1:
         return pieces[0]
     points = np.concatenate([piece.points for piece in pieces])

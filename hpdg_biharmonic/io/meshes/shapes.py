@@ -57,7 +57,7 @@ def built_in(
         )
     check_coordinates(np.append(lengths, 0))
     if shape == "lshape":
-        reference, points, cells = lshape_arrays(cell_type, *divisions or [])
+        reference, points, cells = lshape_arrays(cell_type, *map(int, divisions or []))
         points = points * lengths
     else:
         nearly_square = np.rint(2 * lengths / lengths.min()).clip(max=64)
@@ -66,7 +66,7 @@ def built_in(
             if divisions is None
             else list(divisions) * (dim // len(divisions))
         )
-        reference, points, cells = box_arrays(cell_type, lengths.tolist(), counts)
+        reference, points, cells = box_arrays(cell_type, lengths.tolist(), [*map(int, counts)])
 
     corners = points[cells[:, reference.faces]]
     ends = np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel()

@@ -31,7 +31,7 @@ def main(path: str, archive: str) -> None:
     reader.UpdateInformation()
     with open(path, "rb") as file:
         count = max(file.read().split(b"<AppendedData")[0].count(b"<Piece"), 1)
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for piece in range(count):
         reader.UpdatePiece(piece, count, 0)
         grid = reader.GetOutput()

@@ -1,4 +1,4 @@
-"""Reads VTK's unstructured grids: with VTK if it is installed, and else the plain ones with meshio."""
+"""Reads VTK's unstructured grids: with VTK if it is installed, else with meshio."""
 
 import re
 import subprocess

@@ -1,4 +1,4 @@
-"""Reads XDMF files. DOLFINx's own reader needs the name of each grid, and takes one kind of file."""
+"""Reads XDMF files. DOLFINx's own reader needs each name, and takes one kind of file."""
 
 import re
 from collections.abc import Iterator
@@ -181,7 +181,8 @@ class _Reader:
         number = item.get("NumberType", item.get("DataType", "Float")).lower()
         if item.get("ItemType", "Uniform") != "Uniform" or storage not in ("XML", "HDF", "BINARY"):
             raise InputError(
-                f"{self._path} has data of type {item.get('ItemType', storage)}, which cannot be read"
+                f"{self._path} has data of type {item.get('ItemType', storage)},"
+                " which cannot be read"
             )
         try:
             size = int(np.prod([int(n) for n in item.attrib["Dimensions"].split()], dtype=object))

@@ -50,7 +50,8 @@ def outline_of(
     for name in [*names, *used]:
         if drawn[name].unread:
             raise InputError(
-                f"the layer {name!r} has a {min(drawn[name].unread)}, which cannot be read; redraw it"
+                f"the layer {name!r} has a {min(drawn[name].unread)},"
+                " which cannot be read; redraw it"
                 " with lines, arcs and polylines, or name the outline's layer in [mesh]"
             )
     sources = [(name, curve) for name in names for curve in drawn[name].curves]

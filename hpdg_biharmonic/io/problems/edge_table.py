@@ -5,10 +5,10 @@ from dataclasses import fields
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.problems.expressions import with_formulas
-from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, checked_table, word
+from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, Types, checked_table, word
 from hpdg_biharmonic.parts.conditions import CONDITIONS, Condition
 
-_KEYS = {
+_KEYS: Types = {
     "condition": str,
     "value": DATUM,
     "slope": DATUM,

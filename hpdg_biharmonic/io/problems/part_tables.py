@@ -142,4 +142,4 @@ def figure_from[T](given: T) -> T | Circle:
     table = checked_table("a circle", given, {"centre": list, "center": list, "diameter": NUMBERS})
     if len(table) != 2 or "diameter" not in table:
         raise InputError("a circle needs both keys, as in { centre = [0, 0], diameter = 1 }")
-    return Circle(table.get("centre", table.get("center", ())), table["diameter"])
+    return Circle(table.get("centre") or table.get("center", ()), table["diameter"])

@@ -35,8 +35,14 @@ MATERIAL_KEYS: Types = {
     **dict.fromkeys(("youngs_modulus", "thickness", "density", "mass"), DATUM),
 }
 _KEYS: dict[str, Types] = {
-    "mesh": {"file": str, "shape": str, "cells": str, "size": NUMBERS, "divisions": NUMBERS}
-    | {"outline": FIGURES, "openings": FIGURES, "curved": bool},
+    "mesh": {
+        **dict.fromkeys(("file", "shape", "cells"), str),
+        "size": NUMBERS,
+        "divisions": NUMBERS,
+        "outline": FIGURES,
+        "openings": FIGURES,
+        "curved": bool,
+    },
     "material": MATERIAL_KEYS,
     "load": {"pressure": DATUM, "regions": dict, "points": list},
     "in_plane": dict.fromkeys(("xx", "yy", "xy", "zz", "xz", "yz"), DATUM),

@@ -149,7 +149,7 @@ def _load(path: Path, problem: Problem) -> tuple[Family, Header, Arrays]:
 
 
 def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model | None, list[str]]:
-    """The problem on the stored first mesh, and the parts in which it differs from the stored one."""
+    """The problem on the stored first mesh, and the parts in which it differs from the file."""
     numbers = np.split(arrays["problem/numbers"], np.cumsum(arrays["problem/sizes"])[:-1])
     stored = dict(zip(header["problem"], numbers, strict=True))
     if differences({"mesh": stored["mesh"]}, {"mesh": problem.ground.identity.ravel()}):
