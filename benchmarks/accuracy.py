@@ -9,9 +9,9 @@ import numpy as np
 from harness import in_new_process, write_table
 
 INTEGRAL = 3.57857007e-3  # ∫w of the clamped plate, by two methods in NGSolve
-TARGETS = {"Hessian error": (1e-3, 1e-4, 1e-5), "relative error of ∫w": (1e-8,)}
+TARGETS = {"Hessian error": (1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5), "relative error of ∫w": (1e-8,)}
 # The peer runs at each of these orders, and its best time counts.
-RIVALS = {"NGSolve, tuned": (4, 5, 6), "NGSolve, textbook": (4, 5), "C0 interior penalty": (3,)}
+RIVALS = {"NGSolve, tuned": (3, 4, 5), "NGSolve, textbook": (4, 5), "C0 interior penalty": (3,)}
 OURS, MOST_SECONDS = "hp", 15
 
 

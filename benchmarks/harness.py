@@ -4,25 +4,41 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+ROOT = Path(__file__).parents[1]
+_FIRST_RELEASE = "8c638ad"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NGS_NUM_THREADS"), "1")
 
 
-def in_new_process(task: Callable[..., Any], *arguments: Any, ranks: int = 1) -> Any:
+def in_new_process(
+    task: Callable[..., Any], *arguments: Any, ranks: int = 1, package: str = ""
+) -> Any:
     """The result of a function of this folder, which no earlier run has warmed a cache for."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     words = [sys.executable, __file__, task.__module__, task.__name__, json.dumps(arguments)]
     done = subprocess.run(
         launcher + words,
-        env=os.environ | _ONE_THREAD,
+        env=os.environ | _ONE_THREAD | ({"PYTHONPATH": package} if package else {}),
         stdout=subprocess.PIPE,
         check=True,
         timeout=1800,
     )
     return json.loads(done.stdout.splitlines()[-1])
+
+
+@contextmanager
+def first_release() -> Iterator[str]:
+    """A folder with the package as it was first released, from the history in git."""
+    with TemporaryDirectory() as folder:
+        words = ["git", "archive", _FIRST_RELEASE, "hpdg_biharmonic"]
+        archive = subprocess.run(words, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
+        yield folder
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

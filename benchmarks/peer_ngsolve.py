@@ -13,6 +13,7 @@ import numpy as np
 from netgen.geom2d import SplineGeometry
 from netgen.meshing import NetgenGeometry
 from ngsolve import CF, InnerProduct, cos, dx, grad, sin, x, y
+from scipy.sparse.linalg import LinearOperator, eigs
 
 ng.SetNumThreads(1)
 ng.ngsglobals.msg_level = 0
@@ -37,7 +38,7 @@ def steps(order: int, *, tuned: bool, loaded: bool) -> Iterator[tuple[float, int
         else:
             yield seconds, dofs, _hessian_error(mesh, moments, order)
         started = process_time()
-        _refine(mesh, _indicators(mesh, order, moments), 8 if tuned else 0)
+        _refine(mesh, indicators(mesh, order, moments), 8 if tuned else 0)
 
 
 def _lshape() -> Any:
@@ -52,22 +53,64 @@ def _lshape() -> Any:
     return mesh
 
 
-def _solve(mesh: Any, order: int, loaded: bool) -> tuple[Any, Any, int]:
+def condensed(mesh: Any, order: int, held: str, level: str, ratio: float = 0) -> tuple[Any, Any]:
+    """The space and the assembled form, with edges held against deflection and kept level."""
     space = (
         ng.Discontinuous(ng.HDivDiv(mesh, order=order))
-        * ng.H1(mesh, order=order + 1, dirichlet="clamped", low_order_space=False)
-        * ng.NormalFacetFESpace(mesh, order=order, dirichlet="clamped")
+        * ng.H1(mesh, order=order + 1, dirichlet=held, low_order_space=False)
+        * ng.NormalFacetFESpace(mesh, order=order, dirichlet=level)
     )
     (s, u, a), (t, v, b) = space.TnT()
     form = ng.BilinearForm(space, condense=True, symmetric=True)
     # The form with divergences vectorises, and the equivalent one with Hessians does not.
-    form += (-InnerProduct(s, t) - ng.div(s) * grad(v) - ng.div(t) * grad(u)) * dx
+    curvature = (s - ratio / (1 + ratio) * ng.Trace(s) * ng.Id(2)) / (1 - ratio) if ratio else s
+    form += (-InnerProduct(curvature, t) - ng.div(s) * grad(v) - ng.div(t) * grad(u)).Compile() * dx
     on_edges = (s * N) * ((b * N) * N + (grad(v) * T) * T) + (t * N) * (
         (a * N) * N + (grad(u) * T) * T
     )
     form += on_edges.Compile() * dx(element_boundary=True)
-    form.Assemble()
-    solution = ng.GridFunction(space)
+    return space, form.Assemble()
+
+
+def mode_steps(order: int, count: int) -> Iterator[tuple[float, np.ndarray]]:
+    """The CPU seconds so far and the lowest eigenvalues, by ARPACK on the inverse."""
+    started, mesh = process_time(), _lshape()
+    while True:
+        values, shapes = _modes(mesh, order, count)
+        yield process_time() - started, values
+        squares = (indicators(mesh, order, shape.components[0]) for shape in shapes)
+        _refine(mesh, sum(each / value for each, value in zip(squares, values, strict=True)), 4)
+
+
+def _modes(mesh: Any, order: int, count: int) -> tuple[np.ndarray, list[Any]]:
+    space, form = condensed(mesh, order, "clamped", "clamped")
+    inverse = form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
+    (u, v), own = space.components[1].TnT(), space.Range(1)
+    mass = ng.BilinearForm(u * v * dx).Assemble().mat
+
+    def response(deflection: np.ndarray) -> Any:
+        solution, load = ng.GridFunction(space), ng.GridFunction(space).vec
+        load[own].data = mass * ng.BaseVector(np.ascontiguousarray(deflection))
+        load.data += form.harmonic_extension_trans * load
+        solution.vec.data = inverse * load
+        solution.vec.data += form.harmonic_extension * solution.vec
+        solution.vec.data += form.inner_solve * load
+        return solution
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        return response(x).components[1].vec.FV().NumPy().copy()
+
+    inverses, vectors = eigs(LinearOperator([mass.height] * 2, apply), count, tol=1e-10)
+    ranks = np.argsort(-inverses.real)
+    shapes = [response(vectors[:, i].real) for i in ranks]
+    for shape in shapes:
+        shape.vec.data /= ng.Integrate(shape.components[1] ** 2, mesh) ** 0.5
+    return 1 / inverses.real[ranks], shapes
+
+
+def _solve(mesh: Any, order: int, loaded: bool) -> tuple[Any, Any, int]:
+    space, form = condensed(mesh, order, "clamped", "clamped")
+    solution, v = ng.GridFunction(space), space.TestFunction()[1]
     if not loaded:
         solution.components[1].Set(U, ng.BND, dual=True, bonus_intorder=4)
         solution.components[2].Set(GRADIENT, ng.BND, bonus_intorder=10)
@@ -81,7 +124,8 @@ def _solve(mesh: Any, order: int, loaded: bool) -> tuple[Any, Any, int]:
     return solution.components[0], solution.components[1], free.NumSet()
 
 
-def _indicators(mesh: Any, order: int, moments: Any) -> np.ndarray:
+def indicators(mesh: Any, order: int, moments: Any) -> np.ndarray:
+    """The squared distance of the moments from a continuous field, on each cell."""
     recovered = ng.GridFunction(ng.H1(mesh, order=order, dim=3, low_order_space=False))
     entries = CF((moments[0, 0], moments[0, 1], moments[1, 1]))
     recovered.Set(entries)

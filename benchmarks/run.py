@@ -4,7 +4,8 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-SUITES = ("accuracy", "assembly", "scaling", "strategies", "largest")
+SUITES = ("accuracy", "slab", "modes", "plates", "bars", "verification", "assembly", "scaling")
+SUITES += ("strategies", "largest")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default the first")

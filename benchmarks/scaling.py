@@ -15,22 +15,26 @@ SMALL, LARGE = 33, 105
 def measure(divisions: int, traced: bool) -> dict[str, float]:
     """The wall time of assembling and estimating, or the peak of the arrays that this needs."""
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.solution.discretisation import Discretisation
-    from hpdg_biharmonic.space import HpFunction
+    from hpdg_biharmonic.solution.analyses import Static
+    from hpdg_biharmonic.solution.discretisation import Discretisation, Level
+    from hpdg_biharmonic.solution.solution import State
 
     problem = hb.benchmarks.lshape(divisions=divisions)
-    discretisation, comm = Discretisation(problem, None), problem.mesh.comm
+    discretisation, comm = Discretisation(problem, None, None, Static()), problem.mesh.comm
     equation, _ = discretisation.equation, discretisation.estimator
     if traced:
         tracemalloc.start()
     comm.barrier()
     started = perf_counter()
-    space, data = discretisation.prepare(problem._roots, np.full(problem._roots.num_cells, DEGREE))
+    level = Level(
+        discretisation, problem.model.roots, np.full(problem.model.roots.num_cells, DEGREE)
+    )
+    space, data = level.space, level.data(np.ones(1))
     system = equation.assemble(space, data)
     matrix = system.matrix()
     assembly_peak = tracemalloc.get_traced_memory()[1]
     # The estimator's work does not depend on the function, so no solve is needed.
-    hb.estimate(hb.Solution(discretisation, HpFunction.from_owned(space, system.rhs), data))
+    hb.estimate(hb.Solution(level, system.rhs, State(np.ones(1), np.empty(0))))
     return {
         "dofs": space.num_dofs,
         "seconds": perf_counter() - started,

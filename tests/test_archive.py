@@ -52,6 +52,16 @@ def test_a_solution_keeps_its_scheme(tmp_path):
 
 
 @pytest.mark.ranks(n=3)
+def test_version_2_still_opens():
+    problem = hb.read_problem(DATA / "version_2.toml")
+    step = hb.load_step(DATA / "version_2.npz", problem)
+    assert step.estimate.total == pytest.approx(step.history[-1]["eta"], rel=1e-8)
+    resumed, fresh = (hb.adapt(problem, resume=each, accuracy=1e-2) for each in (step, None))
+    ours, other = (each.findings["cases"]["both"]["integral"] for each in (resumed, fresh))
+    assert abs(ours.value - other.value) < ours.error + other.error
+
+
+@pytest.mark.ranks(n=3)
 def test_version_1_still_opens():
     problem = cantilever()
     step = hb.load_step(DATA / "version_1.npz", problem)

@@ -1,9 +1,11 @@
 """Plates on which a plain adaptive run goes wrong: the bars must hold there too."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, MESHES, WORLD, box
+from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
@@ -131,3 +133,11 @@ def test_bars_in_3d():
     (found,) = probed(problem, [0.25, 0.5, 0.5], accuracy=1e-2)
     assert found["value"].holds(0.5**0.5)
     assert found["moments"][0, 0].holds(np.pi**2 * 0.5**0.5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sample_of_the_study(monkeypatch, seed):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    rows = import_module("bars").pairs(seed)
+    assert len(rows) >= 5
+    assert [(path, error, bar) for path, error, bar in rows if error > bar] == []

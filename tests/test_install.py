@@ -39,12 +39,13 @@ def assert_works(folder):
         2,
         "hpdg-biharmonic",
         "solve",
-        "plates/bracket.toml",
+        "plates/flat_slab.toml",
         "--out",
         "out",
         cwd=folder,
     )
     assert (folder / "out/solution.vtu").exists()
+    assert "<img" in (folder / "out/report.html").read_text("utf-8")
     assert list(folder.glob("environment/lib/*/site-packages/hpdg_biharmonic/py.typed"))
 
 

@@ -38,6 +38,7 @@ def assert_agrees(x, *arguments):
 )
 def test_multigrid_agrees_with_the_direct_solver(monkeypatch, arguments):
     monkeypatch.setattr(multigrid, "_COARSEST", 300)
+    monkeypatch.setattr(multigrid, "_AFFORDABLE", 300)
     system = system_of(*arguments)
     with multigrid.Multigrid(system) as solver:
         x = np.add(*solver.solve(system)[:2])

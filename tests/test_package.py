@@ -2,10 +2,12 @@
 
 import ast
 import re
+from importlib import import_module
 
 from helpers import ROOT
 
 import hpdg_biharmonic as hb
+from hpdg_biharmonic.moved import MOVED
 
 # Each part imports only from itself and from those before it.
 LAYERS = [
@@ -45,3 +47,7 @@ def test_links_in_the_docs_lead_somewhere():
     ]
     assert len(links) > 10
     assert [link for link in links if not link.exists()] == []
+
+
+def test_moved_modules_keep_their_old_imports():
+    assert [old for old, new in MOVED.items() if import_module(old) is not import_module(new)] == []

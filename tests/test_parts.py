@@ -198,6 +198,20 @@ def test_bad_plates_name_their_cause(make, cause):
         make()
 
 
+def test_numpy_numbers_are_numbers():
+    def deflection(number):
+        one, two = number(1), number(2)
+        material = hb.Material(rigidity=hb.Orthotropic(two, one, one, one, two), mass=one)
+        parts = [hb.InPlane(one, two), hb.Foundation(two, value=one), hb.SelfWeight(two)]
+        parts += [hb.Wall([[1, 0], [1, 1]], stiffness=one, rotational_stiffness=two, value=one)]
+        parts += [hb.Column([0.5, 0.5], stiffness=two, value=one), hb.LineLoad(2, one, two)]
+        edges = {4: hb.Elastic(one, two, one, two)}
+        problem = hb.Problem(STRIP, one, edges, material=material, parts=parts)
+        return hb.solve(problem, 3, scheme=hb.Scheme(10 * two, 10 * two)).integral()
+
+    assert deflection(np.float64) == deflection(np.int64) == deflection(float)
+
+
 def test_a_thick_plate_is_warned_of():
     with pytest.warns(hb.PlateWarning, match="thick"):
         hb.Problem(STRIP, 1, material=hb.Material(youngs_modulus=1, thickness=0.4, poisson_ratio=0))

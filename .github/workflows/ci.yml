@@ -7,7 +7,6 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
-      - run: sudo apt-get update && sudo apt-get install --yes libegl1 libgl1-mesa-dri
       - run: .ci/run
       - run: ./run pytest -m install
 
@@ -20,9 +19,9 @@ jobs:
       - name: Solve on two ranks, into a mounted folder
         run: |
           docker run --rm --user "$(id -u)" -v "$PWD":/data hpdg-biharmonic \
-            mpirun -n 2 hpdg-biharmonic solve demos/plates/bracket.toml --out results
+            mpirun -n 2 hpdg-biharmonic solve demos/plates/flat_slab.toml --out results
           jq --exit-status .converged results/summary.json
-          test -s results/deflection.png
+          test -s results/deflection.png && test -s results/report.html
       - name: Start JupyterLab
         run: |
           docker run --detach --user "$(id -u)" -v "$PWD":/data -p 127.0.0.1:8888:8888 hpdg-biharmonic

@@ -36,7 +36,7 @@ class LineSupport(Part):
     @property
     def grip(self) -> Grip:
         """The two stiffnesses."""
-        return Grip(self.condition.stiffness, self.condition.rotational_stiffness)
+        return Grip(float(self.condition.stiffness), float(self.condition.rotational_stiffness))
 
     @property
     def is_loading(self) -> bool:

@@ -25,8 +25,9 @@ from hpdg_biharmonic.space.basis import basis_sizes
 # The error in the energy norm, against the solution's.
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS, _MOST_CORRECTIONS = 400, 3
-# So many unknowns are factorised at once.
-_COARSEST = 6000
+# Each level of groups inherits too large a penalty, and costs iterations. So the levels end as soon
+# as a factorisation is cheap: at the first count of unknowns, or after one step at the second.
+_COARSEST, _AFFORDABLE = 6000, 50_000
 
 
 class Multigrid:
@@ -105,7 +106,8 @@ class Multigrid:
             sizes = lower
 
         frames = Frames.of(space)
-        while matrices[-1].size[0] > max(_COARSEST, 200 * self._comm.size):
+        enough = max(_COARSEST, 200 * self._comm.size, min(_AFFORDABLE, space.num_dofs / 5))
+        while matrices[-1].size[0] > enough:
             frames, group, blocks = coarsened(frames)
             height, width = min(blocks.shape[1], factors.shape[1]), blocks.shape[2]
             is_own = np.arange(height) < sizes[:, None]
@@ -128,12 +130,13 @@ class Multigrid:
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         ksp.pc.setType("mg")
         ksp.pc.setMGLevels(len(matrices))
+        ksp.pc.setMGCycleType(PETSc.PC.MGCycleType.W)
         for level, matrix in enumerate(matrices[1:], 1):
             ksp.pc.setMGInterpolation(level, prolongations[level - 1])
             smoother = ksp.pc.getMGSmoother(level)
             smoother.setOperators(matrix)
             smoother.setType("richardson")
-            smoother.setTolerances(max_it=1 if matrix is matrices[-1] else 2)
+            smoother.setTolerances(max_it=1 if matrix is matrices[-1] else 3)
             smoother.pc.setType("sor")
         coarsest = ksp.pc.getMGCoarseSolve()
         coarsest.setOperators(matrices[0])

@@ -1,0 +1,79 @@
+"""Runs under a cluster's limits, and input past the package's own."""
+
+import fcntl
+import os
+import resource
+import subprocess
+import sys
+
+import pytest
+from helpers import PLATES, box, command, executable, run
+
+import hpdg_biharmonic as hb
+from hpdg_biharmonic.cli import main
+from hpdg_biharmonic.solvers import memory, multifrontal
+
+SHAPE = '[mesh]\nshape = "rectangle"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (SHAPE + "divisions = [100000, 100000]", "divisions"),
+        (SHAPE + "divisions = [1000, 1000]\n[solve]\nmax_dofs = 1000", "max_dofs"),
+        (SHAPE + "[load]\npressure = 1e308", "limit"),
+        (SHAPE + "[load]\npressure = " + "9" * 5000, "digits"),
+    ],
+    ids=["divisions", "max_dofs", "1e308", "5000 digits"],
+)
+def test_input_past_a_limit_is_refused(tmp_path, capsys, text, cause):
+    (tmp_path / "plate.toml").write_text(text)
+    assert main(["solve", str(tmp_path / "plate.toml")]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_limit_on_the_address_space():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (8_192_000_000, 8_192_000_000))
+
+    words = [executable("mpirun"), "-n", "2", sys.executable, executable("hpdg-biharmonic")]
+    words += ["solve", PLATES / "slab.toml", "--accuracy", "1e-2"]
+    done = subprocess.run(words, preexec_fn=limit, env=dict(os.environ), timeout=90)
+    assert done.returncode == 0
+
+
+def test_the_own_control_group_counts(tmp_path, monkeypatch):
+    (tmp_path / "self").mkdir()
+    (tmp_path / "self/cgroup").write_text("0::/job/step\n")
+    (tmp_path / "job/step").mkdir(parents=True)
+    (tmp_path / "job/memory.max").write_text("5000\n")
+    (tmp_path / "job/memory.stat").write_text("anon 1000\n")
+    monkeypatch.setattr(memory, "PROCESSES", tmp_path)
+    monkeypatch.setattr(memory, "CONTROL_GROUPS", tmp_path)
+    assert memory.free_memory(box().comm) == 4000
+
+
+def test_an_option_that_prints_changes_nothing():
+    script = "import hpdg_biharmonic as h; print(h.solve(h.benchmarks.lshape(), 5).integral())"
+    plain, loud = (run("-c", script, env={"PETSC_OPTIONS": o}) for o in ("", "-hpdg_ksp_monitor"))
+    assert "KSP" in loud.stdout
+    assert plain.stdout.strip() in loud.stdout
+
+
+def test_an_interruption_passes_through_petsc(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(multifrontal.Multifrontal, "solve", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        hb.solve(hb.Problem(box(), 1), 6)
+
+
+def test_a_second_run_into_one_folder_is_refused(tmp_path):
+    words = ["benchmark", "lshape", "--max-steps", "1", "--no-pictures", "--out", str(tmp_path)]
+    fcntl.flock(lock := os.open(tmp_path, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    done = command(*words, ranks=2)
+    os.close(lock)
+    assert main(words) == 3
+    assert done.returncode == 2
+    assert "another run" in done.stderr
