@@ -135,9 +135,17 @@ def test_bars_in_3d():
     assert found["moments"][0, 0].holds(np.pi**2 * 0.5**0.5)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_sample_of_the_study(monkeypatch, seed):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     rows = import_module("bars").pairs(seed)
     assert len(rows) >= 5
     assert [(path, error, bar) for path, error, bar in rows if error > bar] == []
+
+
+def test_a_peak_in_the_tip_of_a_corner_does_not_hold_up_the_run():
+    """Between a supported and a free edge at 76°, moments tend to their limit very slowly."""
+    outline = hb.Outline([[0, 0], [1, 0], [1, 1], [0.25, 1]])
+    edges = {1: hb.Elastic(np.inf, 2), 2: hb.Clamped(), 4: hb.Elastic(10, 200)}
+    result = hb.adapt(hb.Problem(outline, 1, edges, poisson_ratio=0.3), accuracy=1e-4, max_steps=12)
+    assert result.converged

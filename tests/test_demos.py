@@ -6,6 +6,7 @@ import pytest
 from helpers import PLATES, ROOT, run
 
 import hpdg_biharmonic as hb
+from hpdg_biharmonic.cli import main
 
 DEMOS = ROOT / "demos"
 
@@ -62,3 +63,19 @@ def test_notebooks_show_their_pictures(monkeypatch, opengl, name, pictures):
 def test_ffcx_compiles_the_forms(tmp_path, form):
     output("-m", "ffcx", "-d", tmp_path, form)
     assert (tmp_path / f"{form.stem}.c").read_text().count("void tabulate_tensor") >= 5
+
+
+@pytest.mark.parametrize("page", ["python", "architecture"])
+def test_the_examples_of_the_manual(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.S)
+    assert "±" in "".join(output("-c", code) for code in blocks)
+
+
+def test_the_problem_files_of_the_manual(tmp_path):
+    manual, readme = (
+        re.search(r"```toml\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)[1]
+        for page in ("docs/command-line.md", "README.md")
+    )
+    assert readme == (PLATES / "flat_slab.toml").read_text("utf-8")
+    (tmp_path / "plate.toml").write_text(manual, "utf-8")
+    assert main(["solve", str(tmp_path / "plate.toml")]) == 0

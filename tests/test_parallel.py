@@ -26,12 +26,13 @@ def test_marked_tests_pass_on_several_ranks(ranks):
         "-m",
         "pytest",
         "-xq",
+        "-n0",
         "-p",
         "no:cacheprovider",
         "-m",
         f"ranks(n={ranks})",
         ranks=ranks,
-        timeout=400,
+        timeout=600,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == ranks

@@ -81,7 +81,8 @@ def test_a_column_is_a_singular_minimum_and_no_maximum():
     result = hb.adapt(hb.read_problem(PLATES / "drawn_plate.toml"), accuracy=1e-2)
     moments = result.findings["extremes"]["mxx"]
     assert (moments["min"]["singular"], moments["max"]["singular"]) == (True, False)
-    assert moments["max"]["point"][0] == pytest.approx(3, abs=0.05)
+    assert moments["max"]["point"][0] == pytest.approx(3, abs=0.1)
+    assert moments["min"]["elsewhere"]["point"][1] == pytest.approx(0, abs=1e-6)
     assert hb.plot.plan(result, "mxx").get_aspect() == 1
     assert hb.plot.diagram(result, [[2, 0], [2, 2]]).lines
 

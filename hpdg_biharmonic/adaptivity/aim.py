@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpdg_biharmonic.adaptivity import floor
 from hpdg_biharmonic.arrays import Floats, lengths_of
 from hpdg_biharmonic.meshes.locate import search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT
@@ -76,6 +77,8 @@ class Weighing:
             foci[:, -1], self._reaches(foci[:, :-1], len(aim.foci)), strict=True
         ):
             local[reach[0]] = np.maximum(local[reach[0]], gain * reach[1])
+        # At a focus, splitting a cell whose indicator is round-off would raise it without end.
+        local[estimate.by_cell < floor.noise(family.level, estimate.spectra)] = 0
         overall, focal = (
             np.sqrt(self._squares.sum()) / aim.tolerance,
             np.sqrt(self._squares @ local**2),

@@ -244,7 +244,7 @@ def _mark(ax: "Axes", end: str, record: Tree, reach: float) -> None:
             zorder=7,
             clip_on=False,
         )
-        sketch.note(ax, f"{end}: singular", record["point"], sketch.INK, is_below=end == "min")
+        sketch.note(ax, f"{end}: singular", record["point"], sketch.INK, is_below=end == "max")
         record, end = record.get("elsewhere"), "peak"
     # An extreme of next to nothing, as on a support, is not worth a mark.
     if record and abs(record["value"].value) > 0.02 * reach:

@@ -1,6 +1,7 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,9 @@ _REACH, _REACH_BETWEEN = 0.025, 0.1
 _WIDEST = 0.15
 # An extreme below this share of the largest regular one does not govern, so no run waits for it.
 _GOVERNING = 0.25
+# Nor does one at a corner with an exponent below this, where moments have a cusp: they reach their
+# limit only in cells so small that round-off comes first.
+_CUSP = 1.6
 _DIVISIONS, _NEIGHBOURS, _RIVALS = 7, 14, 3
 
 
@@ -65,6 +69,9 @@ class Survey:
         self._rough = np.array(rough).reshape(-1, 2)
         corners, sizes = solution.cell_vertices, mesh.geometry.diameters
         width = np.sqrt(abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex))
+        slow = [each for each in singularities(solution.level.model) if each.exponent < _CUSP]
+        self._cusps = np.reshape([each.point for each in slow], (-1, 2))
+        self._cusp_reach = 1e-3 * width
         tree = KDTree(np.vstack([self._rough, corners[0, :1] + 1e3 * mesh.geometry.extent]))
         reach = np.minimum(_REACH * width, _REACH_BETWEEN * tree.query(tree.data, 2)[0][:, 1])
         distances, nearest = tree.query(corners)
@@ -106,6 +113,8 @@ class Survey:
         )
         rise = np.where(is_apart, flat[around], -np.inf).max(axis=1, initial=-np.inf) - flat[best]
         tops = np.flatnonzero(rise <= 1e-9 * abs(flat[best]))
+        if not is_bounded and len(self._rough):
+            tops = np.fromiter(islice((t for t in tops if self._is_apex(best[t], flat)), 20), int)
         tops = (
             tops[flat[best[tops]] >= flat[best[tops[:1]]] - 0.03 * abs(flat[best[tops[:1]]])]
             if len(tops)
@@ -128,12 +137,23 @@ class Survey:
             name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]], highest
         )
 
+    def _is_apex(self, sample: int, heights: Floats) -> bool:
+        """Whether a sample is more than a bump on the flank of a singular peak."""
+        point = self.points[sample]
+        way = lengths_of(point - self._rough[self._nearest[sample]])
+        nearby = np.array(self._tree.query_ball_point(point, 0.45 * way))
+        return bool(heights[nearby].max() <= heights[sample] + 0.03 * abs(heights[sample]))
+
     @cached_property
     def governing(self) -> list[Peak]:
         """The extreme moments that are regular, and not far below the largest of those."""
         moments = [p for p in self.peaks if p.rivals and WANTED[p.name][0] == "peak moment"]
+        moments = [p for p in moments if not self._is_cusp(self.points[p.rivals[0][0]])]
         least = _GOVERNING * max((peak.height for peak in moments), default=0)
         return [peak for peak in moments if peak.singular_point is None and peak.height >= least]
+
+    def _is_cusp(self, point: Floats) -> bool:
+        return bool((lengths_of(self._cusps - point) < self._cusp_reach).any())
 
     @property
     def moment_peaks(self) -> Floats:
