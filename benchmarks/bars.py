@@ -1,7 +1,7 @@
 """How often the error bars hold, on seeded random plates.
 
 Three plates in ten have a closed form or Navier's series. The others are star-shaped polygons with
-arcs, flat corners, every kind of edge and some parts, against a solve to a hundredth of the accuracy.
+arcs, flat corners, every kind of edge and some parts, against a solve 100 times as accurate.
 """
 
 import warnings
@@ -30,15 +30,20 @@ def pairs(seed: int) -> list[tuple[str, float, float]]:
 
 def report(out: Path, repeats: int) -> None:
     """Write bars.md."""
-    rows = []
+    rows, solved = [], 0
     for seed in range(PLATES):
-        rows += (found := pairs(seed))
+        try:
+            rows += (found := pairs(seed))
+        except hb.InputError as error:
+            print(seed, "refused:", error, flush=True)
+            continue
+        solved += 1
         print(seed, len(found), max(found, key=lambda row: row[1] / row[2]), flush=True)
     errors, bars = np.array([row[1:] for row in rows]).T
     figures = [f"{100 * np.mean(errors <= bars):.2f} %", f"{max(errors / bars):.2f}"]
     figures.append(f"{np.median(bars / errors.clip(1e-300)):.0f}")
     header = ["Plates", "Bars", "Hold", "Worst error / bar", "Median bar / error"]
-    write_table(out / "bars.md", header, [[PLATES, len(rows), *figures]])
+    write_table(out / "bars.md", header, [[f"{solved} of {PLATES}", len(rows), *figures]])
 
 
 def _against_formula(rng: np.random.Generator, known: Known) -> Iterator[tuple[str, float, float]]:

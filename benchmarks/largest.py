@@ -1,4 +1,4 @@
-"""Large cubes of degree 3 on one rank: beside the first release's direct solve, and ten times over."""
+"""Large cubes of degree 3 on one rank: beside the first release, and ten times over."""
 
 import resource
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Whole runs: against the first release, with ten times the columns, on two ranks, and the report."""
+"""Whole runs: against the first release, with more columns, on two ranks, and the report."""
 
 import resource
 import subprocess
