@@ -16,8 +16,8 @@ problem = hb.Problem(
 )
 result = hb.adapt(problem, accuracy=1e-4, verbose=True)
 
-largest = result.solution.largest_deflection()
-at_the_wall = result.solution.moments([[0, 0.06]])[0]
+largest = result.cases["load"].largest_deflection()
+at_the_wall = result.cases["load"].moments([[0, 0.06]])[0]
 if file.mesh.comm.rank == 0:
     print(result)
     print(f"largest deflection {1e3 * largest.value:.6f} mm at {largest.point.round(4)}")

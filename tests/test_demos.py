@@ -44,7 +44,7 @@ def test_experiments_of_the_paper(tmp_path, name, ranks):
 def test_the_readme_solve(tmp_path, opengl):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     assert len(code.splitlines()) <= 15
-    assert "3.12914e-03" in output("-c", code, cwd=tmp_path)
+    assert "3.12914e-3 ± " in output("-c", code, cwd=tmp_path)
     assert (tmp_path / "plate.png").exists()
 
 
