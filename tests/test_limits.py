@@ -77,3 +77,11 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path):
     assert main(words) == 3
     assert done.returncode == 2
     assert "another run" in done.stderr
+
+
+@pytest.mark.ranks(n=2)
+def test_a_factorisation_that_just_fits_is_made(monkeypatch):
+    problem = hb.benchmarks.lshape(divisions=30)
+    plain = hb.solve(problem, 2).integral()
+    monkeypatch.setenv("HPDG_MEMORY_GB", "0.2")
+    assert hb.solve(problem, 2).integral() == pytest.approx(plain, rel=1e-12)

@@ -60,21 +60,37 @@ def count_negative_eigenvalues(matrix: PETSc.Mat, dim: int) -> int:
 
 def _prepare(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
     """Set MUMPS's controls, and refuse a factorisation that would not fit."""
+    comm = matrix.comm.tompi4py()
+    if 8 * _MOST_FILL * matrix.getInfo()["nz_used"] > free_memory(comm):
+        require_memory(comm, _estimated_bytes(matrix, dim), "the factorisation")
+    _controlled(pc, dim)
+
+
+def _estimated_bytes(matrix: PETSc.Mat, dim: int) -> float:
+    """From a factorisation that a tiny limit stops after its analysis. It cannot be used again."""
+    probe = PETSc.PC().create(matrix.comm)
+    try:
+        probe.setOperators(matrix)
+        probe.setType("cholesky")
+        probe.setFactorSolverType("mumps")
+        factor = _controlled(probe, dim)
+        factor.setMumpsIcntl(_MEGABYTES, 1)
+        probe.setUp()
+        return 1e6 * factor.getMumpsInfog(_ESTIMATED_MEGABYTES)
+    finally:
+        probe.destroy()
+
+
+def _controlled(pc: PETSc.PC, dim: int) -> PETSc.Mat:
     pc.setFactorSetUpSolverType()
-    factor, comm = pc.getFactorMatrix(), matrix.comm.tompi4py()
+    factor = pc.getFactorMatrix()
     factor.setMumpsIcntl(_ROOT, 1)  # A root front in ScaLAPACK would not count its negative pivots.
     factor.setMumpsIcntl(_SCALING, 0)  # The matrix is scaled already.
     factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if dim == 2 else _BEST_AVAILABLE)
     if dim == 3:
         # The blocked kernels, with no compression, are a third faster on large fronts.
         factor.setMumpsIcntl(_BLOCKED, 2)
-    if 8 * _MOST_FILL * matrix.getInfo()["nz_used"] > free_memory(comm):
-        # MUMPS reserves all that a limit allows. So this one only stops it after its analysis.
-        factor.setMumpsIcntl(_MEGABYTES, 1)
-        pc.setUp()
-        needed = 1e6 * factor.getMumpsInfog(_ESTIMATED_MEGABYTES)
-        require_memory(comm, needed, "the factorisation")
-        factor.setMumpsIcntl(_MEGABYTES, 0)
+    return factor
 
 
 def _negative_pivots(pc: PETSc.PC, matrix: PETSc.Mat) -> int:
