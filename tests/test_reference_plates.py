@@ -13,7 +13,7 @@ def with_ranks(name):
     return pytest.param(name, marks=[pytest.mark.ranks(n=3)] * (name in ON_THREE))
 
 
-@pytest.mark.parametrize("name", map(with_ranks, PLATES))
+@pytest.mark.parametrize("name", [with_ranks(name) for name in PLATES])
 def test_values_lie_inside_their_bars(name):
     result = solved(name)
     assert result.converged
