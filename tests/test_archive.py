@@ -36,7 +36,8 @@ def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(shared_path, cell_type, 
         problem, max_steps=6, resume=hb.load_step(shared_path / "state.npz", problem), **options
     )
     assert resumed.history.column("dofs") == whole.history.column("dofs")
-    assert resumed.history.column("eta") == pytest.approx(whole.history.column("eta"), rel=1e-9)
+    # On three ranks MUMPS adds in no fixed order, and two equal runs differ by 2e-9.
+    assert resumed.history.column("eta") == pytest.approx(whole.history.column("eta"), rel=1e-8)
 
 
 def test_a_solution_keeps_its_scheme(tmp_path):
