@@ -25,7 +25,7 @@ def assert_agrees(x, *arguments):
     assert WORLD.allreduce(((x - truth) ** 2).sum()) < 1e-16 * WORLD.allreduce((truth**2).sum())
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=2)
 @pytest.mark.parametrize(
     "arguments",
     [
