@@ -76,13 +76,17 @@ def vertex_points(mesh: Mesh) -> Floats:
     return points
 
 
-def check_not_pinched(mesh: Mesh) -> None:
-    """Raise an InputError if more than two boundary faces meet at a vertex."""
+def pinch_point(mesh: Mesh) -> Floats | None:
+    """A vertex at which more than two boundary faces meet, if there is one."""
     (ends,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
     counts = np.bincount(ends.vertices)
-    if counts.max() > 2:
+    return vertex_points(mesh)[counts.argmax()] if counts.max() > 2 else None
+
+
+def check_not_pinched(mesh: Mesh) -> None:
+    """Raise an InputError if there is such a vertex."""
+    if (point := pinch_point(mesh)) is not None:
         raise InputError(
-            "two parts of the plate touch only at"
-            f" {format_point(vertex_points(mesh)[counts.argmax()])}; join them along an edge or"
-            " move them apart"
+            f"two parts of the plate touch only at {format_point(point)}; join them along an edge"
+            " or move them apart"
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, format_point
 from hpdg_biharmonic.errors import InputError, PlateWarning
+from hpdg_biharmonic.meshes.corners import pinch_point
 from hpdg_biharmonic.meshes.locate import locate
 from hpdg_biharmonic.meshes.mesh import Mesh
 
@@ -25,7 +26,7 @@ def check_joined(mesh: Mesh, *, is_strict: bool) -> bool:
         what = f"{len(places)} nodes coincide with others but are not merged"
     elif len(places := middles[touching > 1]):
         what = f"{len(places)} faces touch a cell whose nodes do not match theirs (a hanging node)"
-        if is_strict and mesh.dim == 2 and _is_pinched(mesh):
+        if is_strict and mesh.dim == 2 and pinch_point(mesh) is not None:
             raise InputError(f"{what}, as at {format_point(places[0])}; join the cells there")
     else:
         return True
@@ -36,12 +37,6 @@ def check_joined(mesh: Mesh, *, is_strict: bool) -> bool:
         stacklevel=3,
     )
     return False
-
-
-def _is_pinched(mesh: Mesh) -> bool:
-    cell, face = np.nonzero(mesh.cells.on_boundary)
-    ends = mesh.cells.vertices[cell[:, None], mesh.reference.faces[face]]
-    return bool(np.bincount(ends.ravel()).max() > 2)
 
 
 def _unmerged_nodes(mesh: Mesh) -> Floats:
