@@ -17,7 +17,8 @@ _ORDERING, _SCALING, _ROOT, _SPARE_PERCENT, _MEGABYTES, _BLOCKED = 7, 8, 13, 14,
 _STATUS, _NEGATIVE_PIVOTS, _ESTIMATED_MEGABYTES = 1, 12, 17
 _MEMORY_ERRORS, _SINGULAR_ERRORS = (-5, -7, -13, -19), (-10, -40)
 # A workspace or a buffer was too small, and the manual says to try again with more to spare.
-_WORKSPACE_ERRORS, _MOST_RETRIES = (-8, -9, -11, -12, -14, -15, -17, -20), 8
+_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)
+_SPARE_PERCENTS = (30, 100, 400, 1600, 6400)
 
 
 def configure(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
@@ -31,11 +32,11 @@ def factorise(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
     """Set up a preconditioner. If that is MUMPS, make sure that the matrix is definite."""
     if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps":
         return
-    _prepare(pc, matrix, dim)
+    _check_memory(matrix, dim)
     for shift in (0, *_SHIFTS):
         if shift:
             matrix.shift(shift)
-        if _negative_pivots(pc, matrix) == 0:
+        if _negative_pivots(pc, dim) == 0:
             return
     raise IndefiniteError
 
@@ -51,19 +52,17 @@ def count_negative_eigenvalues(matrix: PETSc.Mat, dim: int) -> int:
         pc.setOperators(matrix)
         pc.setType("cholesky")
         pc.setFactorSolverType("mumps")
-        _prepare(pc, matrix, dim)
-        return _negative_pivots(pc, matrix)
+        _check_memory(matrix, dim)
+        return _negative_pivots(pc, dim)
     finally:
         for each in (pc, scales, matrix):
             each.destroy()
 
 
-def _prepare(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
-    """Set MUMPS's controls, and refuse a factorisation that would not fit."""
+def _check_memory(matrix: PETSc.Mat, dim: int) -> None:
     comm = matrix.comm.tompi4py()
     if 8 * _MOST_FILL * matrix.getInfo()["nz_used"] > free_memory(comm):
         require_memory(comm, _estimated_bytes(matrix, dim), "the factorisation")
-    _controlled(pc, dim)
 
 
 def _estimated_bytes(matrix: PETSc.Mat, dim: int) -> float:
@@ -93,15 +92,18 @@ def _controlled(pc: PETSc.PC, dim: int) -> PETSc.Mat:
     return factor
 
 
-def _negative_pivots(pc: PETSc.PC, matrix: PETSc.Mat) -> int:
-    factor = pc.getFactorMatrix()
-    for _ in range(_MOST_RETRIES):
-        matrix.stateIncrease()
+def _negative_pivots(pc: PETSc.PC, dim: int) -> int:
+    operators = pc.getOperators()
+    for spare in _SPARE_PERCENTS:
+        # After any error PETSc never calls MUMPS on that factor again, so each try gets a new one.
+        pc.reset()
+        pc.setOperators(*operators)
+        factor = _controlled(pc, dim)
+        factor.setMumpsIcntl(_SPARE_PERCENT, spare)
         pc.setUp()
         status = factor.getMumpsInfog(_STATUS)
         if status not in _WORKSPACE_ERRORS:
             break
-        factor.setMumpsIcntl(_SPARE_PERCENT, 2 * max(factor.getMumpsIcntl(_SPARE_PERCENT), 20))
     if status in _MEMORY_ERRORS:
         raise OutOfMemoryError(
             f"the factorisation could not get the memory that it needs (MUMPS error {status});"
