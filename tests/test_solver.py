@@ -7,7 +7,8 @@ from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.assembly import assemble_matrix
-from hpdg_biharmonic.assembly.matrices import assemble_blocks
+from hpdg_biharmonic.parallel import concatenate
+from hpdg_biharmonic.solvers.equation import Operator
 from hpdg_biharmonic.solvers.multifrontal import Multifrontal
 
 
@@ -100,19 +101,21 @@ def test_a_factorisation_alone_is_refused_on_a_graded_mesh(options):
         solve_on(problem, graded(problem, (0.5, 0.5), 18), 6)
 
 
+@pytest.mark.ranks(n=3)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_block_factorisation_inverts_the_matrix(seed):
     rng = np.random.default_rng(seed)
     problem = hb.Problem(box("triangle", 1 + seed), 1, {at(0, 0): hb.Clamped()})
     mesh = graded(problem, (0, 0), 2)
     level = level_on(problem, mesh, rng.integers(2, 9, mesh.num_cells))
-    blocks = assemble_blocks(
-        level.discretisation.equation.bilinear, level.space, level.data(np.ones(1))
-    )
-    b = rng.random(level.space.num_dofs)
-    expected = np.linalg.solve(blocks.to_petsc()[:, :], b)
+    data = level.data(np.ones(1))
+    blocks = Operator(level.discretisation.equation, level.space, data)
+    b, owned = rng.random(level.space.num_dofs), level.space.owned_dofs
+    matrix = blocks.matrix.to_petsc()
+    rows = matrix.getValues(range(*matrix.owner_range), range(len(b)))
+    expected = np.linalg.solve(concatenate(mesh.comm, rows), b)
     np.testing.assert_allclose(
-        Multifrontal(blocks).solve(b), expected, atol=1e-6 * abs(expected).max()
+        Multifrontal(blocks).solve(b[owned]), expected[owned], atol=1e-6 * abs(expected).max()
     )
 
 

@@ -50,13 +50,11 @@ class Loop:
             model, is_free = checked_problem(problem).model, settings.chooses_mesh
             if settings.has_one_degree:
                 model = problem.mesher.best_model(is_free_to_choose=is_free and not settings.goals)
-            self._forms = Discretisation(problem, settings.scheme, model, settings.analysis)
+            self._forms = Discretisation(problem, settings.chosen_scheme, model, settings.analysis)
         else:
             self._forms = resume.family.level.discretisation
-            if self._forms.problem is not problem or settings.scheme not in (
-                None,
-                self._forms.scheme,
-            ):
+            schemes = None, self._forms.scheme, replace(self._forms.scheme, trefftz=False)
+            if self._forms.problem is not problem or settings.scheme not in schemes:
                 raise InputError("the step to resume belongs to another problem or scheme")
             if resume.family.analysis != settings.analysis:
                 raise InputError(
@@ -149,12 +147,14 @@ class Loop:
         at_floor = (estimate.by_cell <= noise) | (room == 0)
         if reason := self.judge.of_floor(step, weights, noise, at_floor):
             return reason
+        every_degree = np.arange(MAX_DEGREE[mesh.dim] + 1)
+        sizes = basis_sizes(mesh.dim, space.is_tensor, every_degree)
         cells = CellState(
             mesh.dim,
             np.where(at_floor, 0, estimate.by_cell),
             space.degrees.copy(),
             floor.highest_degrees(mesh),
-            basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1)),
+            np.minimum(sizes, 4 * every_degree.clip(1) - 1) if self._forms.is_reduced else sizes,
             estimate.spectra,
             mesh.geometry.diameters,
             mesh.cells.vertices,

@@ -59,6 +59,13 @@ class Settings:
         return math.inf if self.max_dofs is None else self.max_dofs
 
     @property
+    def chosen_scheme(self) -> Scheme:
+        """The scheme that was given, or else the fastest for the strategy."""
+        if self.scheme is None:
+            return Scheme(trefftz=isinstance(self.strategy, HpGrading))
+        return self.scheme
+
+    @property
     def chooses_mesh(self) -> bool:
         """Whether the run may start on a mesh of its own, graded toward the singular points."""
         is_default = isinstance(self.strategy, HpGrading) and self.hanging_nodes is not False

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, groups, ranges
+from hpdg_biharmonic.assembly.local_blocks import Subspace
+from hpdg_biharmonic.assembly.matrices import Blocks
 from hpdg_biharmonic.assembly.quadrature.rules import gauss_rule
-from hpdg_biharmonic.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.parallel import add_up
 from hpdg_biharmonic.space import HpSpace
@@ -77,11 +78,13 @@ class Functionals:
         entries = self._entries * forces[self._sum_of]
         return np.bincount(self._dofs, entries, self._space.num_owned) + 0.0
 
-    def add_to(self, matrix: BlockMatrix, stiffnesses: Floats) -> None:
+    def add_to(self, matrix: Blocks, stiffnesses: Floats, subspace: Subspace | None = None) -> None:
         """Add Σ k ℓℓᵀ to a matrix whose space couples the cells of each functional ℓ."""
         for number, rows in groups(self._sums):
             cells = self._cells[rows]
             vectors = self._rows[rows, : self._space.sizes[cells].max()]
+            bases = subspace and subspace.bases(cells, vectors.shape[1])
+            vectors = vectors if bases is None else (vectors[:, None] @ bases)[:, 0]
             for cell, vector in zip(cells, stiffnesses[number] * vectors, strict=True):
                 matrix.add(np.full(len(cells), cell), cells, vector[:, None] * vectors[:, None])
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.assembly.quadrature.batch import Batch, orders_of
 from hpdg_biharmonic.assembly.quadrature.tables import Table
 from hpdg_biharmonic.assembly.symbolic.forms import Kernel
@@ -17,36 +17,60 @@ _WIDEST_REFERENCE_TENSOR = 1500
 _LEAST_SIZE_TO_SHARE = 25
 
 
-def local_blocks(kernel: Kernel, batch: Batch) -> Iterator[tuple[int, int, Floats]]:
-    """The side of the rows, the side of the columns, and the block of each entity."""
+class Subspace(Protocol):
+    """Fewer functions on each cell. Cells of one degree and kind have the same."""
+
+    kinds: Ints
+
+    def bases(self, cells: Ints, height: int) -> Floats | None:
+        """Their coefficients in columns, padded with zeros, or None for the whole space."""
+
+
+def local_blocks(
+    kernel: Kernel, batch: Batch, subspace: Subspace | None = None, *, upper: bool = False
+) -> Iterator[tuple[int, int, Floats]]:
+    """The side of the rows, the side of the columns, and the block of each entity.
+
+    With `upper`, the rows of the second side get no columns of the first.
+    """
     orders, first, terms = orders_of(kernel.leaves), batch.sides[0], kernel.terms[-1] + 1
-    coefficients, weights = _coefficients(kernel, batch, orders), batch.weights.T
+    coefficients, weights = frame_coefficients(kernel, batch), batch.weights.T
     is_constant = coefficients.shape[2] == 1 and first.is_affine
     size, derivatives = batch.tables[0].basis.size, coefficients.shape[-1]
     if is_constant and first.is_whole_cell and size * derivatives <= _WIDEST_REFERENCE_TENSOR:
         test, trial = np.split(coefficients[0, :, 0], 2, axis=1)
         factors = test.mT @ trial * first.scale[..., None]
-        yield 0, 0, _from_reference_tensor(batch.tables[0], factors, orders)
+        blocks = _from_reference_tensor(batch.tables[0], factors, orders)
+        bases = subspace and subspace.bases(first.cells, size)
+        yield 0, 0, blocks if bases is None else bases.mT @ blocks @ bases
         return
 
-    rows, twins, ratios = slice(None), None, None
+    rows: Ints | slice = slice(None)
+    twins = ratios = None
     if is_constant and batch.entities.coordinates is None and size >= _LEAST_SIZE_TO_SHARE:
-        rows, twins, ratios = _similar(batch, *np.split(coefficients, 2, axis=3))
+        kinds = [subspace.kinds[batch.entities.cells]] if subspace else []
+        rows, twins, ratios = _similar(batch, kinds, *np.split(coefficients, 2, axis=3))
     left, right = [], []
-    for table, on_side in zip(batch.tables, coefficients, strict=True):
+    for side, table, on_side in zip(batch.sides, batch.tables, coefficients, strict=True):
         combined = table.combine(on_side[rows], orders, rows)
-        shape = (len(combined), -1, table.basis.size)
-        left.append((combined[:, :terms] * weights[rows, None, :, None]).reshape(shape))
-        right.append(combined[:, terms:].reshape(shape))
+        combined[:, :terms] *= weights[rows, None, :, None]
+        combined = combined.reshape(len(combined), -1, table.basis.size)
+        bases = subspace and subspace.bases(side.cells[rows], table.basis.size)
+        test, trial = np.split(combined if bases is None else combined @ bases, 2, axis=1)
+        left.append(test.mT)
+        right.append(trial)
     for i, j in product(range(len(left)), repeat=2):
-        blocks = left[i].mT @ right[j]
-        if twins is not None:
-            blocks = blocks[twins]
-            blocks *= ratios
-        yield i, j, blocks
+        if i <= j or not upper:
+            blocks = left[i] @ right[j]
+            if twins is not None:
+                blocks = blocks[twins]
+                blocks *= ratios
+            yield i, j, blocks
 
 
-def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Any, Any, Any]:
+def _similar(
+    batch: Batch, kinds: list[Ints], test: Floats, trial: Floats
+) -> tuple[Ints | slice, Ints | None, Floats | None]:
     """Find entities whose blocks differ only by a power of two, as on uniform and graded meshes.
 
     Returns:
@@ -61,7 +85,7 @@ def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Any, Any, Any]:
     columns = [
         part.swapaxes(0, 1).reshape(count, -1) for part in (np.ldexp(test, -exponents), trial)
     ]
-    columns += [table.sizes[:, None] for table in batch.tables]
+    columns += [*kinds, *(table.sizes[:, None] for table in batch.tables)]
     if batch.entities.placements is not None:
         columns.append(batch.entities.placements)
     keys = np.ascontiguousarray(np.hstack(columns) + 0.0)
@@ -72,12 +96,13 @@ def _similar(batch: Batch, test: Floats, trial: Floats) -> tuple[Any, Any, Any]:
     return rows, twins, np.ldexp(1.0, exponents - exponents[rows][twins])[:, None, None]
 
 
-def _coefficients(kernel: Kernel, batch: Batch, orders: tuple[int, ...]) -> Floats:
+def frame_coefficients(kernel: Kernel, batch: Batch) -> Floats:
     """Those of the derivatives in the frame, with axes (side, entity, point, term, derivative).
 
     The terms of the test function come first, and then those of the trial function.
     """
     values, terms = batch.run(kernel.program), kernel.terms[-1] + 1
+    orders = orders_of(kernel.leaves)
     points = max(len(np.atleast_1d(value)) for value in values)
     indices = multi_indices(batch.space.mesh.dim, orders)
     in_space = np.zeros((len(batch.entities), points, 2 * terms, len(indices)))

@@ -1,24 +1,17 @@
 """A matrix of dense blocks between cells, filled straight into the arrays that PETSc will use."""
 
-from itertools import pairwise
-
 import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of, ranges
-from hpdg_biharmonic.space import HpSpace
-
-
-def count_nonzeros(space: HpSpace) -> int:
-    """The entries of a matrix on all ranks, or slightly more."""
-    return int((space.sizes**2).sum() + 2 * space.sizes[space.couplings].prod(axis=1).sum())
+from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of
+from hpdg_biharmonic.space.dofmap import DofMap
 
 
 class BlockMatrix:
     """The owned rows in CSR form: first the part with owned columns, then the rest."""
 
-    def __init__(self, space: HpSpace) -> None:
-        self.space, cells = space, space.owned_cells
+    def __init__(self, space: DofMap) -> None:
+        self.space, self.owns, cells = space, space.owns, space.owned_cells
         pairs = np.concatenate([space.couplings, space.couplings[:, ::-1]])
         pairs = pairs[space.owns[pairs[:, 0]]]
         self._keys = distinct(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
@@ -38,8 +31,10 @@ class BlockMatrix:
         slack = space.sizes.max() * (lengths.max(initial=0) + 1)
         self._values = np.zeros(self._size + slack)
 
-    def add(self, rows: Ints, columns: Ints, blocks: Floats) -> None:
-        """Add blocks between cells, padded with zeros. Those in rows of other ranks are dropped."""
+    def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
+        """As `Blocks.add`. Those in rows of other ranks are dropped."""
+        if mirrored:
+            self.add(columns, rows, blocks.mT)
         owned = self.space.owns[rows]
         if not owned.all():
             rows, columns, blocks = rows[owned], columns[owned], blocks[owned]
@@ -73,17 +68,6 @@ class BlockMatrix:
             return self._rows[:0]
         entry = np.isfinite(self._values).argmin()
         return self._rows[self._starts <= entry][-1:]
-
-    def strips(self, numbers: Ints) -> list[tuple[Ints, Floats]]:
-        """On one rank, the columns and a view of the rows of each cell, with renumbered columns."""
-        space, widths = self.space, self.space.sizes[self._columns]
-        columns = numbers[ranges(space.offsets[self._columns], widths)]
-        cuts = offsets_of(np.bincount(self._rows, widths).astype(np.int64)).tolist()
-        ends = self._row_offsets[space.offsets].tolist()
-        return [
-            (columns[a:b], self._values[start:end].reshape(-1, b - a))
-            for (a, b), (start, end) in zip(pairwise(cuts), pairwise(ends), strict=True)
-        ]
 
     def to_petsc(self) -> PETSc.Mat:
         """The matrix, which shares its memory with this object."""

@@ -26,6 +26,9 @@ class Scheme:
         shape_guard: Raise the penalties on the long faces of stretched cells, where the paper's
             are too weak. Well-shaped cells are left alone.
         continuous: Use the C0 interior penalty method, for one degree on conforming simplices.
+        trefftz: Keep on each cell only the polynomials that a uniform load can cause: 4p − 1 of
+            them. This applies to static 2D plates whose rigidity and pressure are constant on
+            each cell, with no foundation or in-plane force. Others keep the whole space.
     """
 
     c_sigma: float = 10
@@ -33,12 +36,15 @@ class Scheme:
     polynomials: str = "P"
     shape_guard: bool = True
     continuous: bool = False
+    trefftz: bool = False
 
     def __post_init__(self) -> None:
         positive("c_sigma", self.c_sigma)
         positive("c_tau", self.c_tau)
         if self.polynomials not in ("P", "Q"):
             raise InputError(f"polynomials must be 'P' or 'Q', not {self.polynomials!r}")
+        if self.continuous and self.trefftz:
+            raise InputError("a scheme cannot be both continuous and trefftz")
 
 
 class Setting:

@@ -10,6 +10,7 @@ import ufl
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.assembly import Data, LoweredExpression, LoweredForm
 from hpdg_biharmonic.assembly.functionals import Functionals, Springs
+from hpdg_biharmonic.assembly.trefftz import TrefftzSpace
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Plate, Scheme, error_forms, forms
@@ -83,6 +84,14 @@ class Discretisation:
             LoweredForm(forms.imposed_form(self.plate, self.scheme, v, p)),
             LoweredForm(forms.load_form(self.plate, self.scheme, v, p)),
         )
+
+    @cached_property
+    def is_reduced(self) -> bool:
+        """Whether the scheme asks for the Trefftz space, and the plate allows it."""
+        reference = self.model.roots.reference
+        has_total_degree = self.scheme.polynomials == "P" or reference.is_simplex
+        is_wanted = self.scheme.trefftz and has_total_degree and reference.dim == 2
+        return is_wanted and self.equation.has_trefftz_space
 
     @cached_property
     def slope(self) -> LoweredForm:
@@ -181,6 +190,12 @@ class Level:
         """The data of the forms, for a factor on each load case."""
         data = self.sites.data(factors, anchor_forces)
         return data.including({self.discretisation.eigenvalue: eigenvalue})
+
+    def subspace(self, data: Data) -> TrefftzSpace | None:
+        """The reduced space, if it is used."""
+        if not self.discretisation.is_reduced:
+            return None
+        return TrefftzSpace(self.discretisation.equation.bilinear, self.space, data)
 
     def rests(self, factors: Floats) -> Floats:
         """The settlement of each anchor."""

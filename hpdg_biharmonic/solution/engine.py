@@ -56,8 +56,9 @@ class Engine:
             on_failure.push(self._cleanup)
             self._cleanup.enter_context(one_blas_thread())
             data = level.data(self._first, eigenvalue=self._eigenvalue)
+            self._subspace = level.subspace(data)
             self.operator = Operator(
-                level.discretisation.equation, level.space, data, level.springs
+                level.discretisation.equation, level.space, data, level.springs, self._subspace
             )
             self._system = self.operator.system(data, level.rests(self._first))
             self._factorise()
@@ -71,9 +72,9 @@ class Engine:
         """The solution for a factor on each load case."""
         system = self.system(factors)
         if self.corners:
-            moments = self.corners.moments(np.add(*self._solver.solve(system)[:2]))
+            moments = self.corners.moments(np.add(*self._solved(system)[:2]))
             system = system.with_more(self.corners.functionals.spread(moments))
-        return Answer(*self._solver.solve(system, polish=polish))
+        return self._solved(system, polish=polish)
 
     def inverse(self, loads: Floats) -> Floats:
         """The solution for a vector of loads, with the supports at rest."""
@@ -89,9 +90,18 @@ class Engine:
 
     def _factorise(self) -> None:
         solves = len(self._first) + _SOLVES_PER_MODE * self.level.discretisation.analysis.modes
-        self._solver = self._cleanup.enter_context(Solver(self._system, solves))
+        self._solver = self._cleanup.enter_context(Solver(self._within(self._system), solves))
         if self.level.corrects_corners:
             self.corners = calibrated_springs(self.level, self._plain_inverse)
 
     def _plain_inverse(self, loads: Floats) -> Floats:
-        return np.add(*self._solver.solve(self._system.loaded_by(loads))[:2])
+        return np.add(*self._solved(self._system.loaded_by(loads))[:2])
+
+    def _solved(self, system: System, *, polish: bool = False) -> Answer:
+        *parts, is_polished = self._solver.solve(self._within(system), polish=polish)
+        guess, correction = map(self._subspace.embed, parts) if self._subspace else parts
+        return Answer(guess, correction, is_polished)
+
+    def _within(self, system: System) -> System:
+        subspace = self._subspace
+        return system.within(subspace.embed, subspace.restrict) if subspace else system

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.assembly.sparsity import count_nonzeros
 from hpdg_biharmonic.errors import IndefiniteError, OutOfMemoryError, SolverError
 from hpdg_biharmonic.solvers.callbacks import chosen_options
 from hpdg_biharmonic.solvers.linear import DirectSolver
@@ -33,7 +32,7 @@ def prefers_multigrid(system: System, solves: int) -> bool:
     centres = space.mesh.cells.nodes.mean(axis=1)
     sides = (centres <= np.median(centres, axis=0))[space.couplings]
     cut = float((space.sizes[space.couplings].min(axis=1) @ (sides[:, 0] != sides[:, 1])).min())
-    is_faster = _SECONDS_DIRECT * cut**3 > _SECONDS_MULTIGRID * solves * count_nonzeros(space)
+    is_faster = _SECONDS_DIRECT * cut**3 > _SECONDS_MULTIGRID * solves * space.num_nonzeros
     return is_faster or _BYTES_DIRECT * cut**2 > free_memory(system.comm)
 
 

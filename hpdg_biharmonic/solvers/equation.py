@@ -9,9 +9,10 @@ from petsc4py import PETSc
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.assembly import Action, Data, LoweredForm, assemble_vector
 from hpdg_biharmonic.assembly.functionals import Springs
-from hpdg_biharmonic.assembly.matrices import assemble_blocks
-from hpdg_biharmonic.assembly.sparsity import BlockMatrix, count_nonzeros
+from hpdg_biharmonic.assembly.matrices import Blocks, add_form
+from hpdg_biharmonic.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.assembly.symbolic.forms import Measure
+from hpdg_biharmonic.assembly.trefftz import TrefftzSpace, has_trefftz_space
 from hpdg_biharmonic.assembly.vectors import Resultant, Scalars, checked
 from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.solvers.memory import require_memory
@@ -43,28 +44,43 @@ class Equation:
         self.outside = bilinear.where(_is_held)
         self.misfit = self.outside - linear.where(_is_held)
 
+    @cached_property
+    def has_trefftz_space(self) -> bool:
+        """Whether it is L u = f in each cell, with a constant L of order four and a constant f."""
+        return has_trefftz_space(self.bilinear, self.loads, self.inner_data)
+
     def assemble(self, space: HpSpace, data: Data) -> System:
         """The system on a space. Collective."""
         return Operator(self, space, data).system(data)
 
 
 class Operator:
-    """The left side of an equation on one space, ready for any loads. All is collective."""
+    """The left side of an equation on one space, ready for any loads. All is collective.
+
+    Its vectors are those of the whole space, but its matrix is that of the subspace, if it has one.
+    """
 
     def __init__(
-        self, equation: Equation, space: HpSpace, data: Data, springs: Springs | None = None
+        self,
+        equation: Equation,
+        space: HpSpace,
+        data: Data,
+        springs: Springs | None = None,
+        subspace: TrefftzSpace | None = None,
     ) -> None:
-        comm, nonzeros = space.mesh.comm, count_nonzeros(space)
+        self.space, self.springs, self._subspace = space, springs, subspace
+        self.dofmap = subspace.dofmap if subspace else space
+        comm, nonzeros = space.mesh.comm, self.dofmap.num_nonzeros
         require_memory(comm, _BYTES_PER_NONZERO * nonzeros, "the matrix")
         if nonzeros / comm.size > np.iinfo(PETSc.IntType).max / 2:
             raise OutOfMemoryError("the matrix outgrows PETSc's 32-bit indices; use more ranks")
-        self._equation, self._space, self._data, self.springs = equation, space, data, springs
+        self._equation, self._data = equation, data
         self._misfit = Action(equation.misfit, space, data)
         self._inside = Action(equation.inside, space, data)
 
     def system(self, data: Data, rests: Floats | float = 0) -> System:
         """The system for some loads. Only its scalars and loads may differ from the first data."""
-        space, scalars = self._space, data.scalars
+        space, scalars = self.space, data.scalars
         forms = self._equation.loads, self._equation.inner_data
         loads = np.add(*(assemble_vector(form, space, data) for form in forms))
 
@@ -79,16 +95,21 @@ class Operator:
             residual=lambda x: loads - self._inside(x) - held(x),
             dim=space.mesh.dim,
             loads=loads,
-            blocks=self.matrix,
+            blocks=self,
         )
 
     @cached_property
     def matrix(self) -> BlockMatrix:
         """The assembled blocks."""
-        matrix = assemble_blocks(self._equation.bilinear, self._space, self._data)
-        if self.springs:
-            self.springs.functionals.add_to(matrix, self.springs.stiffnesses)
+        self.add_to(matrix := BlockMatrix(self.dofmap))
         return matrix
+
+    def add_to(self, matrix: Blocks) -> None:
+        """Add the blocks to a matrix of any layout."""
+        form, springs = self._equation.bilinear, self.springs
+        add_form(matrix, form, self.space, self._data, self._subspace, symmetric=True)
+        if springs:
+            springs.functionals.add_to(matrix, springs.stiffnesses, self._subspace)
 
     def product(self, x: Floats) -> Floats:
         """A x."""
@@ -104,7 +125,7 @@ class Operator:
 
     @cached_property
     def _outside(self) -> Action:
-        return Action(self._equation.outside, self._space, self._data)
+        return Action(self._equation.outside, self.space, self._data)
 
 
 def _is_plain(measure: Measure) -> bool:

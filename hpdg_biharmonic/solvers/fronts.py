@@ -10,6 +10,7 @@ from hpdg_biharmonic.arrays import Ints
 
 # What a front costs in Python, and what an entry of its update costs to pass on, in flops.
 _FLOPS_PER_FRONT, _FLOPS_PER_ENTRY = 4e6, 100
+_SUBTREES_PER_RANK = 3
 
 
 class Front(NamedTuple):
@@ -20,15 +21,14 @@ class Front(NamedTuple):
         later: The cells that they are coupled to, by then.
         pivots: The unknowns of the first.
         width: Those of the second.
-        children: How many earlier fronts pass their update to this one. They are the last ones
-            whose updates are still waiting.
+        children: The earlier fronts that pass their update to this one.
     """
 
     cells: range
     later: Ints
     pivots: int
     width: int
-    children: int
+    children: list[int]
 
 
 def plan_fronts(pairs: Ints, cell_sizes: Ints) -> tuple[Ints, list[Front]]:
@@ -63,15 +63,52 @@ def plan_fronts(pairs: Ints, cell_sizes: Ints) -> tuple[Ints, list[Front]]:
     heads.reverse()
     order = [i for head in heads for i in members[head]]
     position, fronts, first = np.argsort(order), [], 0
+    number = {head: n for n, head in enumerate(heads)}
     for i in heads:
         cells, coupled = range(first, first := first + len(members[i])), position[list(later[i])]
-        fronts.append(Front(cells, np.sort(coupled), pivots[i], widths[i], len(children[i])))
+        below = [number[child] for child in children[i]]
+        fronts.append(Front(cells, np.sort(coupled), pivots[i], widths[i], below))
     return cell_at[order], fronts
 
 
-def count_flops(fronts: list[Front]) -> float:
-    """The work of a factorisation."""
-    return sum(_work(front.pivots, front.width) for front in fronts)
+def schedule(fronts: list[Front], size: int) -> tuple[list[int], list[int]]:
+    """The order in which so many ranks take the fronts, and the rank of each.
+
+    Small subtrees go whole to the rank with the least work, and then the fronts above them.
+    """
+    if size == 1:
+        return list(range(len(fronts))), [0] * len(fronts)
+    own = [_work(front.pivots, front.width) for front in fronts]
+    below, firsts = own.copy(), list(range(len(fronts)))
+    for i, front in enumerate(fronts):
+        below[i] += sum(below[child] for child in front.children)
+        firsts[i] = min([i, *(firsts[child] for child in front.children)])
+    most = sum(own) / (_SUBTREES_PER_RANK * size)
+    top = [i for i in range(len(fronts)) if below[i] > most]
+    covered = {c for i, front in enumerate(fronts) if below[i] <= most for c in front.children}
+    subtrees = sorted({*range(len(fronts))} - covered - {*top}, key=lambda i: (-below[i], i))
+
+    sequence: list[int] = []
+    ranks, clocks, done = [0] * len(fronts), [0.0] * size, {}
+    for i in subtrees:
+        rank = clocks.index(min(clocks))
+        done[i] = clocks[rank] = clocks[rank] + below[i]
+        ranks[firsts[i] : i + 1] = [rank] * (i + 1 - firsts[i])
+        sequence += range(firsts[i], i + 1)
+    while top:
+        ready = {
+            i: max([0, *map(done.__getitem__, fronts[i].children)])
+            for i in top
+            if all(child in done for child in fronts[i].children)
+        }
+        i = min(ready, key=ready.__getitem__)
+        near = [ranks[child] for child in fronts[i].children]
+        rank = min(range(size), key=lambda r: (max(clocks[r], ready[i]), r not in near))
+        ranks[i], clocks[rank] = rank, max(clocks[rank], ready[i]) + own[i]
+        done[i] = clocks[rank]
+        top.remove(i)
+        sequence.append(i)
+    return sequence, ranks
 
 
 def _work(pivots: int, width: int) -> float:

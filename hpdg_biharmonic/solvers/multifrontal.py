@@ -1,7 +1,8 @@
-"""The Cholesky factorisation of a matrix of dense blocks between cells, on one rank.
+"""The Cholesky factorisation of a matrix of dense blocks between cells, on a few ranks.
 
 MUMPS has to find the blocks entry by entry, and spends most of its time there and in copying.
-Ordering the graph of the cells and handing whole fronts to LAPACK is twice as fast.
+Here the graph of the cells is ordered, the blocks are assembled where the factor will lie, and
+LAPACK takes whole fronts.
 """
 
 from itertools import pairwise
@@ -12,100 +13,113 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from hpdg_biharmonic.arrays import Floats, Ints, offsets_of, ranges
-from hpdg_biharmonic.assembly.sparsity import BlockMatrix
-from hpdg_biharmonic.solvers.fronts import Front, plan_fronts
-from hpdg_biharmonic.solvers.memory import require_memory
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.parallel import add_up
+from hpdg_biharmonic.solvers.panels import Panel, Panels
+from hpdg_biharmonic.solvers.system import BlockSource
+from hpdg_biharmonic.space.dofmap import DofMap
 
 # With smaller blocks, the loops in Python would cost more than they save.
 _LEAST_MEAN_SIZE = 12
+# By dimension. Each front has one rank, so with more the largest ones would keep the others idle.
+_MOST_RANKS = {2: 8, 3: 2}
 # Round-off alone makes pivots negative on graded meshes, and this share of the diagonal cures that.
 _SHIFTS = (0, 1e-14)
 
 
-def suits_multifrontal(matrix: BlockMatrix) -> bool:
+def suits_multifrontal(dofmap: DofMap) -> bool:
     """Whether `Multifrontal` is the faster choice."""
-    space = matrix.space
-    return bool(space.mesh.comm.size == 1 and np.mean(space.sizes**2) >= _LEAST_MEAN_SIZE**2)
+    has_large_blocks = bool(np.mean(dofmap.sizes**2) >= _LEAST_MEAN_SIZE**2)
+    return has_large_blocks and dofmap.mesh.comm.size <= _MOST_RANKS[dofmap.mesh.dim]
 
 
 class Multifrontal:
-    """A = L Lᵀ. Raises LinAlgError if A is indefinite."""
+    """A = L Lᵀ. Raises LinAlgError if A is indefinite. All is collective."""
 
-    def __init__(self, matrix: BlockMatrix) -> None:
-        space = matrix.space
-        order, fronts = plan_fronts(space.couplings, space.sizes)
-        sizes = space.sizes[order]
-        self._old = ranges(space.offsets[order], sizes)
-        entries = sum(front.pivots * (front.pivots + front.width) for front in fronts)
-        widest = max(front.pivots + front.width for front in fronts)
-        require_memory(MPI.COMM_SELF, 8 * (entries + 3 * widest**2), "the factorisation")
+    def __init__(self, source: BlockSource) -> None:
+        self._dofmap, self._comm = source.dofmap, source.dofmap.mesh.comm
+        self._store = store = Panels(source.dofmap)
         for shift in _SHIFTS:
-            if self._factorise(matrix, order, fronts, shift):
+            if shift:
+                store.clear()
+            source.add_to(store)
+            if self._comm.allreduce(self._factorise(shift), MPI.LAND):
                 return
         raise np.linalg.LinAlgError
 
     def solve(self, b: Floats) -> Floats:
-        """The x of A x = b."""
-        y = b[self._old]
-        for own, diagonal, others, below in self._panels:
-            y[own] = dtrsv(diagonal, y[own], lower=True)
-            y[others] -= below @ y[own]
-        for own, diagonal, others, below in reversed(self._panels):
-            y[own] = dtrsv(diagonal, y[own] - y[others] @ below, lower=True, trans=1)
-        x = np.empty_like(y)
-        x[self._old] = y
-        return x
+        """The owned part of the x of A x = b."""
+        store, comm, sending = self._store, self._comm, []
+        y, x = np.zeros((2, self._dofmap.num_dofs))
+        y[store.numbers[self._dofmap.owned_dofs]] = b
+        y = add_up(comm, y) * store.is_mine
+        for panel in store.panels:
+            for child in panel.remote_children:
+                y[child.others] += self._received(len(child.others), child.rank, child.tag)
+            y[panel.own] = z = dtrsv(panel.diagonal.T, y[panel.own], lower=True)
+            y[panel.others] -= z @ panel.coupling
+            if panel.remote_parent:
+                sending.append(comm.Isend(y[panel.others], *panel.remote_parent))
+                y[panel.others] = 0
+        for panel in reversed(store.panels):
+            if panel.remote_parent:
+                x[panel.others] = self._received(len(panel.others), *panel.remote_parent)
+            z = y[panel.own] - panel.coupling @ x[panel.others]
+            x[panel.own] = dtrsv(panel.diagonal.T, z, lower=True, trans=1)
+            for child in panel.remote_children:
+                sending.append(comm.Isend(x[child.others], child.rank, child.tag))
+        MPI.Request.Waitall(sending)
+        return add_up(comm, x * store.is_mine)[store.numbers[self._dofmap.owned_dofs]]
 
-    def _factorise(
-        self, matrix: BlockMatrix, order: Ints, fronts: list[Front], shift: float
-    ) -> bool:
-        sizes = matrix.space.sizes[order]
-        offsets, strips = offsets_of(sizes), matrix.strips(np.argsort(self._old))
-        starts, cells = offsets.tolist(), order.tolist()
-        self._panels: list[tuple[slice, Floats, Ints, Floats]] = []
-        updates: list[tuple[Ints, Floats]] = []
-        place = np.zeros(len(self._old), dtype=np.int64)
-        for front in fronts:
-            first, k, width = starts[front.cells.start], front.pivots, front.width
-            others = ranges(offsets[front.later], sizes[front.later])
-            place[first : first + k], place[others] = np.arange(k), np.arange(k, k + width)
-            # The transpose of the front's columns of L, and a last column for what is done.
-            rows = np.zeros((k, k + width + 1))
-            for cell in front.cells:
-                columns, strip = strips[cells[cell]]
-                rows[starts[cell] - first : starts[cell + 1] - first, place[columns]] = strip
+    def _factorise(self, shift: float) -> bool:
+        """Whether all pivots on this rank were positive. If not, it still answers the others."""
+        updates: dict[int, tuple[Ints, Floats]] = {}
+        place = np.zeros(self._dofmap.num_dofs, dtype=np.int64)
+        is_definite, sending = True, []
+        for panel in self._store.panels:
+            diagonal, (k, width) = panel.diagonal, panel.coupling.shape
+            place[panel.own], place[panel.others] = np.arange(k), np.arange(k, k + width)
             if shift:
-                rows[range(k), range(k)] *= 1 + shift
+                diagonal[range(k), range(k)] *= 1 + shift
             rest = np.zeros((width, width))
-            for _ in range(front.children):
-                indices, update = updates.pop()
-                _extend_add(rows, rest, place[indices], update)
-            place[first : first + k] = -1
+            for number in panel.children:
+                others, update = updates.pop(number)
+                _extend_add(panel, rest, place[others], update)
+            for others, rank, tag in panel.remote_children:
+                update = self._received((len(others),) * 2, rank, tag)
+                _extend_add(panel, rest, place[others], update)
 
-            diagonal, info = dpotrf(rows[:, :k].T, lower=True, clean=False)
-            if info != 0:
-                return False
-            below = rows[:, k:-1].T
-            if width:
+            is_definite = is_definite and not dpotrf(diagonal.T, 1, 0, overwrite_a=True)[1]
+            if width and is_definite:
                 # OpenBLAS solves from the right, and multiplies without transposing, much faster.
-                below = dtrsm(1, diagonal, below, side=1, lower=True, trans_a=1)
+                below = panel.coupling.T
+                dtrsm(1, diagonal.T, below, side=1, lower=True, trans_a=1, overwrite_b=True)
                 dsyrk(-1, below, 1, rest.T, lower=True, overwrite_c=True)
-                updates.append((others, rest))
-            self._panels.append((slice(first, first + k), diagonal, others, below))
-        return True
+            if panel.remote_parent:
+                sending.append(self._comm.Isend(rest, *panel.remote_parent))
+            else:
+                updates[panel.number] = panel.others, rest
+        MPI.Request.Waitall(sending)
+        return is_definite
+
+    def _received(self, shape: int | tuple[int, ...], rank: int, tag: int) -> Floats:
+        self._comm.Recv(values := np.empty(shape), rank, tag)
+        return values
 
 
-def _extend_add(rows: Floats, rest: Floats, places: Ints, update: Floats) -> None:
+def _extend_add(panel: Panel, rest: Floats, places: Ints, update: Floats) -> None:
     """Add the upper triangle of a child's update to its front, in runs of adjacent places."""
-    k = len(rows)
+    k = len(panel.diagonal)
     cuts = np.flatnonzero((places[1:] - places[:-1] != 1) | (places[1:] == k)) + 1
     ends = [0, *cuts.tolist(), len(places)]
     runs = [
-        (a, b, at) for (a, b), at in zip(pairwise(ends), places[ends[:-1]].tolist(), strict=True)
+        (slice(a, b), at >= k, slice(to := at - k * (at >= k), to + b - a))
+        for (a, b), at in zip(pairwise(ends), places[ends[:-1]].tolist(), strict=True)
     ]
-    for i, (a, b, at) in enumerate(runs):
-        front, origin = (rows, 0) if at < k else (rest, k)
-        target, source = front[at - origin : at - origin + b - a], update[a:b]
-        for c, d, to in runs[i:]:
-            target[:, to - origin : to - origin + d - c] += source[:, c:d]
+    for i, (rows, is_later, to_rows) in enumerate(runs):
+        source = update[rows]
+        right = (rest if is_later else panel.coupling)[to_rows]
+        left = right if is_later else panel.diagonal[to_rows]
+        for columns, is_right, to_columns in runs[i:]:
+            target = (right if is_right else left)[:, to_columns]
+            target += source[:, columns]

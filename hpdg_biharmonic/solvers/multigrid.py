@@ -39,7 +39,7 @@ class Multigrid:
 
     def __init__(self, system: System) -> None:
         assert system.blocks is not None
-        self._system, self._blocks, self._cleanup = system, system.blocks, ExitStack()
+        self._system, self._blocks, self._cleanup = system, system.blocks.matrix, ExitStack()
         self._comm, self._space, self.iterations = system.comm, system.blocks.space, 0
 
     def __enter__(self) -> Self:

@@ -1,16 +1,38 @@
 """A linear system as the solvers see it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from mpi4py import MPI
 
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.assembly.matrices import Blocks
 from hpdg_biharmonic.assembly.sparsity import BlockMatrix
+from hpdg_biharmonic.space import HpSpace
+from hpdg_biharmonic.space.dofmap import DofMap
 
 type Map = Callable[[Floats], Floats]
+
+
+class BlockSource(Protocol):
+    """A symmetric matrix of blocks between cells, which is assembled only on demand.
+
+    Attributes:
+        space: The space of its form.
+        dofmap: Its unknowns, which may be those of a subspace.
+    """
+
+    space: HpSpace
+    dofmap: DofMap
+
+    @property
+    def matrix(self) -> BlockMatrix:
+        """The matrix as PETSc will use it."""
+
+    def add_to(self, matrix: Blocks) -> None:
+        """Add it to a matrix of any layout. Collective."""
 
 
 class System(NamedTuple):
@@ -34,7 +56,7 @@ class System(NamedTuple):
     residual: Map
     dim: int
     loads: Floats | float = 0
-    blocks: BlockMatrix | None = None
+    blocks: BlockSource | None = None
 
     def loaded_by(self, loads: Floats) -> "System":
         """The system A x = loads."""
@@ -43,3 +65,12 @@ class System(NamedTuple):
     def with_more(self, loads: Floats) -> "System":
         """The system A x = b + loads."""
         return self._replace(rhs=self.rhs + loads, residual=lambda x: self.residual(x) + loads)
+
+    def within(self, embed: Map, restrict: Map) -> "System":
+        """The system on the subspace that its matrix is assembled on."""
+        return self._replace(
+            rhs=restrict(self.rhs),
+            product=lambda y: restrict(self.product(embed(y))),
+            residual=lambda y: restrict(self.residual(embed(y))),
+            loads=restrict(self.loads + 0 * self.rhs),
+        )

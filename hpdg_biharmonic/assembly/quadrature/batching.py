@@ -30,13 +30,17 @@ np.empty(_FLOATS_PER_BATCH)
 
 
 def batches(
-    integrals: Integrals, space: HpSpace, data: Data, footprint: Footprint, *, by_rows: bool = False
+    integrals: Integrals,
+    space: HpSpace,
+    data: Data,
+    footprint: Footprint,
+    touching: Bools | None = None,
 ) -> Iterator[Batch]:
-    """This rank's batches. An entity goes to the owner of its first cell, or `by_rows` of any."""
+    """This rank's batches: of the entities whose first cell it owns, or `touching` some cells."""
     mesh, measure = space.mesh, integrals.measure
     entities = entities_of(mesh, data, measure)
-    owned = space.owns[entities.cells]
-    is_mine = owned[:, 0] | owned[:, -1] & by_rows
+    cells = entities.cells
+    is_mine = space.owns[cells[:, 0]] if touching is None else touching[cells].any(axis=1)
     if measure.integral_type == "vertex":
         yield from batches_at(
             space, data, entities[np.flatnonzero(is_mine)], FIRST_VERTEX, footprint
