@@ -6,7 +6,7 @@ import numpy as np
 
 from hpdg_biharmonic.adaptivity.marks import Grading, Marks
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.problem.singularities import singularities
+from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities, suspects
 from hpdg_biharmonic.problem.sites import Sites
 
 # Above this exponent, higher degrees serve a corner about as well as levels do.
@@ -18,6 +18,15 @@ def decays_by_vertex(sites: Sites) -> Floats:
     decays = np.zeros(sites.mesh.cells.vertices.max() + 1)
     for each in singularities(sites.model):
         if each.vertex >= 0 and each.is_certain and each.exponent < WORTH_GRADING:
+            decays[sites.first_vertices[each.vertex]] = each.decay
+    return decays
+
+
+def suspected_decays(sites: Sites) -> Floats:
+    """The same where moments have no limit, unless the data happen to suit the corner."""
+    decays = np.zeros(sites.mesh.cells.vertices.max() + 1)
+    for each in suspects(sites.model):
+        if each.vertex >= 0 and each.exponent <= NO_LIMIT:
             decays[sites.first_vertices[each.vertex]] = each.decay
     return decays
 

@@ -38,9 +38,9 @@ class HpGrading:
         max_levels: The most levels toward a vertex in one step.
     """
 
-    reduction: float = 8
+    reduction: float = 14
     max_raise: int = 3
-    max_levels: int = 14
+    max_levels: int = 20
 
     def __post_init__(self) -> None:
         checked_number("reduction", self.reduction, "above 1", lambda factor: factor > 1)
@@ -65,7 +65,7 @@ class HpGrading:
         kinds = [is_singular, is_rough]
         raises = np.minimum(self.max_raise, cells.max_degrees - p)
         splits = is_singular | is_rough
-        child_degrees = p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)
+        child_degrees = (p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)).clip(3)
         options = budget.Options(
             eta2,
             rates=np.select(kinds, [level_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates),

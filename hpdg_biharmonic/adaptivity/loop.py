@@ -9,7 +9,7 @@ import numpy as np
 from hpdg_biharmonic.adaptivity import floor
 from hpdg_biharmonic.adaptivity.aim import Aim, Weighing, corner_weights
 from hpdg_biharmonic.adaptivity.check import checked
-from hpdg_biharmonic.adaptivity.grading import decays_by_vertex
+from hpdg_biharmonic.adaptivity.grading import decays_by_vertex, suspected_decays
 from hpdg_biharmonic.adaptivity.history import History
 from hpdg_biharmonic.adaptivity.hp import HpGrading
 from hpdg_biharmonic.adaptivity.marks import CellState, Lineage
@@ -163,6 +163,7 @@ class Loop:
             step.lineage,
             weights,
             weighing.slowed(decays_by_vertex(level.sites)) if weighing else None,
+            suspected_decays(level.sites),
         )
         fine, degrees, lineage = refine(
             mesh, settings.strategy.mark(cells), room, self._hanging_nodes

@@ -45,6 +45,8 @@ class CellState:
         weights: What each η_K² counts for in the η that the tolerance refers to.
         decays: Not per cell: for each vertex that is known to be singular, the power of h at
             which the error falls there, and zero for the others.
+        suspects: Likewise for the corners that the geometry and the supports make likely to be
+            singular, before any evidence.
     """
 
     dim: int
@@ -60,6 +62,7 @@ class CellState:
     lineage: Lineage
     weights: Floats | float = 1
     decays: Floats | None = None
+    suspects: Floats | None = None
 
 
 @dataclass(frozen=True)

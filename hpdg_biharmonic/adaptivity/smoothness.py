@@ -12,6 +12,8 @@ _TINY = 1e-300
 _CONCENTRATED = 0.6
 # The share of the η² at a singular vertex that every cell around it has at least.
 _SHARED = 0.02
+# A suspected corner is confirmed if a level there gains at most this much more than expected.
+_AS_EXPECTED = 0.7
 # Above this factor per degree, splitting buys more than a higher degree: by dimension, below and
 # from a high degree. In 3D a needless split costs eightfold, but so do the blocks of high degrees.
 _ROUGH, _HIGH_DEGREE = {2: (0.6, 0.6), 3: (0.85, 0.5)}, 8
@@ -117,9 +119,9 @@ def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
     weights, count = cells.indicators[rows] + _TINY, cells.vertices.max() + 1
     strength = np.bincount(vertices, weights, count)
     by_vertex = np.bincount(vertices, weights * rates, count) / np.where(strength > 0, strength, 1)
-    if cells.decays is not None:
-        is_known = cells.decays > 0
-        strength[is_known], by_vertex[is_known] = 1, 0.5 ** cells.decays[is_known]
+    for decays in (cells.suspects if np.isnan(before.indicators).all() else None, cells.decays):
+        if decays is not None:
+            strength[decays > 0], by_vertex[decays > 0] = 1, 0.5 ** decays[decays > 0]
     # All cells around the vertex join in. One that touches two is left to be split first.
     touches = strength[cells.vertices] > 0
     is_singular = touches.sum(axis=1) == 1
@@ -143,6 +145,9 @@ def _slow_at_vertices(cells: CellState, before: Notes) -> tuple[Ints, Ints, Floa
     np.minimum.at(least, cells.vertices.ravel(), eta2.repeat(cells.vertices.shape[1]))
     is_shared = least[vertex] > _SHARED * eta2[fresh]
     found = (is_concentrated & is_shared | was_graded) & is_slow & _stands_out(cells, 0.3)[fresh]
+    if cells.suspects is not None:
+        expected = 0.5 ** cells.suspects[vertex]
+        found |= (expected < 1) & (before.vertices[fresh] >= 0) & (rates > _AS_EXPECTED * expected)
     return fresh[found], vertex[found], rates[found]
 
 

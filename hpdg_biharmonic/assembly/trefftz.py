@@ -5,7 +5,7 @@ with a constant L u can take part in its solution. Of degree p there are 4p − 
 (p + 1)(p + 2)/2 in all. The scheme on those is a Galerkin method like any other.
 """
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class TrefftzSpace:
     def embed(self, unknowns: Floats) -> Floats:
         """The owned coefficients in the whole space."""
         coefficients = np.empty(self._space.num_owned)
-        for whole, reduced, bases in self._owned():
+        for whole, reduced, bases in self._owned:
             x = unknowns[reduced]
             coefficients[whole] = x if bases is None else (bases @ x[..., None])[..., 0]
         return coefficients
@@ -89,18 +89,21 @@ class TrefftzSpace:
     def restrict(self, loads: Floats) -> Floats:
         """The transpose of `embed`."""
         restricted = np.empty(self.dofmap.num_owned)
-        for whole, reduced, bases in self._owned():
+        for whole, reduced, bases in self._owned:
             b = loads[whole]
             restricted[reduced] = b if bases is None else (b[:, None] @ bases)[:, 0]
         return restricted
 
-    def _owned(self) -> Iterator[tuple[Ints, Ints, Floats | None]]:
+    @cached_property
+    def _owned(self) -> list[tuple[Ints, Ints, Floats | None]]:
         """For groups of owned cells: their coefficients, their unknowns and their bases."""
-        space, owned = self._space, self._space.owned_cells
+        space, owned, found = self._space, self._space.owned_cells, []
         for key, rows in groups(2 * space.degrees[owned] + (self.kinds[owned] >= 0)):
             cells = owned[rows]
             whole, reduced = (d.local_dofs(cells, d.sizes[cells[0]]) for d in (space, self.dofmap))
-            yield whole, reduced, self._bases[key // 2][self.kinds[cells]] if key % 2 else None
+            bases = self._bases[key // 2][self.kinds[cells]] if key % 2 else None
+            found.append((whole, reduced, bases))
+        return found
 
 
 def _is_uniform(integrals: Integrals, order: int) -> bool:

@@ -78,6 +78,14 @@ def singularities(model: Model) -> list[Singularity]:
     return [*found.values(), *inside]
 
 
+@lru_cache(maxsize=8)
+def suspects(model: Model) -> list[Singularity]:
+    """The same, or for a manufactured solution the corners that would be singular under a load."""
+    if model.roots.dim == 2 and model.exact is not None:
+        return list(_at_vertices(model))
+    return singularities(model)
+
+
 def _at_vertices(model: Model) -> Iterator[Singularity]:
     mesh, lines = model.roots, model.layout.lines
     (outer,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)

@@ -68,6 +68,6 @@ class Solver:
         except SolverError:
             if not isinstance(self._method, Multigrid):
                 raise
-            self._method.restore()
+            self._method.give_up()
         self._method = self._cleanup.enter_context(DirectSolver(self._system))
         return self._method.solve(system, polish=polish)

@@ -111,6 +111,14 @@ class Operator:
         if springs:
             springs.functionals.add_to(matrix, springs.stiffnesses, self._subspace)
 
+    def grounding(self) -> Floats:
+        """A x for a translation x, which has no jumps. It is for the matrix's unknowns."""
+        space, form = self.space, self._equation.bilinear.where(_resists_translation)
+        x = np.zeros(space.num_owned)
+        x[space.offsets[space.owned_cells] - space.owned_dofs.start] = 1
+        forces = Action(form, space, self._data)(x) + (self.springs(x) if self.springs else 0)
+        return self._subspace.restrict(forces) if self._subspace else forces
+
     def product(self, x: Floats) -> Floats:
         """A x."""
         return self._inside(x) + self._outside(x) + (self.springs(x) if self.springs else 0)
@@ -137,3 +145,7 @@ def _is_plain(measure: Measure) -> bool:
 
 def _is_held(measure: Measure) -> bool:
     return not _is_plain(measure)
+
+
+def _resists_translation(measure: Measure) -> bool:
+    return measure.integral_type == "cell" or _is_held(measure)

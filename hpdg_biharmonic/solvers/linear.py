@@ -5,8 +5,7 @@ wrong in the first digit. It therefore only preconditions conjugate gradients on
 forms each jump before it multiplies by the penalty.
 """
 
-from contextlib import ExitStack, suppress
-from typing import Self
+from contextlib import suppress
 
 from mpi4py import MPI
 
@@ -18,6 +17,7 @@ from hpdg_biharmonic.errors import IndefiniteError, RoundOffError, SolverError
 from hpdg_biharmonic.solvers import factorisation
 from hpdg_biharmonic.solvers.callbacks import PREFIX, Shell, chosen_options, petsc_errors
 from hpdg_biharmonic.solvers.multifrontal import Multifrontal, suits_multifrontal
+from hpdg_biharmonic.solvers.resources import PetscSolver
 from hpdg_biharmonic.solvers.system import Map, System
 
 # Far below the accuracy that anyone needs: where the factorisation is too stiff, the norm that it
@@ -27,26 +27,18 @@ _MOST_ITERATIONS = 200
 # One correction squares the error of a good direct solve. Penalised edge data inflate the norm of
 # the solution, so against that the demand is stricter than against the work of the loads.
 _GOOD_AGAINST_LOADS, _GOOD_AGAINST_PENALTIES = 1e-7, 1e-9
+# While errors shrink by this factor, plain corrections are cheaper than conjugate gradients.
+_FAST = 2e-3
 _LARGEST_RESIDUAL = 1e-6
 
 
-class DirectSolver:
+class DirectSolver(PetscSolver):
     """One factorisation, for any right sides of a system. Use it in a `with`. Collective."""
 
     def __init__(self, system: System) -> None:
-        self._system, self._cleanup = system, ExitStack()
+        self._system = system
         methods, self._printing = chosen_options()
         self._is_default = not methods
-
-    def __enter__(self) -> Self:
-        with ExitStack() as on_failure, petsc_errors():
-            on_failure.push(self._cleanup)
-            self._set_up()
-            on_failure.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
 
     def solve(self, system: System, *, polish: bool = False) -> tuple[Floats, Floats, bool]:
         """The solution as a first guess and its correction, and whether that is small.
@@ -62,11 +54,10 @@ class DirectSolver:
                 x, size = self._as_configured(system)
                 if not polish:
                     return x, np.zeros_like(x), False
-            correction, was_good = self._correction(system, x, size)
-            if polish and not was_good:
-                x = x + correction
-                correction, _ = self._correction(system, x, size)
-            return x, correction, was_good or polish
+            x, correction, is_small = self._corrected(system, x, size)
+            if polish and not is_small:
+                x, correction, _ = self._corrected(system, x + correction, size)
+            return x, correction, is_small or polish
 
     def _set_up(self) -> None:
         system, comm = self._system, self._system.comm
@@ -102,20 +93,22 @@ class DirectSolver:
         ksp.setFromOptions()
         factorisation.factorise(ksp.pc, matrix, system.dim)
 
-    def _correction(self, system: System, x: Floats, size: float) -> tuple[Floats, bool]:
-        """What x lacks, and whether one residual was enough to find it."""
-        residual = system.residual(x)
-        correction, error = self._preconditioned(residual)
-        unit = size or 1
+    def _corrected(self, system: System, x: Floats, size: float) -> tuple[Floats, Floats, bool]:
+        """A better x, what it still lacks, and whether that is small."""
+        unit, before = size or 1, size
         work = abs(system.comm.allreduce(np.sum(system.loads / unit * x / unit))) ** 0.5
-        is_good = error <= size * max(_GOOD_AGAINST_LOADS * work, _GOOD_AGAINST_PENALTIES)
-        if error == 0 or (is_good and self._is_default):
-            if self._printing:  # A monitor shows this residual, and then has nothing to wait for.
-                self._iterated(residual, atol=1e300)
-            return correction, True
-        if not self._is_default:
-            return self._iterated(residual), False
-        return self._iterated(residual, rtol=_TOLERANCE * max(size / error, 1)), False
+        good = max(_GOOD_AGAINST_LOADS * work, _GOOD_AGAINST_PENALTIES)
+        while True:
+            residual = system.residual(x)
+            correction, error = self._preconditioned(residual)
+            if error == 0 or (self._is_default and error <= good * size**0.5 * before**0.5):
+                if self._printing:  # A monitor shows this residual, and has nothing to wait for.
+                    self._iterated(residual, atol=1e300)
+                return x, correction, True
+            if not (self._is_default and error < _FAST * before):
+                rtol = _TOLERANCE * max(size / error, 1)
+                return x, self._iterated(residual, rtol), False
+            x, before = x + correction, error
 
     def _as_configured(self, system: System) -> tuple[Floats, float]:
         """Leave it to the user's method, which may report success without being accurate."""
@@ -127,10 +120,6 @@ class DirectSolver:
                 f" remove the PETSc options that start with -{PREFIX}"
             )
         return x, size
-
-    def _kept[T: PETSc.Object](self, petsc_object: T) -> T:
-        self._cleanup.callback(petsc_object.destroy)
-        return petsc_object
 
     def _with_unit_diagonal(self, matrix: PETSc.Mat) -> PETSc.Mat:
         matrix.getDiagonal(self._in)

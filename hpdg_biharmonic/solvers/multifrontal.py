@@ -3,6 +3,10 @@
 MUMPS has to find the blocks entry by entry, and spends most of its time there and in copying.
 Here the graph of the cells is ordered, the blocks are assembled where the factor will lie, and
 LAPACK takes whole fronts.
+
+Round-off in the penalties of a tiny cell acts like a spring to the ground, which can be stiffer
+than the whole plate. So each front first gets its true response to a translation, by a change of
+its diagonal, as Grassmann, Taksar and Heyman do for Markov chains.
 """
 
 from itertools import pairwise
@@ -10,7 +14,7 @@ from itertools import pairwise
 from mpi4py import MPI
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
+from scipy.linalg.blas import dsymv, dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from hpdg_biharmonic.arrays import Floats, Ints
@@ -38,44 +42,38 @@ class Multifrontal:
 
     def __init__(self, source: BlockSource) -> None:
         self._dofmap, self._comm = source.dofmap, source.dofmap.mesh.comm
+        self._sending: list[MPI.Request] = []
         self._store = store = Panels(source.dofmap)
+        grounding = self._gathered(source.grounding())
         for shift in _SHIFTS:
             if shift:
                 store.clear()
             source.add_to(store)
-            if self._comm.allreduce(self._factorise(shift), MPI.LAND):
+            if self._comm.allreduce(self._factorise(grounding.copy(), shift), MPI.LAND):
                 return
         raise np.linalg.LinAlgError
 
     def solve(self, b: Floats) -> Floats:
         """The owned part of the x of A x = b."""
-        store, comm, sending = self._store, self._comm, []
-        y, x = np.zeros((2, self._dofmap.num_dofs))
-        y[store.numbers[self._dofmap.owned_dofs]] = b
-        y = add_up(comm, y) * store.is_mine
+        store, y, x = self._store, self._gathered(b), np.zeros(self._dofmap.num_dofs)
         for panel in store.panels:
-            for child in panel.remote_children:
-                y[child.others] += self._received(len(child.others), child.rank, child.tag)
-            y[panel.own] = z = dtrsv(panel.diagonal.T, y[panel.own], lower=True)
-            y[panel.others] -= z @ panel.coupling
-            if panel.remote_parent:
-                sending.append(comm.Isend(y[panel.others], *panel.remote_parent))
-                y[panel.others] = 0
+            self._collect(panel, y)
+            self._eliminate(panel, y)
         for panel in reversed(store.panels):
             if panel.remote_parent:
                 x[panel.others] = self._received(len(panel.others), *panel.remote_parent)
             z = y[panel.own] - panel.coupling @ x[panel.others]
             x[panel.own] = dtrsv(panel.diagonal.T, z, lower=True, trans=1)
-            for child in panel.remote_children:
-                sending.append(comm.Isend(x[child.others], child.rank, child.tag))
-        MPI.Request.Waitall(sending)
-        return add_up(comm, x * store.is_mine)[store.numbers[self._dofmap.owned_dofs]]
+            for others, rank, tag in panel.remote_children:
+                self._sending.append(self._comm.Isend(x[others], rank, tag))
+        self._finish_sending()
+        return add_up(self._comm, x * store.is_mine)[store.numbers[self._dofmap.owned_dofs]]
 
-    def _factorise(self, shift: float) -> bool:
+    def _factorise(self, grounding: Floats, shift: float) -> bool:
         """Whether all pivots on this rank were positive. If not, it still answers the others."""
         updates: dict[int, tuple[Ints, Floats]] = {}
-        place = np.zeros(self._dofmap.num_dofs, dtype=np.int64)
-        is_definite, sending = True, []
+        place, ones = np.zeros(len(grounding), dtype=np.int64), np.zeros(len(grounding))
+        ones[self._store.numbers[self._dofmap.offsets[:-1]]], is_definite = 1, True
         for panel in self._store.panels:
             diagonal, (k, width) = panel.diagonal, panel.coupling.shape
             place[panel.own], place[panel.others] = np.arange(k), np.arange(k, k + width)
@@ -88,6 +86,9 @@ class Multifrontal:
             for others, rank, tag in panel.remote_children:
                 update = self._received((len(others),) * 2, rank, tag)
                 _extend_add(panel, rest, place[others], update)
+            self._collect(panel, grounding)
+            if not shift:
+                _ground(panel, ones, grounding)
 
             is_definite = is_definite and not dpotrf(diagonal.T, 1, 0, overwrite_a=True)[1]
             if width and is_definite:
@@ -96,15 +97,48 @@ class Multifrontal:
                 dtrsm(1, diagonal.T, below, side=1, lower=True, trans_a=1, overwrite_b=True)
                 dsyrk(-1, below, 1, rest.T, lower=True, overwrite_c=True)
             if panel.remote_parent:
-                sending.append(self._comm.Isend(rest, *panel.remote_parent))
+                self._sending.append(self._comm.Isend(rest, *panel.remote_parent))
             else:
                 updates[panel.number] = panel.others, rest
-        MPI.Request.Waitall(sending)
+            with np.errstate(all="ignore"):
+                self._eliminate(panel, grounding)
+        self._finish_sending()
         return is_definite
+
+    def _gathered(self, owned: Floats) -> Floats:
+        """A vector in the order of elimination, with zeros in the fronts of other ranks."""
+        y = np.zeros(self._dofmap.num_dofs)
+        y[self._store.numbers[self._dofmap.owned_dofs]] = owned
+        return add_up(self._comm, y) * self._store.is_mine
+
+    def _collect(self, panel: Panel, y: Floats) -> None:
+        for others, rank, tag in panel.remote_children:
+            y[others] += self._received(len(others), rank, tag)
+
+    def _eliminate(self, panel: Panel, y: Floats) -> None:
+        """One front's share of the solve with L."""
+        y[panel.own] = z = dtrsv(panel.diagonal.T, y[panel.own], lower=True)
+        y[panel.others] -= z @ panel.coupling
+        if panel.remote_parent:
+            self._sending.append(self._comm.Isend(y[panel.others], *panel.remote_parent))
+            y[panel.others] = 0
+
+    def _finish_sending(self) -> None:
+        MPI.Request.Waitall(self._sending)
+        self._sending.clear()
 
     def _received(self, shape: int | tuple[int, ...], rank: int, tag: int) -> Floats:
         self._comm.Recv(values := np.empty(shape), rank, tag)
         return values
+
+
+def _ground(panel: Panel, ones: Floats, grounding: Floats) -> None:
+    """Give the rows of the cells' constants their true product with a translation."""
+    own = ones[panel.own]
+    rows = np.flatnonzero(own)
+    sums = dsymv(1, panel.diagonal.T, own, lower=True)[rows]
+    sums += panel.coupling[rows] @ ones[panel.others]
+    panel.diagonal[rows, rows] += grounding[panel.own][rows] - sums
 
 
 def _extend_add(panel: Panel, rest: Floats, places: Ints, update: Floats) -> None:

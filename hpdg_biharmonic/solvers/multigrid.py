@@ -5,9 +5,6 @@ for any mix of degrees, and a lower degree is a submatrix. The levels fall in de
 join cells into groups, and end in a factorisation.
 """
 
-from contextlib import ExitStack
-from typing import Self
-
 from mpi4py import MPI
 
 import numpy as np
@@ -19,6 +16,7 @@ from hpdg_biharmonic.errors import IndefiniteError, SolverError
 from hpdg_biharmonic.solvers import factorisation
 from hpdg_biharmonic.solvers.aggregates import DEGREE, Frames, coarsened
 from hpdg_biharmonic.solvers.callbacks import PREFIX, petsc_errors
+from hpdg_biharmonic.solvers.resources import PetscSolver
 from hpdg_biharmonic.solvers.system import System
 from hpdg_biharmonic.space.basis import basis_sizes
 
@@ -30,7 +28,7 @@ _MOST_ITERATIONS, _MOST_CORRECTIONS = 400, 3
 _COARSEST, _AFFORDABLE = 6000, 50_000
 
 
-class Multigrid:
+class Multigrid(PetscSolver):
     """Solves for any right sides of a system with blocks. Use it in a `with`. Collective.
 
     Attributes:
@@ -39,22 +37,12 @@ class Multigrid:
 
     def __init__(self, system: System) -> None:
         assert system.blocks is not None
-        self._system, self._blocks, self._cleanup = system, system.blocks.matrix, ExitStack()
+        self._system, self._blocks = system, system.blocks.matrix
         self._comm, self._space, self.iterations = system.comm, system.blocks.space, 0
 
-    def __enter__(self) -> Self:
-        with ExitStack() as on_failure, petsc_errors():
-            on_failure.callback(self.restore)
-            self._set_up()
-            on_failure.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    def restore(self) -> None:
-        """Give up, and leave the matrix as it was, for another solver."""
-        self._cleanup.close()
+    def give_up(self) -> None:
+        """Free everything, and undo the scaling of the matrix."""
+        super().give_up()
         if hasattr(self, "_factors"):
             self._blocks.transform(self._factors)
             del self._factors
@@ -168,10 +156,6 @@ class Multigrid:
         indices = (each.astype(PETSc.IntType) for each in (local.indptr, local.indices + first))
         sizes = [(count, None) for count in local.shape]
         return self._kept(PETSc.Mat().createAIJ(sizes, csr=(*indices, local.data), comm=self._comm))
-
-    def _kept[T: PETSc.Object](self, petsc_object: T) -> T:
-        self._cleanup.callback(petsc_object.destroy)
-        return petsc_object
 
 
 def _placed(

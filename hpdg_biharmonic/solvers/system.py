@@ -31,6 +31,9 @@ class BlockSource(Protocol):
     def matrix(self) -> BlockMatrix:
         """The matrix as PETSc will use it."""
 
+    def grounding(self) -> Floats:
+        """Its product with a one for the constant of each cell, with no cancellation."""
+
     def add_to(self, matrix: Blocks) -> None:
         """Add it to a matrix of any layout. Collective."""
 
