@@ -5,13 +5,13 @@ like the error on its own cell over the cell's size. So the weighted η is that 
 plate, with more for the cells at each focus. Each check that fails corrects both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hpdg_biharmonic.adaptivity import floor
-from hpdg_biharmonic.arrays import Floats, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, lengths_of
 from hpdg_biharmonic.meshes.locate import search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT
 from hpdg_biharmonic.results.carried import shared_points
@@ -24,11 +24,14 @@ from hpdg_biharmonic.solution.family import Family
 
 # The first guess: the relative error in energy is this many roots of the accuracy when a check
 # passes, and the bar of a moment is this many times p_K / h_K times the error on its cell.
-_ENERGY, _MOMENT = 0.55, 1.5
+_ENERGY, _MOMENT = 0.55, 2.5
 # The foci count for at most this many times the rest, or the tolerance, so that both make headway.
-_MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 10
-# What a neighbour's indicator counts for at a focus.
-_SPILL = 0.1
+_MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 20
+# A few cells cost less than one more step, so the foci aim this much lower than they need.
+_FOCAL_MARGIN = 1.5
+# The most that another cell's indicator counts for at a focus, and that cell's radius against its
+# diameter.
+_SPILL, _RADIUS = 0.15, 0.6
 # After a check that fails, the next aims this much lower than it seems to need.
 _MARGIN, _LONGEST_LEAP = 1.5, 300
 # A focus that fails again counts this many times more.
@@ -72,26 +75,30 @@ class Weighing:
         foci = np.vstack(
             [aim.foci, np.pad(_first_foci(family, probes), ((0, 0), (0, 1)), constant_values=1)]
         )
-        local = np.zeros(mesh.num_cells)
-        for gain, reach in zip(
-            foci[:, -1], self._reaches(foci[:, :-1], len(aim.foci)), strict=True
-        ):
-            local[reach[0]] = np.maximum(local[reach[0]], gain * reach[1])
+        self._holds_focus = np.isin(np.arange(mesh.num_cells), search(mesh, foci[:, :-1]).cells)
+        local, focal = np.zeros(mesh.num_cells), 0.0
         # At a focus, splitting a cell whose indicator is round-off would raise it without end.
-        local[estimate.by_cell < floor.noise(family.level, estimate.spectra)] = 0
-        overall, focal = (
-            np.sqrt(self._squares.sum()) / aim.tolerance,
-            np.sqrt(self._squares @ local**2),
-        )
+        is_sound = estimate.by_cell >= floor.noise(family.level, estimate.spectra)
+        for gain, reach in zip(foci[:, -1], self._reaches(foci[:, :-1]), strict=True):
+            shares = gain * reach * is_sound
+            local = np.maximum(local, shares)
+            focal = max(focal, np.sqrt(self._squares @ shares**2))
+        overall = np.sqrt(self._squares.sum()) / aim.tolerance
         self.score, self.tolerance = float(np.hypot(overall, focal)), aim.tolerance * estimate.size
-        local *= min(max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE) / (focal or 1), 1)
+        most = max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE)
+        local *= min(most / (np.sqrt(self._squares @ local**2) or 1), _FOCAL_MARGIN)
         self.weights = self._plain * (1 + (aim.tolerance * local) ** 2)
+
+    @property
+    def at_focus(self) -> Bools:
+        """The cells that hold a focus, and count mostly for it."""
+        return self._holds_focus & (self.weights > 4 * self._plain)
 
     def slowed(self, decays: Floats) -> Floats:
         """The decays at vertices for the weighted η. At a focus it takes one power of h off."""
-        least = np.full(len(decays), np.inf)
-        np.minimum.at(least, self._mesh.cells.vertices, (self.weights / self._plain)[:, None])
-        return decays - ((least > 4) & (decays > NO_LIMIT))
+        is_focus = np.ones(len(decays), dtype=bool)
+        is_focus[self._mesh.cells.vertices[~self.at_focus]] = False
+        return decays - (is_focus & (decays > NO_LIMIT))
 
     def corrected(self, shortfalls: Sequence[Shortfall]) -> Aim:
         """The aim after a check in which some readings were too wide."""
@@ -105,10 +112,8 @@ class Weighing:
             (r.point, ratio) for r, ratio in failed if r.point is not None and r.kind in _LOCAL
         ]
         points = np.reshape([point for point, _ in local], (-1, self._mesh.dim))
-        for (point, ratio), (cells, reach) in zip(
-            local, self._reaches(points, len(points)), strict=True
-        ):
-            expected = np.sqrt(self._squares[cells] @ reach**2)
+        for (point, ratio), reach in zip(local, self._reaches(points), strict=True):
+            expected = np.sqrt(self._squares @ reach**2)
             gain = min(ratio / (expected or 1), _LONGEST_LEAP)
             is_same = lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
             foci = np.vstack(
@@ -125,33 +130,29 @@ class Weighing:
             foci,
         )
 
-    def _reaches(self, points: Floats, wide: int) -> list[tuple[Floats, Floats]]:
-        """For each point some cells, and the share of the accuracy that their relative η_K takes.
+    def _reaches(self, points: Floats) -> Iterator[Floats]:
+        """For each point, the share of the accuracy that the relative η_K of each cell takes.
 
-        The first `wide` points also reach the rings of cells that are graded toward them.
+        Another cell counts by how badly its degree approximates the point's influence function.
         """
-        mesh, pairs = self._mesh, self._mesh.interior.cells
-        size = abs(mesh.geometry.determinants).sum() / (
-            mesh.dim if mesh.reference.is_simplex else 1
-        )
-        scales = (
-            _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * abs(mesh.geometry.determinants)))
-        )
-        scales *= self._degrees
-        hits, reaches = search(mesh, points), []
-        for point in range(len(points)):
-            own = hits.cells[hits.points == point]
-            cells = np.union1d(own, pairs[np.isin(pairs, own).any(axis=1)])
-            if point < wide:
-                gaps = lengths_of(mesh.cells.nodes - points[point]).min(axis=1)
-                cells = np.union1d(cells, np.flatnonzero(gaps < mesh.geometry.diameters))
-            reaches.append((cells, scales[cells] * np.where(np.isin(cells, own), 1, _SPILL)))
-        return reaches
+        mesh, hits = self._mesh, search(self._mesh, points)
+        volumes = abs(mesh.geometry.determinants)
+        size = volumes.sum() / (mesh.dim if mesh.reference.is_simplex else 1)
+        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * volumes)) * self._degrees
+        centres = mesh.cells.nodes[:, : len(mesh.reference.vertices)].mean(axis=1)
+        radii = _RADIUS * mesh.geometry.diameters
+        for number, point in enumerate(points):
+            nearness = radii / np.maximum(lengths_of(centres - point), radii)
+            shares = np.minimum(nearness**self._degrees, _SPILL)
+            shares[hits.cells[hits.points == number]] = 1
+            yield scales * shares
 
 
 def error_weights(family: Family) -> Floats:
     """The factors from each η_K² to the squared error, as measured on slabs for p from 2 to 8."""
-    return corner_weights(family) / (10 * (family.level.space.degrees.clip(2.7) / 3) ** 5)
+    level = family.level
+    growth = 1 if level.discretisation.is_reduced else 5
+    return corner_weights(family) / (10 * (level.space.degrees.clip(2.7) / 3) ** growth)
 
 
 def corner_weights(family: Family) -> Floats:

@@ -21,6 +21,9 @@ _VERTEX_PRIORITY = 10
 _DEGREES_PER_DROP = 3
 # In 3D one degree too many doubles the time, so the rate of a degree is taken optimistically.
 _OPTIMISM = {2: 1, 3: 0.75}
+# A cell at a focus is split if it needs so many degrees, from the second degree on. Below the third
+# it may gain one as well.
+_STEPS_PER_ZOOM, _ZOOM, _ZOOM_DEGREE = 2, 6, 8
 # The last step aims at this share of the tolerance, lest it fall just short.
 _MARGIN = 0.85
 
@@ -78,7 +81,11 @@ class HpGrading:
         split, levels = splits & (steps > 0), steps * is_singular
         grading = Grading(levels, vertices, budget.ring_degrees(cells, options, levels, price))
         notes = np.column_stack(smoothness.Notes(cells.indicators, p, observed, h_rates, vertices))
-        return Marks(split, np.where(split, child_degrees, p + steps), grading=grading, notes=notes)
+        degrees = np.where(split, child_degrees, p + steps)
+        # Of a cell at a focus only one child counts, so a split gains more than several degrees.
+        zooms = cells.at_focus & ~is_singular & (split | (steps >= _STEPS_PER_ZOOM)) & (p >= _ZOOM)
+        degrees = np.where(zooms, p + (p < _ZOOM_DEGREE) * (steps > _STEPS_PER_ZOOM), degrees)
+        return Marks(split | zooms, degrees, grading=grading, notes=notes)
 
     def _target(self, cells: CellState, total: float) -> float:
         """The η² to aim at. The way to the tolerance is cut into equal steps, none overshooting."""

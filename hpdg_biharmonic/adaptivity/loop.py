@@ -164,6 +164,7 @@ class Loop:
             weights,
             weighing.slowed(decays_by_vertex(level.sites)) if weighing else None,
             suspected_decays(level.sites),
+            weighing.at_focus if weighing else False,
         )
         fine, degrees, lineage = refine(
             mesh, settings.strategy.mark(cells), room, self._hanging_nodes

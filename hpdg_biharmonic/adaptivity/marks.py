@@ -47,6 +47,7 @@ class CellState:
             which the error falls there, and zero for the others.
         suspects: Likewise for the corners that the geometry and the supports make likely to be
             singular, before any evidence.
+        at_focus: Whether a cell is weighted for a value at one point in it.
     """
 
     dim: int
@@ -63,6 +64,7 @@ class CellState:
     weights: Floats | float = 1
     decays: Floats | None = None
     suspects: Floats | None = None
+    at_focus: Bools | bool = False
 
 
 @dataclass(frozen=True)

@@ -61,9 +61,9 @@ class Settings:
     @property
     def chosen_scheme(self) -> Scheme:
         """The scheme that was given, or else the fastest for the strategy."""
-        if self.scheme is None:
-            return Scheme(trefftz=isinstance(self.strategy, HpGrading))
-        return self.scheme
+        # At one degree the Trefftz space has a smaller η but larger errors at points.
+        is_for_eta = isinstance(self.strategy, HpGrading) and self.accuracy is None
+        return Scheme(trefftz=is_for_eta) if self.scheme is None else self.scheme
 
     @property
     def chooses_mesh(self) -> bool:

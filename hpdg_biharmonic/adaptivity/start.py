@@ -32,7 +32,7 @@ DATA_SHARE = 0.3
 _DOFS_PER_MODE = 50
 # A first degree above the lowest is chosen only as far as this many unknowns allow.
 _CHEAP_DOFS = {2: 60_000, 3: 6_000}
-_LEAST_RING_DEGREE, _WORTH_GRADING_AT_ONCE = 3, 1.3
+_LEAST_RING_DEGREE, _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 3, 1.3, 4.5
 
 
 def first_mesh(
@@ -100,9 +100,9 @@ def _graded(
     if not decays.any():
         return mesh, degrees
     levels = np.zeros(len(decays), dtype=np.int64)
-    levels[decays > 0] = np.ceil(max(log2(1 / accuracy) - 7.5, 2) / (2 * decays[decays > 0])).clip(
-        2, 30
-    )
+    levels[decays > 0] = np.ceil(
+        max(log2(1 / accuracy) - _SPARED_BITS, 2) / (2 * decays[decays > 0])
+    ).clip(2, 30)
     for each in singularities(model):
         if each.wedge is not None:
             levels[each.vertex] = max(levels[each.vertex], LEAST_DEPTH + 3)

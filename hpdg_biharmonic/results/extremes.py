@@ -1,5 +1,6 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -35,7 +36,9 @@ _GOVERNING = 0.25
 # Nor does one at a corner with an exponent below this, where moments have a cusp: they reach their
 # limit only in cells so small that round-off comes first.
 _CUSP = 1.6
-_DIVISIONS, _NEIGHBOURS, _RIVALS = 7, 14, 3
+_DIVISIONS, _NEIGHBOURS, _CHUNKS = 7, 14, (64, 256, 1024, 4096)
+# So many peaks that are sampled this close to the highest one may turn out higher.
+_RIVALS, _RIVALRY = 8, 0.02
 
 
 class Peak(NamedTuple):
@@ -63,15 +66,12 @@ class Survey:
         from scipy.spatial import KDTree
 
         mesh, self.lattice = solution.mesh, solution.mesh.reference.lattice(_DIVISIONS)
-        rough = [
-            each.point for each in singularities(solution.level.model) if each.exponent <= NO_LIMIT
-        ]
-        self._rough = np.array(rough).reshape(-1, 2)
+        points = singularities(solution.level.model)
+        self._rough = np.reshape([p.point for p in points if p.exponent <= NO_LIMIT], (-1, 2))
+        self._cusps = np.reshape([p.point for p in points if p.exponent < _CUSP], (-1, 2))
         corners, sizes = solution.cell_vertices, mesh.geometry.diameters
         width = np.sqrt(abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex))
-        slow = [each for each in singularities(solution.level.model) if each.exponent < _CUSP]
-        self._cusps = np.reshape([each.point for each in slow], (-1, 2))
-        self._cusp_reach = 1e-3 * width
+        self._cusp_reach, self._blur = 1e-3 * width, 1e-9 * mesh.geometry.extent
         tree = KDTree(np.vstack([self._rough, corners[0, :1] + 1e3 * mesh.geometry.extent]))
         reach = np.minimum(_REACH * width, _REACH_BETWEEN * tree.query(tree.data, 2)[0][:, 1])
         distances, nearest = tree.query(corners)
@@ -90,14 +90,27 @@ class Survey:
             distances < radii[self._nearest],
             touches[self.cells].repeat(len(self.lattice)),
         )
-        self._tree = KDTree(self.points, balanced_tree=False)
+        self._tree = KDTree(self.points, 32, balanced_tree=False, compact_nodes=False)
         derived = Derived(
             solution, lambda name: solution.fields.on_cells(name, self.cells, self.lattice)
         )
-        self.peaks = [
-            self._peak(name, sign, sign * derived.scalar(name))
-            for name in derived.scalars
-            for sign in WANTED.get(name, ("", ()))[1]
+        self._derived = derived
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """Those of every scalar."""
+        return self._moments + self._peaks(are_moments=False)
+
+    @cached_property
+    def _moments(self) -> list[Peak]:
+        return self._peaks(are_moments=True)
+
+    def _peaks(self, *, are_moments: bool) -> list[Peak]:
+        return [
+            self._peak(name, sign, sign * self._derived.scalar(name))
+            for name in self._derived.scalars
+            if name in WANTED and (WANTED[name][0] == "peak moment") == are_moments
+            for sign in WANTED[name][1]
         ]
 
     def _peak(self, name: str, sign: int, heights: Floats) -> Peak:
@@ -105,30 +118,11 @@ class Survey:
         best = np.arange(len(heights)) * heights.shape[1] + heights.argmax(axis=1)
         best = best[is_bounded | ~self._is_near[best]]
         best = best[np.argsort(-flat[best], kind="stable")]
-        around = self._tree.query(self.points[best], min(_NEIGHBOURS, len(flat)))[1]
-        # Samples at one place in two cells differ by the jump between them, which is no slope.
-        is_apart = (
-            lengths_of(self.points[around] - self.points[best, None])
-            > 1e-9 * np.ptp(self.points, axis=0).max()
-        )
-        rise = np.where(is_apart, flat[around], -np.inf).max(axis=1, initial=-np.inf) - flat[best]
-        tops = np.flatnonzero(rise <= 1e-9 * abs(flat[best]))
-        if not is_bounded and len(self._rough):
-            tops = np.fromiter(islice((t for t in tops if self._is_apex(best[t], flat)), 20), int)
-        tops = (
-            tops[flat[best[tops]] >= flat[best[tops[:1]]] - 0.03 * abs(flat[best[tops[:1]]])]
-            if len(tops)
-            else tops
-        )
-        rivals: list[Ints] = []
-        for top in tops:
-            if len(rivals) < _RIVALS and not any(
-                best[top] in around[other] for other in tops[tops < top][:20]
-            ):
-                samples = np.append(best[top], around[top])
-                rivals.append(
-                    samples[np.sort(np.unique(samples // heights.shape[1], return_index=True)[1])]
-                )
+        tops = self._tops(best, flat, has_flanks=not is_bounded and len(self._rough) > 0)
+        rivals = [
+            samples[np.sort(np.unique(samples // heights.shape[1], return_index=True)[1])]
+            for samples in islice(tops, _RIVALS)
+        ]
         near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
         highest = flat[rivals[0][0]] if rivals else -np.inf
         if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
@@ -136,6 +130,24 @@ class Survey:
         return Peak(
             name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]], highest
         )
+
+    def _tops(self, descending: Ints, heights: Floats, *, has_flanks: bool) -> Iterator[Ints]:
+        """The samples that are peaks, down to a little below the first, each with those around."""
+        lowest, seen = -np.inf, set()
+        for some in np.split(descending, _CHUNKS):
+            some = some[heights[some] >= lowest]
+            around = self._tree.query(self.points[some], min(_NEIGHBOURS, len(heights)))[1]
+            # Samples at one place in two cells differ by the jump between them, which is no slope.
+            is_apart = lengths_of(self.points[around] - self.points[some, None]) > self._blur
+            nearby = np.where(is_apart, heights[around], -np.inf).max(axis=1, initial=-np.inf)
+            for row in np.flatnonzero(nearby - heights[some] <= 1e-9 * abs(heights[some])):
+                top, height = some[row], heights[some[row]]
+                if height < lowest:
+                    return
+                if top not in seen and (not has_flanks or self._is_apex(top, heights)):
+                    lowest = max(lowest, height - _RIVALRY * abs(height))
+                    seen.update(around[row].tolist())
+                    yield np.append(top, around[row])
 
     def _is_apex(self, sample: int, heights: Floats) -> bool:
         """Whether a sample is more than a bump on the flank of a singular peak."""
@@ -147,8 +159,9 @@ class Survey:
     @cached_property
     def governing(self) -> list[Peak]:
         """The extreme moments that are regular, and not far below the largest of those."""
-        moments = [p for p in self.peaks if p.rivals and WANTED[p.name][0] == "peak moment"]
-        moments = [p for p in moments if not self._is_cusp(self.points[p.rivals[0][0]])]
+        moments = [
+            p for p in self._moments if p.rivals and not self._is_cusp(self.points[p.rivals[0][0]])
+        ]
         least = _GOVERNING * max((peak.height for peak in moments), default=0)
         return [peak for peak in moments if peak.singular_point is None and peak.height >= least]
 
@@ -157,8 +170,8 @@ class Survey:
 
     @property
     def moment_peaks(self) -> Floats:
-        """The places of those."""
-        return self.points[[peak.rivals[0][0] for peak in self.governing]]
+        """The places of those, and of their rivals."""
+        return self.points[np.unique([r[0] for p in self.governing for r in p.rivals]).astype(int)]
 
 
 def extremes(pair: Comparison) -> Tree:
@@ -194,7 +207,7 @@ def extremes(pair: Comparison) -> Tree:
     _, gaps = Spots(pair, points).compare(pair, table)
 
     records: Tree = {}
-    for peak in survey.peaks:
+    for peak in sorted(survey.peaks, key=lambda each: list(WANTED).index(each.name)):
         own = np.array([i for i, (of, _) in enumerate(rivals) if of is peak], dtype=np.int64)
         record: Tree = {}
         if len(own):

@@ -70,8 +70,8 @@ class Discretisation:
 
     @cached_property
     def broken(self) -> "Discretisation":
-        """The same with the discontinuous scheme."""
-        scheme = Scheme(**{**vars(self.scheme), "continuous": False})
+        """The same on the whole discontinuous space."""
+        scheme = Scheme(**{**vars(self.scheme), "continuous": False, "trefftz": False})
         is_same = scheme == self.scheme
         return self if is_same else Discretisation(self.problem, scheme, self.model, self.analysis)
 
