@@ -173,8 +173,13 @@ def pull_back(mesh: Mesh, cells: Ints, offsets: Floats) -> tuple[Floats, Floats]
         mapped = geometry.mapped(cells[bent], coordinates[bent], 1)
         residuals = offsets[bent, None] - mapped[0]
         misses[bent] = np.linalg.norm(residuals[:, 0], axis=1)
-        steps = residuals @ np.linalg.pinv(np.moveaxis(mapped[1:, :, 0], 0, 1))
+        tangents = np.moveaxis(mapped[1:, :, 0], 0, 1)
+        is_folded = abs(np.linalg.det(tangents)) <= 1e-10 * abs(geometry.determinants[cells[bent]])
+        tangents[is_folded] = geometry.jacobians[cells[bent[is_folded]]].mT
         # Far outside the cell its map may fold, so the iterate stays near it.
-        coordinates[bent] = (coordinates[bent] + steps).clip(-0.25, 1.25)
-        bent = bent[misses[bent] > 1e-14 * geometry.diameters[cells[bent]]]
+        before = coordinates[bent]
+        coordinates[bent] = (before + residuals @ np.linalg.inv(tangents)).clip(-0.25, 1.25)
+        moves = abs(coordinates[bent] - before).max(axis=(1, 2))
+        is_stuck = (moves < 1e-3) & (abs(before - 0.5) == 0.75).any(axis=(1, 2))
+        bent = bent[(misses[bent] > 1e-14 * geometry.diameters[cells[bent]]) & ~is_stuck]
     return coordinates[:, 0], misses

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from hpdg_biharmonic.arrays import Ints
 
 # What a front costs in Python, and what an entry of its update costs to pass on, in flops.
-_FLOPS_PER_FRONT, _FLOPS_PER_ENTRY = 4e6, 100
+_FLOPS_PER_FRONT, _FLOPS_PER_ENTRY = 1.5e6, 60
 _SUBTREES_PER_RANK = 3
 
 
