@@ -2,7 +2,8 @@
 
 Each cell's basis is made orthonormal in its diagonal block. Then PETSc's SOR is block Gauss–Seidel
 for any mix of degrees, and a lower degree is a submatrix. The levels fall in degree to cubics, then
-join cells into groups, and end in a factorisation.
+join cells into groups, and end in a factorisation. A level of groups that is too large for that
+takes a few iterations of its own, as in the K-cycle of Notay and Vassilevski.
 """
 
 from mpi4py import MPI
@@ -22,7 +23,7 @@ from hpdg_biharmonic.space.basis import basis_sizes
 
 # The error in the energy norm, against the solution's.
 _TOLERANCE = 1e-10
-_MOST_ITERATIONS, _MOST_CORRECTIONS = 400, 3
+_MOST_ITERATIONS, _MOST_CORRECTIONS, _INNER_ITERATIONS = 400, 3, 3
 # Each level of groups inherits too large a penalty, and costs iterations. So the levels end as soon
 # as a factorisation is cheap: at the first count of unknowns, or after one step at the second.
 _COARSEST, _AFFORDABLE = 6000, 50_000
@@ -93,7 +94,7 @@ class Multigrid(PetscSolver):
             matrices.append(self._kept(matrices[-1].createSubMatrix(rows, rows)))
             sizes = lower
 
-        frames = Frames.of(space)
+        frames, on_cells = Frames.of(space), len(matrices)
         enough = max(_COARSEST, 200 * self._comm.size, min(_AFFORDABLE, space.num_dofs / 5))
         while matrices[-1].size[0] > enough:
             frames, group, blocks = coarsened(frames)
@@ -107,30 +108,14 @@ class Multigrid(PetscSolver):
             scaling = _placed(np.linalg.inv(factors), sizes, offsets_of(sizes), sizes).T
             prolongations.append(self._petsc(plain @ scaling))
             matrices.append(self._kept(galerkin.ptap(self._petsc(scaling))))
-        self._compose(matrices[::-1], prolongations[::-1])
-
-    def _compose(self, matrices: list[PETSc.Mat], prolongations: list[PETSc.Mat]) -> None:
         self._ksp = ksp = self._kept(PETSc.KSP().create(self._comm))
-        self._in, self._out = map(self._kept, matrices[-1].createVecs())
+        self._in, self._out = map(self._kept, matrix.createVecs())
         ksp.setOptionsPrefix(PREFIX)
-        ksp.setOperators(matrices[-1])
-        ksp.setType("cg")
+        ksp.setType("fcg" if len(matrices) > on_cells + 1 else "cg")
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        ksp.pc.setType("mg")
-        ksp.pc.setMGLevels(len(matrices))
-        ksp.pc.setMGCycleType(PETSc.PC.MGCycleType.W)
-        for level, matrix in enumerate(matrices[1:], 1):
-            ksp.pc.setMGInterpolation(level, prolongations[level - 1])
-            smoother = ksp.pc.getMGSmoother(level)
-            smoother.setOperators(matrix)
-            smoother.setType("richardson")
-            smoother.setTolerances(max_it=1 if matrix is matrices[-1] else 3)
-            smoother.pc.setType("sor")
-        coarsest = ksp.pc.getMGCoarseSolve()
-        coarsest.setOperators(matrices[0])
-        coarsest.setType("preonly")
-        factorisation.configure(coarsest.pc, matrices[0])
-        factorisation.factorise(coarsest.pc, matrices[0], 3)
+        if ksp.getType() == "fcg":
+            _keep_few_directions(ksp)
+        _compose(ksp, matrices, prolongations, on_cells)
         ksp.setFromOptions()
 
     def _cholesky(self, matrix: PETSc.Mat, sizes: Ints) -> Floats:
@@ -156,6 +141,43 @@ class Multigrid(PetscSolver):
         indices = (each.astype(PETSc.IntType) for each in (local.indptr, local.indices + first))
         sizes = [(count, None) for count in local.shape]
         return self._kept(PETSc.Mat().createAIJ(sizes, csr=(*indices, local.data), comm=self._comm))
+
+
+def _compose(
+    ksp: PETSc.KSP, matrices: list[PETSc.Mat], prolongations: list[PETSc.Mat], smoothed: int
+) -> None:
+    """Precondition by one cycle through so many levels, and by a few iterations on the next."""
+    ksp.setOperators(matrices[0])
+    if len(matrices) == 1:
+        factorisation.configure(ksp.pc, matrices[0])
+        factorisation.factorise(ksp.pc, matrices[0], 3)
+        return
+    smoothed = min(smoothed, len(matrices) - 1)
+    ksp.pc.setType("mg")
+    ksp.pc.setMGLevels(smoothed + 1)
+    ksp.pc.setMGCycleType(PETSc.PC.MGCycleType.W)
+    for depth in range(smoothed):
+        ksp.pc.setMGInterpolation(smoothed - depth, prolongations[depth])
+        smoother = ksp.pc.getMGSmoother(smoothed - depth)
+        smoother.setOperators(matrices[depth])
+        smoother.setType("richardson")
+        smoother.setTolerances(max_it=3 if depth else 1)
+        smoother.pc.setType("sor")
+    coarse = ksp.pc.getMGCoarseSolve()
+    coarse.setType("preonly" if len(matrices) == smoothed + 1 else "cg")
+    coarse.setNormType(PETSc.KSP.NormType.NONE)
+    coarse.setTolerances(max_it=_INNER_ITERATIONS)
+    _compose(coarse, matrices[smoothed:], prolongations[smoothed:], 1)
+
+
+def _keep_few_directions(ksp: PETSc.KSP) -> None:
+    """By default flexible CG keeps 60 vectors, and only an option can change that."""
+    prefix, options = ksp.prefix, PETSc.Options(own := "multigrid_of_" + PREFIX)
+    options["ksp_fcg_mmax"] = options["ksp_fcg_nprealloc"] = 1
+    ksp.setOptionsPrefix(own)
+    ksp.setFromOptions()
+    ksp.setOptionsPrefix(prefix)
+    del options["ksp_fcg_mmax"], options["ksp_fcg_nprealloc"]
 
 
 def _placed(
