@@ -22,7 +22,7 @@ def run(name: str, options: dict) -> float:
     import hpdg_biharmonic as hb
 
     started = perf_counter()
-    hb.adapt(_problem(name), errors=False, **options)
+    hb.adapt(problem_named(name), errors=False, **options)
     return perf_counter() - started
 
 
@@ -41,7 +41,7 @@ def writing() -> float:
     """The seconds for the flat slab's report with its pictures."""
     import hpdg_biharmonic as hb
 
-    result = hb.adapt(hb.read_problem(ROOT / "demos/plates/flat_slab.toml"), accuracy=1e-3)
+    result = hb.adapt(hb.readproblem_named(ROOT / "demos/plates/flat_slab.toml"), accuracy=1e-3)
     with TemporaryDirectory() as folder:
         started = perf_counter()
         hb.write_report(Path(folder) / "report.html", result)
@@ -80,7 +80,8 @@ def report(out: Path, repeats: int) -> None:
     write_table(out / "plates.md", ["Comparison", "First", "Second", "Ratio"], rows)
 
 
-def _problem(name: str) -> object:
+def problem_named(name: str) -> object:
+    """The strip, the floor, or one of the package's benchmarks."""
     import numpy as np
 
     import hpdg_biharmonic as hb
@@ -89,7 +90,7 @@ def _problem(name: str) -> object:
     if name == "strip":
         with TemporaryDirectory() as folder:
             (path := Path(folder) / "strip.toml").write_text(STRIP)
-            return hb.read_problem(path)
+            return hb.readproblem_named(path)
     if name != "floor":
         return getattr(hb.benchmarks, name)()
     # 30 m by 21 m on walls, with six openings of 3 m.

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 SUITES = ("accuracy", "slab", "modes", "plates", "bars", "verification", "assembly", "scaling")
-SUITES += ("strategies", "largest")
+SUITES += ("strategies", "solvers", "ranks", "largest")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default the first")

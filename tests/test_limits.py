@@ -11,7 +11,7 @@ from helpers import PLATES, box, command, executable, run
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
-from hpdg_biharmonic.solvers import memory, multifrontal
+from hpdg_biharmonic.solvers import factorisation, memory, multifrontal
 
 SHAPE = '[mesh]\nshape = "rectangle"\n'
 
@@ -85,3 +85,20 @@ def test_a_factorisation_that_just_fits_is_made(monkeypatch):
     plain = hb.solve(problem, 2).integral()
     monkeypatch.setenv("HPDG_MEMORY_GB", "0.2")
     assert hb.solve(problem, 2).integral() == pytest.approx(plain, rel=1e-12)
+
+
+@pytest.mark.ranks(n=2)
+def test_mumps_gets_another_try_with_more_workspace(monkeypatch):
+    problem, controlled, factors = hb.benchmarks.lshape(divisions=12), factorisation._controlled, []
+    plain = hb.solve(problem, 2).integral()
+
+    def starved_at_first(pc, dim):
+        factors.append(controlled(pc, dim))
+        if len(factors) == 1:
+            factors[0].setMumpsIcntl(factorisation._MEGABYTES, 1)
+        return factors[-1]
+
+    monkeypatch.setattr(factorisation, "_controlled", starved_at_first)
+    monkeypatch.setattr(factorisation, "_WORKSPACE_ERRORS", (-9, -19))
+    assert hb.solve(problem, 2).integral() == pytest.approx(plain, rel=1e-12)
+    assert len(factors) == 2

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import at, box, graded, level_on, solve_on
+from helpers import at, box, graded, holding, level_on, solve_on, split
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.assembly import assemble_matrix
 from hpdg_biharmonic.parallel import concatenate
+from hpdg_biharmonic.solvers import linear
 from hpdg_biharmonic.solvers.equation import Operator
 from hpdg_biharmonic.solvers.multifrontal import Multifrontal
 
@@ -122,3 +123,14 @@ def test_the_block_factorisation_inverts_the_matrix(seed):
 def test_indefiniteness_is_found_in_large_blocks_too():
     with pytest.raises(hb.SolverError, match="indefinite"):
         hb.solve(hb.Problem(box("hexahedron"), 1), 6, scheme=hb.Scheme(c_sigma=1e-3, c_tau=1e-3))
+
+
+@pytest.mark.ranks(n=2)
+def test_tiny_loose_cells_cost_few_iterations(monkeypatch):
+    """Their round-off would tie the plate to the ground, were translations not kept exact."""
+    problem = hb.Problem(box("triangle", 4), 1, {at(0, 1): hb.Clamped()})
+    mesh, points = problem.model.roots, [(x / 2, y / 4) for x in range(2) for y in range(5)]
+    for _ in range(16):
+        mesh = split(mesh, np.any([holding(mesh, point) for point in points], axis=0))
+    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 8)
+    assert solve_on(problem, mesh, 5).integral() == pytest.approx(1 / 20, rel=1e-11)

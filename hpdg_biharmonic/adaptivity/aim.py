@@ -139,8 +139,7 @@ class Weighing:
         volumes = abs(mesh.geometry.determinants)
         size = volumes.sum() / (mesh.dim if mesh.reference.is_simplex else 1)
         scales = _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * volumes)) * self._degrees
-        centres = mesh.cells.nodes[:, : len(mesh.reference.vertices)].mean(axis=1)
-        radii = _RADIUS * mesh.geometry.diameters
+        centres, radii = mesh.geometry.spheres[0], _RADIUS * mesh.geometry.diameters
         for number, point in enumerate(points):
             nearness = radii / np.maximum(lengths_of(centres - point), radii)
             shares = np.minimum(nearness**self._degrees, _SPILL)

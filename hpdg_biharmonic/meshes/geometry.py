@@ -6,7 +6,7 @@ from itertools import combinations
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, lengths_of
 from hpdg_biharmonic.meshes.cells import Cells
 
 # A cell counts as affine if its nodes miss the frame by less than this share of its size.
@@ -57,6 +57,13 @@ class Geometry:
         cells = self._cells
         in_frame = self.in_frame(np.arange(len(cells)), cells.offsets)
         return abs(in_frame - cells.reference.nodes(cells.order)).max(axis=(1, 2))
+
+    @cached_property
+    def spheres(self) -> tuple[Floats, Floats]:
+        """The centre and the radius of a sphere around the nodes of each cell."""
+        nodes = self._cells.nodes
+        centres = nodes.mean(axis=1)
+        return centres, lengths_of(nodes - centres[:, None]).max(axis=1)
 
     @cached_property
     def extent(self) -> float:

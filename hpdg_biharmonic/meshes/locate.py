@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, format_point
+from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, format_point, lengths_of
 from hpdg_biharmonic.checks import within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.meshes.faces import placement_corners
@@ -15,7 +15,7 @@ from hpdg_biharmonic.meshes.mesh import Mesh
 
 # A point this far outside, as a share of the domain's size, counts as on the boundary.
 BOUNDARY_SLACK = 1e-9
-_PAIRS_WITHOUT_TREE = 20_000
+_PAIRS_WITHOUT_TREE, _POINTS_WITHOUT_TREE = 20_000, 16
 # No point is moved by more than this share of the domain for the rounding of its digits.
 _MOST_ROUNDING = 3e-4
 
@@ -148,11 +148,10 @@ def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float, int, Float
 
 def _candidates(mesh: Mesh, points: Floats, slack: float) -> tuple[Ints, Ints]:
     """The pairs of a point and a cell whose bounding sphere holds it."""
-    nodes = mesh.cells.nodes
-    centres = nodes.mean(axis=1)
-    radii = 1.2 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1) + slack
-    if len(points) * mesh.num_cells <= _PAIRS_WITHOUT_TREE:
-        point, cell = np.nonzero(np.linalg.norm(points[:, None] - centres, axis=2) <= radii)
+    centres, radii = mesh.geometry.spheres
+    radii = 1.2 * radii + slack
+    if len(points) <= max(_PAIRS_WITHOUT_TREE / mesh.num_cells, _POINTS_WITHOUT_TREE):
+        point, cell = np.nonzero(lengths_of(points[:, None] - centres) <= radii)
         return point, cell
     from scipy.spatial import KDTree
 

@@ -47,8 +47,11 @@ class ReferenceCell:
         """The linear or multilinear shape functions, exact at dyadic points."""
         if self.is_simplex:
             return np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
-        x = points[..., None, :]
-        return np.where(self.vertices == 1, x, 1 - x).prod(axis=-1)
+        weights = np.ones((*points.shape[:-1], 1))
+        for axis in range(self.dim):
+            x = points[..., axis, None]
+            weights = np.concatenate([weights * (1 - x), weights * x], axis=-1)
+        return weights
 
     @cached_property
     def _planes(self) -> tuple[Floats, Floats]:
@@ -66,7 +69,7 @@ class ReferenceCell:
     def beyond_faces(self, points: Floats) -> Floats:
         """How far points lie beyond each face: zero on it and negative inside."""
         normals, levels = self._planes
-        return points @ normals.T - levels
+        return np.tensordot(points, normals.T, 1) - levels
 
     def clipped(self, points: Floats) -> Floats:
         """Points brought back into the cell."""
@@ -79,7 +82,7 @@ class ReferenceCell:
 
     def face_containing(self, corners: Floats) -> Ints:
         """The face that holds all of a set of dyadic points (the last but one axis), or -1."""
-        on_face = (self.beyond_faces(corners) == 0).all(axis=-2)
+        on_face = (self.beyond_faces(np.moveaxis(corners, -2, 0)) == 0).all(axis=0)
         return np.where(on_face.any(axis=-1), on_face.argmax(axis=-1), -1)
 
     @cached_property

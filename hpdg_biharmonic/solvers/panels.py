@@ -105,6 +105,8 @@ class Panels:
 
     def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
         """As `Blocks.add`. What falls below the diagonal is dropped."""
+        if mirrored and (is_own := rows == columns).any():
+            self.add(rows[is_own], rows[is_own], blocks[is_own].mT)
         rows, columns = self._turns[rows], self._turns[columns]
         first, last, is_below = np.minimum(rows, columns), np.maximum(rows, columns), rows > columns
         kept = self.owns[self._order[first]] & (mirrored | ~is_below)

@@ -9,6 +9,13 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints, distinct, offsets_of, ra
 from hpdg_biharmonic.meshes import Mesh
 
 
+def owned_range(costs: Ints, rank: int, size: int) -> Ints:
+    """The first cell of a rank and that of the next, for about equal sums of costs."""
+    return np.searchsorted(
+        np.cumsum(costs) - costs / 2, np.array([rank, rank + 1]) / size * costs.sum()
+    )
+
+
 class DofMap:
     """Each rank owns a range of cells of about the same cost, and their unknowns.
 
@@ -27,9 +34,7 @@ class DofMap:
         self.offsets = offsets_of(sizes)
         self.num_dofs = int(self.offsets[-1])
 
-        shares = np.arange(mesh.comm.size + 1) / mesh.comm.size * costs.sum()
-        cuts = np.searchsorted(np.cumsum(costs) - costs / 2, shares)
-        first, last = cuts[mesh.comm.rank : mesh.comm.rank + 2]
+        first, last = owned_range(costs, mesh.comm.rank, mesh.comm.size)
         self.owned_cells = np.arange(first, last)
         self.owned_dofs = slice(int(self.offsets[first]), int(self.offsets[last]))
         self.num_owned = self.owned_dofs.stop - self.owned_dofs.start
