@@ -15,6 +15,7 @@ material = { rigidity = 1, poisson_ratio = 0.3 }
 load = { pressure = 1 }
 edges = { left = "clamped" }
 """
+BY_MULTIGRID = {"strategy": "h", "degree": 3, "max_dofs": 150_000}
 
 
 def run(name: str, options: dict) -> float:
@@ -60,16 +61,20 @@ def report(out: Path, repeats: int) -> None:
             ("strip", {"rtol": 1e-4}, {"accuracy": 1e-4}),
             ("floor", {"rtol": 1e-4, "max_dofs": 300_000}, {"accuracy": 1e-4}),
             ("floor", {"rtol": 1e-2}, {"rtol": 1e-2}),
-            ("lshape", {"rtol": 1e-4}, {"rtol": 1e-4}),
+            ("floor", {"rtol": 1e-3}, {"rtol": 1e-3}),
         ]:
             times = in_new_process(run, name, before, package=old), in_new_process(run, name, now)
             add(f"{name}: the first release against {', '.join(map(str, *now.items()))}", *times)
     many, few = in_new_process(columns, 10, 10), in_new_process(columns, 5, 2)
     add("100 columns against 10, time", many[0], few[0])
     add("100 columns against 10, memory", many[1] / 1e6, few[1] / 1e6, "GB")
-    for name, options in [("floor", {"rtol": 1e-2}), ("cube", {"rtol": 2e-2})]:
+    for name, options in [
+        ("floor", {"rtol": 1e-3}),
+        ("cube", {"rtol": 2e-2}),
+        ("cube", BY_MULTIGRID),
+    ]:
         add(
-            f"{name}: 1 rank against 2",
+            f"{name}, {options.get('strategy', 'hp')}: 1 rank against 2",
             *(in_new_process(run, name, options, ranks=n) for n in (1, 2)),
         )
     started = perf_counter()

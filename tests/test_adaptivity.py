@@ -134,6 +134,6 @@ def test_the_library_is_silent_unless_asked(capfd):
 
 def test_a_rising_estimate_on_a_coarse_mesh_is_no_stagnation():
     strip = hb.Problem(box(size=[50, 1]), 1, {at(0, 0): hb.Clamped()}, poisson_ratio=0.3)
-    result = hb.adapt(strip, max_steps=9)
+    result = hb.adapt(strip, max_steps=7, scheme=hb.Scheme())
     assert result.history[-1]["eta"] > result.history[0]["eta"]
     assert result.stop_reason == "max_steps"

@@ -24,14 +24,13 @@ from hpdg_biharmonic.solution.family import Family
 
 # The first guess: the relative error in energy is this many roots of the accuracy when a check
 # passes, and the bar of a moment is this many times p_K / h_K times the error on its cell.
-_ENERGY, _MOMENT = 0.55, 2.5
+# In 3D one degree too many costs more than a check that fails.
+_ENERGY, _MOMENT = 0.55, {2: 3, 3: 0.9}
 # The foci count for at most this many times the rest, or the tolerance, so that both make headway.
 _MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 20
-# A few cells cost less than one more step, so the foci aim this much lower than they need.
-_FOCAL_MARGIN = 1.5
 # The most that another cell's indicator counts for at a focus, and that cell's radius against its
 # diameter.
-_SPILL, _RADIUS = 0.15, 0.6
+_SPILL, _RADIUS = 0.15, {2: 0.6, 3: 0.4}
 # After a check that fails, the next aims this much lower than it seems to need.
 _MARGIN, _LONGEST_LEAP = 1.5, 300
 # A focus that fails again counts this many times more.
@@ -86,7 +85,7 @@ class Weighing:
         overall = np.sqrt(self._squares.sum()) / aim.tolerance
         self.score, self.tolerance = float(np.hypot(overall, focal)), aim.tolerance * estimate.size
         most = max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE)
-        local *= min(most / (np.sqrt(self._squares @ local**2) or 1), _FOCAL_MARGIN)
+        local *= min(most / (np.sqrt(self._squares @ local**2) or 1), 1)
         self.weights = self._plain * (1 + (aim.tolerance * local) ** 2)
 
     @property
@@ -138,8 +137,10 @@ class Weighing:
         mesh, hits = self._mesh, search(self._mesh, points)
         volumes = abs(mesh.geometry.determinants)
         size = volumes.sum() / (mesh.dim if mesh.reference.is_simplex else 1)
-        scales = _MOMENT / self._aim.accuracy * np.sqrt(size / (2 * volumes)) * self._degrees
-        centres, radii = mesh.geometry.spheres[0], _RADIUS * mesh.geometry.diameters
+        scales = (
+            _MOMENT[mesh.dim] / self._aim.accuracy * np.sqrt(size / (2 * volumes)) * self._degrees
+        )
+        centres, radii = mesh.geometry.spheres[0], _RADIUS[mesh.dim] * mesh.geometry.diameters
         for number, point in enumerate(points):
             nearness = radii / np.maximum(lengths_of(centres - point), radii)
             shares = np.minimum(nearness**self._degrees, _SPILL)

@@ -84,6 +84,7 @@ class HpGrading:
         degrees = np.where(split, child_degrees, p + steps)
         # Of a cell at a focus only one child counts, so a split gains more than several degrees.
         zooms = cells.at_focus & ~is_singular & (split | (steps >= _STEPS_PER_ZOOM)) & (p >= _ZOOM)
+        zooms &= cells.dim == 2
         degrees = np.where(zooms, p + (p < _ZOOM_DEGREE) * (steps > _STEPS_PER_ZOOM), degrees)
         return Marks(split | zooms, degrees, grading=grading, notes=notes)
 

@@ -33,6 +33,9 @@ from hpdg_biharmonic.solution.modes import TooFewModesError
 from hpdg_biharmonic.space.basis import basis_sizes
 from hpdg_biharmonic.space.space import MAX_DEGREE
 
+# In the Trefftz space η overstates the error less, so for the same error a run aims lower.
+_TREFFTZ_MARGIN = 0.7
+
 
 class Loop:
     """An adaptive run. Creating one checks its settings against its problem. All is collective.
@@ -50,7 +53,8 @@ class Loop:
             model, is_free = checked_problem(problem).model, settings.chooses_mesh
             if settings.has_one_degree:
                 model = problem.mesher.best_model(is_free_to_choose=is_free and not settings.goals)
-            self._forms = Discretisation(problem, settings.chosen_scheme, model, settings.analysis)
+            scheme = settings.scheme_on(model.roots.reference)
+            self._forms = Discretisation(problem, scheme, model, settings.analysis)
         else:
             self._forms = resume.family.level.discretisation
             schemes = None, self._forms.scheme, replace(self._forms.scheme, trefftz=False)
@@ -149,17 +153,21 @@ class Loop:
             return reason
         every_degree = np.arange(MAX_DEGREE[mesh.dim] + 1)
         sizes = basis_sizes(mesh.dim, space.is_tensor, every_degree)
+        tolerance = self.judge.tolerance(step) / estimate.unit
+        if self._forms.is_reduced:
+            sizes = np.minimum(sizes, 4 * every_degree.clip(1) - 1)
+            tolerance *= _TREFFTZ_MARGIN
         cells = CellState(
             mesh.dim,
             np.where(at_floor, 0, estimate.by_cell),
             space.degrees.copy(),
             floor.highest_degrees(mesh),
-            np.minimum(sizes, 4 * every_degree.clip(1) - 1) if self._forms.is_reduced else sizes,
+            sizes,
             estimate.spectra,
             mesh.geometry.diameters,
             mesh.cells.vertices,
             mesh.interior.cells,
-            self.judge.tolerance(step) / estimate.unit if weighing is None else weighing.tolerance,
+            tolerance if weighing is None else weighing.tolerance,
             step.lineage,
             weights,
             weighing.slowed(decays_by_vertex(level.sites)) if weighing else None,

@@ -13,6 +13,7 @@ from hpdg_biharmonic.adaptivity.paper import HRefinement, MelenkWohlmuth
 from hpdg_biharmonic.checks import checked_number, count, unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.meshes.reference import ReferenceCell
 from hpdg_biharmonic.results.goals import Goal
 from hpdg_biharmonic.solution.family import Analysis
 
@@ -58,12 +59,12 @@ class Settings:
         """The limit on the unknowns of a step."""
         return math.inf if self.max_dofs is None else self.max_dofs
 
-    @property
-    def chosen_scheme(self) -> Scheme:
-        """The scheme that was given, or else the fastest for the strategy."""
-        # At one degree the Trefftz space has a smaller η but larger errors at points.
-        is_for_eta = isinstance(self.strategy, HpGrading) and self.accuracy is None
-        return Scheme(trefftz=is_for_eta) if self.scheme is None else self.scheme
+    def scheme_on(self, reference: ReferenceCell) -> Scheme:
+        """The scheme that was given, or else the fastest for the strategy on some cells."""
+        # On triangles, and for values at points, the Trefftz space saves no more than it loses.
+        pays = isinstance(self.strategy, HpGrading) and self.accuracy is None
+        pays = pays and reference.name == "quadrilateral"
+        return Scheme(trefftz=pays) if self.scheme is None else self.scheme
 
     @property
     def chooses_mesh(self) -> bool:

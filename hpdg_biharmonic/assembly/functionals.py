@@ -83,7 +83,7 @@ class Functionals:
         for number, rows in groups(self._sums):
             cells = self._cells[rows]
             vectors = self._rows[rows, : self._space.sizes[cells].max()]
-            bases = subspace and subspace.bases(cells, vectors.shape[1])
+            bases = subspace.bases(cells, vectors.shape[1]) if subspace else None
             vectors = vectors if bases is None else (vectors[:, None] @ bases)[:, 0]
             for cell, vector in zip(cells, stiffnesses[number] * vectors, strict=True):
                 matrix.add(np.full(len(cells), cell), cells, vector[:, None] * vectors[:, None])

@@ -41,7 +41,7 @@ def local_blocks(
         test, trial = np.split(coefficients[0, :, 0], 2, axis=1)
         factors = test.mT @ trial * first.scale[..., None]
         blocks = _from_reference_tensor(batch.tables[0], factors, orders)
-        bases = subspace and subspace.bases(first.cells, size)
+        bases = subspace.bases(first.cells, size) if subspace else None
         yield 0, 0, blocks if bases is None else bases.mT @ blocks @ bases
         return
 
@@ -55,7 +55,7 @@ def local_blocks(
         combined = table.combine(on_side[rows], orders, rows)
         combined[:, :terms] *= weights[rows, None, :, None]
         combined = combined.reshape(len(combined), -1, table.basis.size)
-        bases = subspace and subspace.bases(side.cells[rows], table.basis.size)
+        bases = subspace.bases(side.cells[rows], table.basis.size) if subspace else None
         test, trial = np.split(combined if bases is None else combined @ bases, 2, axis=1)
         left.append(test.mT)
         right.append(trial)
