@@ -42,7 +42,7 @@ def writing() -> float:
     """The seconds for the flat slab's report with its pictures."""
     import hpdg_biharmonic as hb
 
-    result = hb.adapt(hb.readproblem_named(ROOT / "demos/plates/flat_slab.toml"), accuracy=1e-3)
+    result = hb.adapt(hb.read_problem(ROOT / "demos/plates/flat_slab.toml"), accuracy=1e-3)
     with TemporaryDirectory() as folder:
         started = perf_counter()
         hb.write_report(Path(folder) / "report.html", result)
@@ -95,7 +95,7 @@ def problem_named(name: str) -> object:
     if name == "strip":
         with TemporaryDirectory() as folder:
             (path := Path(folder) / "strip.toml").write_text(STRIP)
-            return hb.readproblem_named(path)
+            return hb.read_problem(path)
     if name != "floor":
         return getattr(hb.benchmarks, name)()
     # 30 m by 21 m on walls, with six openings of 3 m.

@@ -66,7 +66,8 @@ def adapt(
         max_steps: The most steps, those before a resumed one included.
         strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
         degree: The degrees of the first step, as for `solve`: 2, or more for an `accuracy`.
-        scheme: The discretisation, by default `Scheme()`.
+        scheme: The discretisation: by default `Scheme()`, which "hp" may reduce to its Trefftz
+            space.
         hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
             are, or by DOLFINx. By default only "hp" uses them there.
         errors: Whether to record the true errors; by default if there is an exact solution.

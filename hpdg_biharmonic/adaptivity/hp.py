@@ -30,10 +30,10 @@ _MARGIN = 0.85
 
 @dataclass(frozen=True)
 class HpGrading:
-    """The strategy "hp". It sees only the discrete solution and the estimator.
+    """The strategy "hp". It never sees an exact solution.
 
     Smooth cells may gain several degrees, rough ones are split, and those at a vertex that has
-    proved singular are graded toward it by several levels.
+    proved singular, or is likely to be, are graded toward it by several levels.
 
     Attributes:
         reduction: The factor by which a step aims to cut η.
