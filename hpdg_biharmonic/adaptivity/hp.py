@@ -41,7 +41,7 @@ class HpGrading:
         max_levels: The most levels toward a vertex in one step.
     """
 
-    reduction: float = 14
+    reduction: float = 8
     max_raise: int = 3
     max_levels: int = 20
 
