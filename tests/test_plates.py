@@ -96,6 +96,13 @@ def test_morleys_rhombus():
     )
 
 
+def test_one_noisy_level_does_not_pass_a_sharp_corner_off_as_a_jump():
+    sides = np.array([[1, 0], [np.cos(np.pi / 6), 0.5]])
+    mesh = box("quadrilateral", move=lambda x: x @ sides)
+    problem = hb.Problem(mesh, 1, SUPPORTED, poisson_ratio=0.3)
+    assert hb.adapt(problem, rtol=5e-2, scheme=hb.Scheme(), max_dofs=40_000).converged
+
+
 @on_two_ranks
 @pytest.mark.parametrize(
     "file", [PLATES / "disc.msh", MESHES / "disc_quads.msh"], ids=lambda f: f.stem

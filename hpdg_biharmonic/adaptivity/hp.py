@@ -11,8 +11,6 @@ from hpdg_biharmonic.checks import checked_number, count
 
 # The factors on η_K expected of a degree before any evidence, and of splitting a rough cell.
 _UNKNOWN_P_RATE, _SPLIT_RATE = 0.45, 0.4
-# A vertex at which a level leaves more than this has infinite energy, as where data jump.
-_NO_DECAY = 0.97
 # Error at a singular vertex spreads over the domain, and η overstates it less than that of cells
 # of a high degree. So levels there, which are cheap anyway, are taken sooner, unless
 # the indicators come weighted for that.
@@ -61,7 +59,7 @@ class HpGrading:
         p_rates = _OPTIMISM[cells.dim] * np.fmax(spectral, observed)
         p_rates = np.nan_to_num(p_rates, nan=_UNKNOWN_P_RATE).clip(0.15, 0.5)
         eta2, level_rates = _shared_around_vertices(cells, vertices), h_rates
-        if (h_rates > _NO_DECAY).any():
+        if (h_rates > smoothness.NO_DECAY).any():
             # η cannot converge, but weighted by the size of the cells it can, and point values do.
             eta2, level_rates = eta2 * (cells.diameters / cells.diameters.max()) ** 2, h_rates / 2
 

@@ -14,6 +14,9 @@ _CONCENTRATED = 0.6
 _SHARED = 0.02
 # A suspected corner is confirmed if a level there gains at most this much more than expected.
 _AS_EXPECTED = 0.7
+# A vertex at which a level leaves more than this has infinite energy, as where data jump. A few
+# levels can seem so by chance, so for that verdict the rate seen before counts as this many more.
+NO_DECAY, _MEMORY = 0.97, 2
 # Above this factor per degree, splitting buys more than a higher degree: by dimension, below and
 # from a high degree. In 3D a needless split costs eightfold, but so do the blocks of high degrees.
 _ROUGH, _HIGH_DEGREE = {2: (0.6, 0.6), 3: (0.85, 0.5)}, 8
@@ -148,7 +151,9 @@ def _slow_at_vertices(cells: CellState, before: Notes) -> tuple[Ints, Ints, Floa
     if cells.suspects is not None:
         expected = 0.5 ** cells.suspects[vertex]
         found |= (expected < 1) & (before.vertices[fresh] >= 0) & (rates > _AS_EXPECTED * expected)
-    return fresh[found], vertex[found], rates[found]
+    earlier = np.where(np.isnan(before.h_rates[fresh]), rates, before.h_rates[fresh])
+    pooled = (rates**levels * earlier**_MEMORY) ** (1 / (levels + _MEMORY))
+    return fresh[found], vertex[found], np.where(rates > NO_DECAY, pooled, rates)[found]
 
 
 def _twice_smooth(cells: CellState) -> Floats:
