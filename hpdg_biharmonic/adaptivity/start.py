@@ -32,7 +32,7 @@ DATA_SHARE = 0.3
 _DOFS_PER_MODE = 50
 # A first degree above the lowest is chosen only as far as this many unknowns allow.
 _CHEAP_DOFS = {2: 60_000, 3: 6_000}
-_LEAST_RING_DEGREE, _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 3, 1.3, 4.5
+_LEAST_RING_DEGREE, _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 4, 1.3, 4.5
 
 
 def first_mesh(
@@ -57,7 +57,7 @@ def first_mesh(
         mesh = with_layers(model)
     degree = settings.degree
     if degree is None:
-        degree = round(2.2 - 0.7 * log10(settings.accuracy or 1)) if is_tailored else LOWEST_DEGREE
+        degree = _first_degree(settings, mesh.dim) if is_tailored else LOWEST_DEGREE
         budget = min(_CHEAP_DOFS[mesh.dim], settings.most_dofs)
         while degree > LOWEST_DEGREE and dofs(np.full(mesh.num_cells, degree)) > budget:
             degree -= 1
@@ -88,6 +88,12 @@ def first_mesh(
         message += f" = {settings.most_dofs:g}"
         warnings.warn(f"{message}; it is solved, but not refined", PlateWarning, stacklevel=2)
     return mesh, degrees
+
+
+def _first_degree(settings: Settings, dim: int) -> int:
+    """For the accuracy. Moments and reactions need one more, which in 2D costs less than a step."""
+    has_moments = dim == 2 and not settings.analysis.modes
+    return round(2.2 - 0.7 * log10(settings.accuracy or 1)) + has_moments
 
 
 def _graded(
