@@ -103,6 +103,22 @@ def test_a_nearly_straight_supported_corner():
     assert 1 < centre["value"].value / 4.06235266e-3 < 1.001
 
 
+def test_a_slit_acts_like_the_half_plate_beside_it():
+    reference, points, cells = box_arrays("quadrilateral", [2, 2], [2, 2])
+    (mouth,) = np.flatnonzero((points == [2, 1]).all(axis=1))
+    is_above = points[cells, 1].mean(axis=1, keepdims=True) > 1
+    cells = np.where(is_above & (cells == mouth), len(points), cells)
+    mesh = as_dolfinx((reference, np.vstack([points, [2, 1]]), cells), WORLD)
+    rim = {lambda x: x[0] == 0: hb.Clamped()}
+    with pytest.warns(hb.PlateWarning, match="the plate is cut there"):
+        slit = hb.Problem(mesh, 1, rim, poisson_ratio=0.3)
+    mirror = {lambda x: (x[1] == 1) & (x[0] <= 1): hb.Sliding()}
+    half = hb.Problem(box(size=[2, 1]), 1, rim | mirror, poisson_ratio=0.3)
+    ours, other = (probed(each, [1.5, 0.5])[0] for each in (slit, half))
+    for key in ("value", "moments"):
+        assert np.all(abs(ours[key].value - other[key].value) < ours[key].error + other[key].error)
+
+
 def test_a_slanted_edge_saved_with_six_digits_has_no_corners():
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]]) @ [[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]]
     mesh = box("triangle", 5, move=lambda x: np.round(x @ turn, 6))

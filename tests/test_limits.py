@@ -5,12 +5,17 @@ import os
 import resource
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import basix.ufl
+import dolfinx
+import numpy as np
 import pytest
-from helpers import PLATES, box, command, executable, run
+from helpers import PLATES, WORLD, box, command, executable, run
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
+from hpdg_biharmonic.environment import check_environment
 from hpdg_biharmonic.solvers import factorisation, memory, multifrontal
 
 SHAPE = '[mesh]\nshape = "rectangle"\n'
@@ -102,3 +107,27 @@ def test_mumps_gets_another_try_with_more_workspace(monkeypatch):
     monkeypatch.setattr(factorisation, "_WORKSPACE_ERRORS", (-9, -19))
     assert hb.solve(problem, 2).integral() == pytest.approx(plain, rel=1e-12)
     assert len(factors) == 2
+
+
+def test_an_old_dolfinx_is_named(monkeypatch):
+    monkeypatch.setattr(dolfinx, "__version__", "0.9.0")
+    with pytest.raises(ImportError, match=r"0\.11 or later, not 0\.9\.0"):
+        check_environment()
+
+
+def test_a_petsc_without_mumps_is_named(monkeypatch):
+    bare = SimpleNamespace(hasExternalPackage=lambda name: False)
+    monkeypatch.setattr("petsc4py.PETSc.Sys", bare)
+    with pytest.raises(ImportError, match="MUMPS"):
+        check_environment()
+
+
+def test_serendipity_geometry_is_refused_by_name():
+    variants = basix.LagrangeVariant.equispaced, basix.DPCVariant.simplex_equispaced
+    element = basix.create_element(
+        basix.ElementFamily.serendipity, basix.CellType.quadrilateral, 2, *variants
+    )
+    geometry = dolfinx.fem.coordinate_element(element)
+    mesh = dolfinx.mesh.create_mesh(WORLD, np.arange(8)[None], geometry, element.points)
+    with pytest.raises(hb.InputError, match="serendipity"):
+        hb.Problem(mesh, 1)

@@ -14,6 +14,7 @@ from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
 from hpdg_biharmonic.problem.doubts import doubts_on
 from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
 from hpdg_biharmonic.results import Findings, Requests
+from hpdg_biharmonic.results.carried import shared_points
 from hpdg_biharmonic.solution.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.solution.discretisation import Level
 from hpdg_biharmonic.solution.solution import LOWEST_DEGREE
@@ -67,6 +68,9 @@ def _richer(step: Step) -> tuple[Level, float]:
         .clip(0, _MOST_LEVELS)
         .astype(np.int64)
     )
+    # Where supports meet, a corner force gains too little from degrees to show its error.
+    joints = level.sites.first_vertices[shared_points(level.model).vertices]
+    levels[joints] = levels[joints].clip(1)
     for corner, _, depth in flat_corners(level.sites):
         vertex = level.sites.first_vertices[corner.vertex]
         levels[vertex] = max(3, LEAST_DEPTH + 6 - depth)

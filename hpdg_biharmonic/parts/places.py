@@ -89,12 +89,7 @@ class Path(Place):
 
     def select(self, mesh: Mesh, taken: Bools) -> Bools:
         """The faces on them."""
-        faces = faces_along(mesh, self.sides, self.what)
-        if not faces.any():
-            raise InputError(
-                f"{self.what} at {format_point(self.sides[0].at(0))} is outside the plate"
-            )
-        return faces
+        return _not_empty(faces_along(mesh, self.sides, self.what), self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +110,7 @@ class Area(Place):
         faces_along(mesh, self.curves, self.what)
         centres = mesh.cells.points(mesh.reference.centre[None])[:, 0]
         cells = np.any([encloses(loop, centres) for loop in self.loops], axis=0)
-        if not cells.any():
-            raise InputError(
-                f"{self.what} at {format_point(self.curves[0].at(0))} is outside the plate"
-            )
-        return cells
+        return _not_empty(cells, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,3 +188,10 @@ def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
                 f"{what} cuts through the cell at {format_point(points[row], 5)}"
             )
     return chosen.reshape(mesh.num_cells, -1)
+
+
+def _not_empty(selected: Bools, place: Path | Area) -> Bools:
+    if not selected.any():
+        at = format_point(place.curves[0].at(0))
+        raise InputError(f"{place.what} at {at} is outside the plate")
+    return selected
