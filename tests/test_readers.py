@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from helpers import CLAMPED_CENTRE, MESHES, WORLD, at, box
+from helpers import CLAMPED_CENTRE, MESHES, PLATES, WORLD, at, box
 
 import hpdg_biharmonic as hb
 
@@ -204,3 +204,10 @@ def test_a_loose_drawing_gives_the_plate_of_a_tidy_one(tmp_path):
         problems = [typed, drawn(tmp_path / "a.toml", True), drawn(tmp_path / "b.toml", False)]
     values = [hb.solve(problem, 7).evaluate([[2, 1]])[0] for problem in problems]
     assert values == pytest.approx([values[0]] * 3, rel=2e-3)
+
+
+def test_a_drawing_with_padded_lines_is_the_same(tmp_path):
+    for name in ("drawn_plate.toml", "balcony.dxf"):
+        (tmp_path / name).write_bytes((PLATES / name).read_bytes().replace(b"\n", b"  \n"))
+    padded, plain = (hb.read_problem(each / "drawn_plate.toml") for each in (tmp_path, PLATES))
+    assert hb.solve(padded, 3).integral() == pytest.approx(hb.solve(plain, 3).integral())

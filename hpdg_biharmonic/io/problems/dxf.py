@@ -85,7 +85,9 @@ def _document(path: Path) -> "Drawing":
         contents = decode(contents, path).encode()
     if not contents.rstrip(b"\x1a \t\r\n").upper().endswith(b"EOF"):
         raise InputError(f"{path} is truncated, or is no DXF drawing: it does not end with EOF")
-    return ezdxf.recover.read(BytesIO(contents.strip() + b"\n"), errors="strict")[0]
+    # ezdxf skips a section whose name has a space after it, as some writers pad their lines.
+    lines = b"".join(line.rstrip() + b"\n" for line in contents.strip().splitlines())
+    return ezdxf.recover.read(BytesIO(lines), errors="strict")[0]
 
 
 def _exploded(
