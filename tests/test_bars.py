@@ -85,6 +85,23 @@ def test_arcs_are_recognised(name):
     assert rim["value"].holds(0)
 
 
+@pytest.mark.parametrize("bulge", [1e-6, 1e-4, -2e-3, 2e-3, 1e-2])
+def test_a_gentle_arc_keeps_its_area(bulge):
+    outline = hb.Outline([[0, 0, bulge], [1, 0], [1, 1], [0, 1]])
+    result = hb.adapt(hb.Problem(outline, 1), accuracy=1e-2)
+    assert result.findings["total_load"] == pytest.approx(1 + bulge / 3, abs=1e-7)
+
+
+def test_a_section_beside_a_column_meets_statics():
+    """A cantilever on one prop: the moment follows from the load and the prop's force."""
+    outline, prop = hb.Outline([[0, 0], [2, 0], [2, 1], [0, 1]]), hb.Column([1.02, 0.4], name="C")
+    problem = hb.Problem(outline, 1, {4: hb.Clamped()}, poisson_ratio=0.3, parts=[prop])
+    result = hb.adapt(problem, accuracy=1e-4, sections={"S": [[1, 0], [1, 1]]})
+    assert result.converged
+    force = result.findings["reactions"]["C"]["force"]
+    assert result.findings["sections"]["S"]["moment"].holds(0.02 * force.value - 0.5)
+
+
 def test_a_polygon_that_looks_like_a_curve():
     angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
     mesh = polygon(np.column_stack([np.cos(angles), np.sin(angles)]))

@@ -35,7 +35,7 @@ _SPILL, _RADIUS = 0.15, {2: 0.6, 3: 0.4}
 _MARGIN, _LONGEST_LEAP = 1.5, 300
 # A focus that fails again counts this many times more.
 _INSISTENCE = 3
-_LOCAL = ("moment", "design moment", "peak moment", "reaction")
+_LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
 
 class Aim(NamedTuple):

@@ -31,8 +31,8 @@ class Curve(ABC):
 
     @cached_property
     def steps(self) -> Floats:
-        """The parameters of a polyline that follows it to 1e-5 of its radius."""
-        return np.linspace(0, 1, 2 + int(self.turning / 0.009))
+        """The parameters of a polyline that follows it to 1e-5 of its radius and of its length."""
+        return np.linspace(0, 1, 2 + int(max(self.turning, self.turning**0.5) / 0.009))
 
     @cached_property
     def length(self) -> float:

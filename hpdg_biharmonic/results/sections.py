@@ -30,12 +30,14 @@ class Cut(NamedTuple):
         weights: Their weights.
         normals: The normal to the right of the line at each.
         distances: How far along the line each lies.
+        points: Where each lies.
     """
 
     hits: Hits
     weights: Floats
     normals: Floats
     distances: Floats
+    points: Floats
 
 
 def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
@@ -66,10 +68,11 @@ def section(pair: Comparison, sides: Sequence[Curve]) -> Tree:
         [each.point for each in singularities(model) if each.exponent <= NO_LIMIT]
     ).reshape(-1, 2)
     is_smooth = not (onto(sides, rough)[1] <= 1e-6 * extent).any()
+    cut = cut_along(pair.fine, sides)
     return {
-        "moment": pair.reading("section moment", fine[0].sum(), gaps[0]),
+        "moment": pair.reading("section moment", fine[0].sum(), gaps[0], point=_weakest(pair, cut)),
         "shear": pair.reading("section shear", fine[1].sum(), gaps[1], has_limit=is_smooth),
-        "length": float(cut_along(pair.fine, sides).weights.sum()),
+        "length": float(cut.weights.sum()),
         "along": [*(side.at(0) for side in sides), sides[-1].at(1)],
     }
 
@@ -93,13 +96,28 @@ def cut_along(solution: Solution, sides: Sequence[Curve]) -> Cut:
         start += side.length
     points, *columns = map(np.concatenate, zip(*rules, strict=True))
     inside = np.unique(search(mesh, points).points)
-    return Cut(hits_on(mesh, points[inside]), *(column[inside] for column in columns))
+    return Cut(hits_on(mesh, points[inside]), *(each[inside] for each in (*columns, points)))
+
+
+def _weakest(pair: Comparison, cut: Cut) -> Floats | None:
+    """A point in the cell of the poorer solution that changes the moment most."""
+    if pair.coarse is None:
+        return None
+    hits = hits_on(pair.coarse.mesh, cut.points)
+    gaps = pair.fine.fields.at("moments", cut.hits) - pair.coarse.fields.at("moments", hits)
+    shares = (cut.weights * _across(cut, gaps))[hits.points] * hits.shares
+    rows = np.flatnonzero(hits.cells == abs(np.bincount(hits.cells, shares)).argmax())
+    return cut.points[hits.points[rows[abs(shares[rows]).argmax()]]] if len(rows) else None
+
+
+def _across(cut: Cut, moments: Floats) -> Floats:
+    return np.einsum("ci,cij,cj->c", cut.normals, moments, cut.normals)
 
 
 def _resultants(solution: Solution, sides: Sequence[Curve]) -> Floats:
     """The moment and the shear force, each as its shares from the cells of the first mesh."""
     mesh, fields, cut = solution.mesh, solution.fields, cut_along(solution, sides)
-    moments = np.einsum("ci,cij,cj->c", cut.normals, fields.at("moments", cut.hits), cut.normals)
+    moments = _across(cut, fields.at("moments", cut.hits))
     shears = (fields.at("transverse_forces", cut.hits) * cut.normals).sum(axis=1)
     roots, count = mesh.cells.root[cut.hits.cells], solution.level.model.roots.num_cells
     shares = cut.weights[cut.hits.points] * cut.hits.shares
