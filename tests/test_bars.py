@@ -10,6 +10,7 @@ from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
 from hpdg_biharmonic.results.readings import with_bar
+from hpdg_biharmonic.solution.extremum import climb
 
 SUPPORTED_DISC = 5.3 / 1.3 / 64
 
@@ -149,6 +150,33 @@ def test_a_moment_with_no_limit_is_marked():
     (under,) = result.findings["probes"]
     assert under["value"].holds(5.612024e-3)
     assert repr(under["moments"]) == "no limit"
+
+
+@pytest.mark.ranks(n=2)
+@pytest.mark.parametrize("accuracy", [1e-1, 1e-4])
+def test_the_extreme_beyond_a_singular_peak(accuracy):
+    """Around a force on a clamped disc, the hoop moment is ((1 + ν) ln(1 / r) − ν) / 4π."""
+    disc = hb.Outline(hb.Circle([0, 0], 2))
+    problem = hb.Problem(disc, 0, point_loads=[((0, 0), 1)], poisson_ratio=0.3)
+    peak = hb.adapt(problem, accuracy=accuracy).findings["extremes"]["m1"]["max"]
+    radius = peak["elsewhere"]["radius"]
+    assert peak["singular"]
+    assert radius == pytest.approx(np.pi**0.5 / 40)
+    assert peak["elsewhere"]["value"].holds((1.3 * np.log(1 / radius) - 0.3) / (4 * np.pi))
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_a_peak_is_found_along_a_narrow_ridge(cell, seed):
+    rng = np.random.default_rng(seed)
+    peak, (c, s) = rng.uniform(0.05, 0.45, 2), rng.normal(size=2)
+
+    def height(_, points):
+        along, across = ((points - peak) @ [[c, -s], [s, c]]).T / np.hypot(c, s)
+        return np.cos(along) - 1e3 * across**2
+
+    reference = box_arrays(cell, [1, 1], [1, 1])[0]
+    assert climb(height, reference, np.array([[0.3, 0.3]]), 0.1, 3e-5)[1] == pytest.approx(1, 1e-10)
 
 
 def test_stretched_cells_cost_little():

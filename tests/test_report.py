@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import re
 import shutil
@@ -82,7 +83,11 @@ def test_a_column_is_a_singular_minimum_and_no_maximum():
     moments = result.findings["extremes"]["mxx"]
     assert (moments["min"]["singular"], moments["max"]["singular"]) == (True, False)
     assert moments["max"]["point"][0] == pytest.approx(3, abs=0.1)
-    assert moments["min"]["elsewhere"]["point"][1] == pytest.approx(0, abs=1e-6)
+    rest = moments["min"]["elsewhere"]
+    distance = min(
+        math.dist(rest["point"], post) for post in result.solution.level.model.layout.points
+    )
+    assert distance == pytest.approx(rest["radius"], rel=1e-3)
     assert hb.plot.plan(result, "mxx").get_aspect() == 1
     assert hb.plot.diagram(result, [[2, 0], [2, 2]]).lines
 

@@ -245,7 +245,10 @@ def _mark(ax: "Axes", end: str, record: Tree, reach: float) -> None:
             clip_on=False,
         )
         sketch.note(ax, f"{end}: singular", record["point"], sketch.INK, is_below=end == "max")
-        record, end = record.get("elsewhere"), "peak"
+        star, record, end = record["point"], record.get("elsewhere"), "elsewhere"
+        # On the flank of that very peak, a second mark would only cover the first.
+        if record and np.linalg.norm(record["point"] - star) < 2 * record["radius"]:
+            return
     # An extreme of next to nothing, as on a support, is not worth a mark.
     if record and abs(record["value"].value) > 0.02 * reach:
         ax.plot(

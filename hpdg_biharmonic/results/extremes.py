@@ -1,17 +1,19 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, groups, lengths_of
+from hpdg_biharmonic.meshes import Mesh
 from hpdg_biharmonic.meshes.locate import Hits, search
 from hpdg_biharmonic.problem.singularities import NO_LIMIT, singularities
 from hpdg_biharmonic.results.comparison import SAFETY, Comparison, Spots
 from hpdg_biharmonic.results.design import SCALARS, Derived
+from hpdg_biharmonic.results.discs import Discs
 from hpdg_biharmonic.results.readings import Tree
 from hpdg_biharmonic.solution import Solution
 from hpdg_biharmonic.solution.extremum import climb
@@ -47,8 +49,9 @@ class Peak(NamedTuple):
     Attributes:
         name: The scalar.
         sign: 1 for its maximum, and −1 for its minimum.
-        rivals: For each of its highest regular peaks, the samples to climb from, the best first.
-        singular_point: The singular point near which it rises higher than at those, if any.
+        rivals: For each of its highest peaks, the samples to climb from, the best first. If it is
+            singular, they lie outside the survey's discs.
+        singular_point: The singular point near which it rises higher than at any regular peak.
         height: The height of its best regular sample.
     """
 
@@ -70,7 +73,9 @@ class Survey:
         self._rough = np.reshape([p.point for p in points if p.exponent <= NO_LIMIT], (-1, 2))
         self._cusps = np.reshape([p.point for p in points if p.exponent < _CUSP], (-1, 2))
         corners, sizes = solution.cell_vertices, mesh.geometry.diameters
-        width = np.sqrt(abs(mesh.geometry.determinants).sum() / (1 + mesh.reference.is_simplex))
+        roots = solution.level.model.roots
+        width = np.sqrt(roots.geometry.volumes(np.arange(roots.num_cells)).sum())
+        self.discs = Discs(mesh, self._rough, _REACH * width)
         self._cusp_reach, self._blur = 1e-3 * width, 1e-9 * mesh.geometry.extent
         tree = KDTree(np.vstack([self._rough, corners[0, :1] + 1e3 * mesh.geometry.extent]))
         reach = np.minimum(_REACH * width, _REACH_BETWEEN * tree.query(tree.data, 2)[0][:, 1])
@@ -90,6 +95,7 @@ class Survey:
             distances < radii[self._nearest],
             touches[self.cells].repeat(len(self.lattice)),
         )
+        self._is_covered = (distances < self.discs.radius).reshape(len(self.cells), -1)
         self._tree = KDTree(self.points, 32, balanced_tree=False, compact_nodes=False)
         derived = Derived(
             solution, lambda name: solution.fields.on_cells(name, self.cells, self.lattice)
@@ -115,21 +121,24 @@ class Survey:
 
     def _peak(self, name: str, sign: int, heights: Floats) -> Peak:
         is_bounded, flat = SCALARS[name].field in ("deflection", "soil_pressure"), heights.ravel()
-        best = np.arange(len(heights)) * heights.shape[1] + heights.argmax(axis=1)
-        best = best[is_bounded | ~self._is_near[best]]
-        best = best[np.argsort(-flat[best], kind="stable")]
-        tops = self._tops(best, flat, has_flanks=not is_bounded and len(self._rough) > 0)
-        rivals = [
-            samples[np.sort(np.unique(samples // heights.shape[1], return_index=True)[1])]
-            for samples in islice(tops, _RIVALS)
-        ]
+        rivals = self._rivals(heights, has_flanks=not is_bounded and len(self._rough) > 0)
         near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
         highest = flat[rivals[0][0]] if rivals else -np.inf
         if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
             return Peak(name, sign, rivals, None, highest)
-        return Peak(
-            name, sign, rivals, self._rough[self._nearest[near[flat[near].argmax()]]], highest
-        )
+        outside = self._rivals(np.where(self._is_covered, -np.inf, heights), has_flanks=False)
+        point = self._rough[self._nearest[near[flat[near].argmax()]]]
+        return Peak(name, sign, outside, point, highest)
+
+    def _rivals(self, heights: Floats, *, has_flanks: bool) -> list[Ints]:
+        flat, per_cell = heights.ravel(), heights.shape[1]
+        best = np.arange(len(heights)) * per_cell + heights.argmax(axis=1)
+        best = best[np.isfinite(flat[best]) & ~(has_flanks & self._is_near[best])]
+        tops = self._tops(best[np.argsort(-flat[best], kind="stable")], flat, has_flanks=has_flanks)
+        return [
+            samples[np.sort(np.unique(samples // per_cell, return_index=True)[1])]
+            for samples in (each[np.isfinite(flat[each])] for each in islice(tops, _RIVALS))
+        ]
 
     def _tops(self, descending: Ints, heights: Floats, *, has_flanks: bool) -> Iterator[Ints]:
         """The samples that are peaks, down to a little below the first, each with those around."""
@@ -176,45 +185,23 @@ class Survey:
 
 def extremes(pair: Comparison) -> Tree:
     """By scalar, the records "max" and "min"."""
-    survey, solution = Survey(pair.fine), pair.fine
-    rivals = [(peak, samples) for peak in survey.peaks for samples in peak.rivals]
-    owner = np.repeat(np.arange(len(rivals)), [len(samples) for _, samples in rivals])
-    rows, starts = np.divmod(
-        np.concatenate([samples for _, samples in rivals]), len(survey.lattice)
-    )
-    cells, signs = survey.cells[rows], np.array([peak.sign for peak, _ in rivals])
-    names = list(dict.fromkeys(peak.name for peak, _ in rivals))
-    columns = np.array([names.index(peak.name) for peak, _ in rivals])
+    survey = Survey(pair.fine)
+    peaks = sorted(survey.peaks, key=lambda each: list(WANTED).index(each.name))
 
     def table(of: Solution, hits: Hits) -> Floats:
         derived = Derived.at(of, hits)
-        return np.column_stack([derived.scalar(name) for name in names])
+        return np.column_stack([peak.sign * derived.scalar(peak.name) for peak in peaks])
 
-    def height(searches: Ints, points: Floats) -> Floats:
-        values = table(solution, Hits.single(cells[searches], points))
-        return signs[owner[searches]] * values[np.arange(len(points)), columns[owner[searches]]]
-
-    best, heights = climb(
-        height, solution.mesh.reference, survey.lattice[starts], 0.7 / _DIVISIONS, 3e-5
-    )
-    winners = np.array(
-        [np.flatnonzero(owner == i)[heights[owner == i].argmax()] for i in range(len(rivals))]
-    )
-    points, heights = (
-        solution.mesh.cells[cells[winners]].points(best[winners, None])[:, 0],
-        heights[winners],
-    )
+    owners, points, heights = _summits(survey, peaks, pair.fine.mesh, partial(table, pair.fine))
     _, gaps = Spots(pair, points).compare(pair, table)
-
     records: Tree = {}
-    for peak in sorted(survey.peaks, key=lambda each: list(WANTED).index(each.name)):
-        own = np.array([i for i, (of, _) in enumerate(rivals) if of is peak], dtype=np.int64)
-        record: Tree = {}
+    for number, peak in enumerate(peaks):
+        own, record = np.flatnonzero(owners == number), dict[str, Tree]()
         if len(own):
             top, gap = own[heights[own].argmax()], None
             if gaps is not None:
                 # A lower peak may be the true one, as far as its own bar reaches.
-                gap = (gaps[own, columns[own]] - (heights[top] - heights[own]) / SAFETY).max()
+                gap = (gaps[own, number] - (heights[top] - heights[own]) / SAFETY).max()
                 gap = max(gap, 1e-8 * abs(heights[top]))
             kind = WANTED[peak.name][0]
             if kind == "peak moment" and not any(peak is each for each in survey.governing):
@@ -224,9 +211,40 @@ def extremes(pair: Comparison) -> Tree:
                 "point": points[top],
             }
         if peak.singular_point is not None:
-            elsewhere = {"elsewhere": record} if record else {}
+            elsewhere = {"elsewhere": record | {"radius": survey.discs.radius}} if record else {}
             record = {"value": None, "error": None, "point": peak.singular_point, **elsewhere}
         if record:
             record["singular"] = peak.singular_point is not None
             records.setdefault(peak.name, {})["max" if peak.sign > 0 else "min"] = record
     return records
+
+
+def _summits(
+    survey: Survey, peaks: list[Peak], mesh: Mesh, heights_at: Callable[[Hits], Floats]
+) -> tuple[Ints, Floats, Floats]:
+    """The places that may be highest for some peak: its number, the point and the height."""
+    rivals = [samples for peak in peaks for samples in peak.rivals]
+    owners = np.repeat(np.arange(len(peaks)), [len(peak.rivals) for peak in peaks])
+    rival_of = np.repeat(np.arange(len(rivals)), [len(samples) for samples in rivals])
+    rows, starts = np.divmod(np.concatenate(rivals), len(survey.lattice))
+    cells, columns = survey.cells[rows], owners[rival_of]
+    is_singular = np.array([peak.singular_point is not None for peak in peaks])
+
+    def places(searches: Ints, points: Floats) -> Floats:
+        return mesh.cells[cells[searches]].points(points[:, None])[:, 0]
+
+    def height(searches: Ints, points: Floats) -> Floats:
+        found = heights_at(Hits.single(cells[searches], points))
+        found = found[np.arange(len(points)), columns[searches]]
+        barred = np.flatnonzero(is_singular[columns[searches]])
+        found[barred[survey.discs.cover(places(searches[barred], points[barred]))]] = -np.inf
+        return found
+
+    best, heights = climb(height, mesh.reference, survey.lattice[starts], 0.7 / _DIVISIONS, 3e-5)
+    winners = np.array([rows[heights[rows].argmax()] for _, rows in groups(rival_of)])
+    points, heights = places(winners, best[winners]), heights[winners]
+    if not is_singular.any():
+        return owners, points, heights
+    fields, rims, tops = survey.discs.rim_peaks(lambda hits: heights_at(hits)[:, is_singular])
+    owners = np.append(owners, np.flatnonzero(is_singular)[fields])
+    return owners, np.vstack([points, rims]), np.append(heights, tops)

@@ -269,8 +269,8 @@ def _peaks(record: Tree | None) -> Iterator[tuple[str, Cell, Floats]]:
         yield "", record["value"], record["point"]
     elif record:
         yield "", "singular peak, no limit", record["point"]
-        if "elsewhere" in record:
-            yield ", elsewhere", record["elsewhere"]["value"], record["elsewhere"]["point"]
+        if rest := record.get("elsewhere"):
+            yield f", {rest['radius']:.3g} or more from such peaks", rest["value"], rest["point"]
 
 
 def _columns(name: str, cells: list[Cell]) -> list[list[object]]:

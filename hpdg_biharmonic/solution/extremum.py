@@ -9,6 +9,8 @@ from hpdg_biharmonic.meshes.reference import ReferenceCell
 from hpdg_biharmonic.solution.fields import Fields
 
 _CANDIDATE_CELLS = 16
+# A search keeps its step while that gains height, and else shrinks it by this factor.
+_SHRINKAGE, _MOST_ROUNDS = 0.25, 40
 
 
 def climb(
@@ -30,14 +32,34 @@ def climb(
     stencil = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
     if reference.is_simplex:  # Steps along the slanted face must stay on it.
         stencil = stencil[abs(stencil.sum(axis=1)) <= 1]
-    best, rows = starts, np.arange(len(starts))
-    while True:
-        trials = reference.clipped(best[:, None] + step * stencil)
-        heights = height(rows.repeat(len(stencil)), trials.reshape(-1, reference.dim))
+    stencil = stencil[np.argsort(abs(stencil).sum(axis=1), kind="stable")]
+    best, guesses, steps = starts.copy(), starts.copy(), np.full(len(starts), step)
+    tops, rows = np.empty(len(starts)), np.arange(len(starts))
+    for _ in range(_MOST_ROUNDS):
+        around = best[rows, None] + steps[rows, None, None] * stencil
+        trials = reference.clipped(np.concatenate([around, guesses[rows, None]], axis=1))
+        heights = height(rows.repeat(trials.shape[1]), trials.reshape(-1, reference.dim))
         heights = heights.reshape(len(rows), -1)
-        best, step = trials[rows, heights.argmax(axis=1)], 0.58 * step
-        if step < finest:
-            return best, heights.max(axis=1)
+        offsets = (trials[:, :-1] - best[rows, None]) / steps[rows, None, None]
+        guesses[rows] = best[rows] + steps[rows, None] * _apexes(offsets, heights[:, :-1])
+        winners = heights.argmax(axis=1)
+        best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
+        has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
+        steps[rows[~has_walked]] *= _SHRINKAGE
+        rows = rows[steps[rows] >= finest]
+        if len(rows) == 0:
+            break
+    return best, tops
+
+
+def _apexes(points: Floats, heights: Floats) -> Floats:
+    """Where the quadratics through some heights are level. Steps alone stall on a narrow ridge."""
+    dim, heights = points.shape[2], np.where(np.isfinite(heights), heights, 0)
+    rises = heights - heights[:, :1]
+    rises /= abs(rises).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    products = (points[..., None] * points[..., None, :]).reshape(*points.shape[:2], -1)
+    terms = np.linalg.pinv(np.concatenate([points, products / 2], axis=2), 1e-8) @ rises[..., None]
+    return -(np.linalg.pinv(terms[:, dim:].reshape(-1, dim, dim)) @ terms[:, :dim])[..., 0]
 
 
 def largest_deflection(fields: Fields) -> tuple[float, Floats]:
