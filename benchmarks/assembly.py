@@ -27,11 +27,11 @@ def seconds(cell_type: str, divisions: int, degree: int, repeats: int) -> list[f
     import dolfinx.fem.petsc
     import ufl
 
-    from hpdg_biharmonic.assembly import LoweredForm, assemble_matrix
     from hpdg_biharmonic.domains import as_dolfinx, box_arrays
     from hpdg_biharmonic.formulation import Plate, bilinear_form
-    from hpdg_biharmonic.meshes import from_dolfinx
-    from hpdg_biharmonic.space import HpSpace, Symbols
+    from hpdg_biharmonic.hp.assembly import LoweredForm, assemble_matrix
+    from hpdg_biharmonic.hp.mesh import from_dolfinx
+    from hpdg_biharmonic.hp.space import HpSpace, Symbols
 
     def median(assemble: Callable[[], Any]) -> float:
         times = []

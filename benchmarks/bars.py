@@ -12,7 +12,7 @@ import numpy as np
 from harness import write_table
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.results.readings import readings_in
+from hpdg_biharmonic.plate.results.readings import readings_in
 
 PLATES, FINER = 100, 100
 type Known = tuple[hb.Problem, np.ndarray, float, np.ndarray]

@@ -18,9 +18,9 @@ def ours(accuracy: float) -> list[tuple[float, int, list[float]]]:
     problem, rows = hb.Problem(hb.benchmarks.lshape().mesh, material=material), []
 
     def note(step: hb.Step) -> None:
-        family = step.findings.family if step.findings else step.family
+        family = step.findings.solutions if step.findings else step.solutions
         values = [mode.eigenvalue for mode in family.members[:MODES]]
-        rows.append((process_time() - started, family.level.space.num_dofs, values))
+        rows.append((process_time() - started, family.discrete.space.num_dofs, values))
 
     hb.adapt(problem, analysis="vibration", modes=MODES, accuracy=accuracy, on_step=note)
     return rows

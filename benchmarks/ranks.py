@@ -18,11 +18,11 @@ VERY_MANY = 5000
 def measure(name: str, divisions: int, degree: int, ranks: int, traced: bool) -> float:
     """The seconds or the peak bytes per cell to refine, assemble, estimate and mark."""
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.adaptivity.refinement import refine
-    from hpdg_biharmonic.solution.analyses import Static
-    from hpdg_biharmonic.solution.discretisation import Discretisation, Level
-    from hpdg_biharmonic.solution.solution import State
-    from hpdg_biharmonic.space import dofmap
+    from hpdg_biharmonic.hp.adaptivity.refinement import refine
+    from hpdg_biharmonic.hp.space import dofmap
+    from hpdg_biharmonic.plate.analysis.analyses import Static
+    from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
+    from hpdg_biharmonic.plate.analysis.solution import State
 
     problem = getattr(hb.benchmarks, name)(divisions=divisions // 2)
     forms, mesh = Discretisation(problem, None, None, Static()), problem.model.roots
@@ -31,7 +31,9 @@ def measure(name: str, divisions: int, degree: int, ranks: int, traced: bool) ->
         tracemalloc.start()
     started, every = process_time(), np.ones(mesh.num_cells, dtype=np.int64)
     with patch.object(dofmap, "owned_range", lambda costs, *_: share(costs, 0, ranks)):
-        level = Level(forms, *refine(mesh, hb.Marks(every > 0, degree * every), every, True)[:2])
+        level = DiscreteProblem(
+            forms, *refine(mesh, hb.Marks(every > 0, degree * every), every, True)[:2]
+        )
         system = equation.assemble(level.space, level.data(np.ones(1)))
         assert system.blocks.matrix
         system.residual(system.rhs)
@@ -57,8 +59,8 @@ def report(out: Path, repeats: int) -> None:
 
 def _state(level: object, found: object) -> object:
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.adaptivity.refinement import first_lineage
-    from hpdg_biharmonic.space.basis import basis_sizes
+    from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
+    from hpdg_biharmonic.hp.space.basis import basis_sizes
 
     mesh, degrees = level.mesh, level.space.degrees
     return hb.CellState(

@@ -15,9 +15,9 @@ SMALL, LARGE = 33, 105
 def measure(divisions: int, traced: bool) -> dict[str, float]:
     """The wall time of assembling and estimating, or the peak of the arrays that this needs."""
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.solution.analyses import Static
-    from hpdg_biharmonic.solution.discretisation import Discretisation, Level
-    from hpdg_biharmonic.solution.solution import State
+    from hpdg_biharmonic.plate.analysis.analyses import Static
+    from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
+    from hpdg_biharmonic.plate.analysis.solution import State
 
     problem = hb.benchmarks.lshape(divisions=divisions)
     discretisation, comm = Discretisation(problem, None, None, Static()), problem.mesh.comm
@@ -26,7 +26,7 @@ def measure(divisions: int, traced: bool) -> dict[str, float]:
         tracemalloc.start()
     comm.barrier()
     started = perf_counter()
-    level = Level(
+    level = DiscreteProblem(
         discretisation, problem.model.roots, np.full(problem.model.roots.num_cells, DEGREE)
     )
     space, data = level.space, level.data(np.ones(1))

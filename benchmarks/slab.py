@@ -29,7 +29,7 @@ def ours(target: float, own_rule: bool) -> float:
     for step in hb.adaptive_steps(problem, accuracy=target, probes=probes):
         paused = process_time()
         reactions = hb.Result(step, step.history, "max_steps").findings["reactions"]
-        values = (step.findings.family.principal if step.findings else step.solution).evaluate(
+        values = (step.findings.solutions.principal if step.findings else step.solution).evaluate(
             probes
         )
         if _error(values, [float(reactions[name]["force"]) for name in COLUMNS]) < target:

@@ -14,10 +14,10 @@ TOLERANCES = {"lshape": 1e-5, "floor": 5e-3, "cube": 2e-2}
 def measure(name: str, repeats: int) -> list[float]:
     """The unknowns, and the wall times to assemble and solve: ours, then with MUMPS."""
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.solution.analyses import Static
-    from hpdg_biharmonic.solvers import linear
+    from hpdg_biharmonic.hp.solvers import linear
+    from hpdg_biharmonic.plate.analysis.analyses import Static
 
-    level = hb.adapt(problem_named(name), rtol=TOLERANCES[name], errors=False).solution.level
+    level = hb.adapt(problem_named(name), rtol=TOLERANCES[name], errors=False).solution.discrete
 
     def seconds(is_ours: bool) -> float:
         with patch.object(linear, "suits_multifrontal", lambda _: is_ours):

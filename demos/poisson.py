@@ -5,12 +5,11 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import ufl
-from ufl import avg, dot, dS, ds, dx, grad, jump
-
 from hpdg_biharmonic.assembly import Data, LoweredForm, integrate_by_cell
 from hpdg_biharmonic.meshes import from_dolfinx
 from hpdg_biharmonic.solvers import Equation, solve_system
 from hpdg_biharmonic.space import HpFunction, HpSpace, Symbols
+from ufl import avg, dot, dS, ds, dx, grad, jump
 
 mesh = from_dolfinx(dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4))
 symbols = Symbols(mesh.domain)

@@ -5,14 +5,21 @@ hp-discontinuous Galerkin discretisations of the biharmonic problem".
 """
 
 # ruff: noqa: E402
+from importlib import import_module as _import_module
+
 from hpdg_biharmonic.environment import check_environment as _check_environment
+from hpdg_biharmonic.moved import FOLDERS as _OLD_FOLDERS
 from hpdg_biharmonic.moved import forward_old_imports as _forward_old_imports
 
 _check_environment()
 _forward_old_imports()
 
 from hpdg_biharmonic import benchmarks, plot
-from hpdg_biharmonic.adaptivity import (
+from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
+from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.geometry import Circle, Outline
+from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
+from hpdg_biharmonic.plate.adaptivity import (
     CellState,
     HpGrading,
     HRefinement,
@@ -23,11 +30,9 @@ from hpdg_biharmonic.adaptivity import (
     adapt,
     adaptive_steps,
 )
-from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
-from hpdg_biharmonic.formulation import Scheme
-from hpdg_biharmonic.geometry import Circle, Outline
-from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
-from hpdg_biharmonic.parts import (
+from hpdg_biharmonic.plate.analysis import Estimate, Solution, estimate, solve
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.parts import (
     Clamped,
     Column,
     Elastic,
@@ -46,11 +51,9 @@ from hpdg_biharmonic.parts import (
     Wall,
     flexural_rigidity,
 )
-from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.plate.results import Reading
+from hpdg_biharmonic.plate.results.tables import Units
 from hpdg_biharmonic.report import write_report
-from hpdg_biharmonic.results import Reading
-from hpdg_biharmonic.results.tables import Units
-from hpdg_biharmonic.solution import Estimate, Solution, estimate, solve
 
 __all__ = [
     "CellState",
@@ -102,3 +105,10 @@ __all__ = [
     "write_report",
     "write_vtk",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The folders of earlier releases, which were attributes of the package."""
+    if name not in _OLD_FOLDERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _import_module(f"{__name__}.{name}")

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import ufl
 
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays, lshape_arrays
-from hpdg_biharmonic.problem import Problem
+from hpdg_biharmonic.plate.model import Problem
 
 __all__ = ["cube", "grisvard", "lshape"]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.checks import count, unknown
-from hpdg_biharmonic.meshes.export import create_mesh
-from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
+from hpdg_biharmonic.hp.mesh.export import create_mesh
+from hpdg_biharmonic.hp.mesh.reference import CELL_TYPES, ReferenceCell, reference_cell
 
 type Arrays = tuple[ReferenceCell, Floats, Ints]
 

@@ -11,9 +11,9 @@ from mpi4py import MPI
 import numpy as np
 
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
-from hpdg_biharmonic.meshes import forest
-from hpdg_biharmonic.solution.analyses import Static
-from hpdg_biharmonic.solution.discretisation import Discretisation, Level
+from hpdg_biharmonic.hp.mesh import forest
+from hpdg_biharmonic.plate.analysis.analyses import Static
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
 
 WORLD = MPI.COMM_WORLD
 ROOT = Path(__file__).parents[1]
@@ -71,7 +71,7 @@ def graded(problem, point, levels):
 
 def level_on(problem, mesh, degrees, scheme=None):
     degrees = np.broadcast_to(degrees, mesh.num_cells).copy()
-    return Level(Discretisation(problem, scheme, None, Static()), mesh, degrees)
+    return DiscreteProblem(Discretisation(problem, scheme, None, Static()), mesh, degrees)
 
 
 def solve_on(problem, mesh, degrees, scheme=None):

@@ -77,7 +77,7 @@ def test_a_step_that_would_not_fit_in_memory_is_not_taken(monkeypatch):
     assert (result.stop_reason, result.converged) == ("memory", False)
     assert result.estimate.total == min(result.history.column("eta"))
     # Multigrid would fit, so the direct solver has to be asked for.
-    monkeypatch.setattr("hpdg_biharmonic.solvers.choice.prefers_multigrid", lambda *_: False)
+    monkeypatch.setattr("hpdg_biharmonic.hp.solvers.choice.prefers_multigrid", lambda *_: False)
     with pytest.raises(hb.SolverError, match=r"factorisation needs .* GB of memory"):
         hb.solve(hb.benchmarks.cube(divisions=10), 3)
 

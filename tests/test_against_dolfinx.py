@@ -11,9 +11,9 @@ from helpers import box, distorted
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic import formulation
-from hpdg_biharmonic.assembly import LoweredForm, integrate_by_cell
-from hpdg_biharmonic.meshes import from_dolfinx
-from hpdg_biharmonic.space import HpSpace
+from hpdg_biharmonic.hp.assembly import LoweredForm, integrate_by_cell
+from hpdg_biharmonic.hp.mesh import from_dolfinx
+from hpdg_biharmonic.hp.space import HpSpace
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="FFCx needs a C compiler")
 

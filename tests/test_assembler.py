@@ -7,15 +7,15 @@ import ufl
 from helpers import DIMENSIONS, PLATES, box, distorted, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.assembly import (
+from hpdg_biharmonic.hp.assembly import (
     Action,
     LoweredForm,
     assemble_matrix,
     assemble_vector,
     integrate_by_cell,
 )
-from hpdg_biharmonic.meshes import from_dolfinx
-from hpdg_biharmonic.space import HpSpace, Symbols
+from hpdg_biharmonic.hp.mesh import from_dolfinx
+from hpdg_biharmonic.hp.space import HpSpace, Symbols
 
 
 def space_and_symbols(cell_type="triangle", move=None):

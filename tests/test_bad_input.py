@@ -8,7 +8,7 @@ from helpers import WORLD, at, box, run
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx
-from hpdg_biharmonic.meshes.reference import reference_cell
+from hpdg_biharmonic.hp.mesh.reference import reference_cell
 
 CLAMPED, SUPPORTED = hb.Clamped(), hb.SimplySupported()
 

@@ -9,8 +9,8 @@ from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
-from hpdg_biharmonic.results.readings import with_bar
-from hpdg_biharmonic.solution.extremum import climb
+from hpdg_biharmonic.plate.analysis.extremum import climb
+from hpdg_biharmonic.plate.results.readings import with_bar
 
 SUPPORTED_DISC = 5.3 / 1.3 / 64
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import DIMENSIONS, MESHES, PLATES, at, box, distorted, graded, owned, solve_on, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.meshes import forest
+from hpdg_biharmonic.hp.mesh import forest
 
 CELL_TYPES = list(DIMENSIONS)
 

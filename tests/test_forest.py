@@ -6,9 +6,9 @@ import ufl
 from helpers import DIMENSIONS, PLATES, box, distorted, graded, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.assembly import LoweredForm, integrate_by_cell
-from hpdg_biharmonic.meshes import conforming, forest, from_dolfinx
-from hpdg_biharmonic.space import HpSpace
+from hpdg_biharmonic.hp.assembly import LoweredForm, integrate_by_cell
+from hpdg_biharmonic.hp.mesh import conforming, forest, from_dolfinx
+from hpdg_biharmonic.hp.space import HpSpace
 
 
 def integrals(mesh, *forms):

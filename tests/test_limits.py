@@ -16,7 +16,7 @@ from helpers import PLATES, WORLD, box, command, executable, run
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
 from hpdg_biharmonic.environment import check_environment
-from hpdg_biharmonic.solvers import factorisation, memory, multifrontal
+from hpdg_biharmonic.hp.solvers import factorisation, memory, multifrontal
 
 SHAPE = '[mesh]\nshape = "rectangle"\n'
 

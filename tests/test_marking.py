@@ -7,9 +7,9 @@ import pytest
 from helpers import box, split
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.adaptivity.marking import dorfler_marking, maximum_marking, smooth_degrees
-from hpdg_biharmonic.adaptivity.refinement import first_lineage, refine
-from hpdg_biharmonic.meshes import from_dolfinx
+from hpdg_biharmonic.hp.adaptivity.marking import dorfler_marking, maximum_marking, smooth_degrees
+from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage, refine
+from hpdg_biharmonic.hp.mesh import from_dolfinx
 
 
 def state(indicators, degrees, predictions):

@@ -5,8 +5,8 @@ import pytest
 from helpers import WORLD, box, distorted, graded, level_on
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.solvers import choice, multigrid
-from hpdg_biharmonic.solvers.linear import DirectSolver
+from hpdg_biharmonic.hp.solvers import choice, multigrid
+from hpdg_biharmonic.hp.solvers.linear import DirectSolver
 
 
 def system_of(cell_type, n, degrees, levels=0, scheme=None, move=None):

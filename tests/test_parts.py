@@ -10,8 +10,8 @@ from helpers import CLAMPED_CENTRE, DIMENSIONS, at, box, distorted
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.formulation.areas import Bedding
-from hpdg_biharmonic.parts import Part
-from hpdg_biharmonic.parts.part import Grip
+from hpdg_biharmonic.plate.parts import Part
+from hpdg_biharmonic.plate.parts.part import SupportStiffness
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 STRIP = hb.Outline([[0, 0], [2, 0], [2, 1], [0, 1]])
@@ -68,7 +68,7 @@ def test_a_part_from_outside_the_package():
 
         @property
         def grip(self):
-            return Grip(self.weight)
+            return SupportStiffness(self.weight)
 
         def terms(self, site):
             yield Bedding(site.not_negative("the weight of the water", self.weight))

@@ -184,7 +184,7 @@ def drawn(path, tidy):
         for ends in [((0, 2), (4, 2)), ((0, 0), (4, 0)), ((4, 0), (0, 0)), ((0, 1e-5), (0, 2))]:
             space.add_line(*ends, slab)
         space.add_arc((4, 1), 1, -90, 90, dxfattribs=slab)
-        space.add_text("Level 2")
+        space.add_text("DiscreteProblem 2")
         space.add_linear_dim((0, -1), (0, 0), (4, 0)).render()
     space.add_circle((1, 1), 0.3, {"layer": "HOLE"})
     space.add_point((3, 1), {"layer": "COLUMNS"})

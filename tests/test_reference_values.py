@@ -9,8 +9,8 @@ from helpers import DATA, WORLD, box, graded, owned, solve_on
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx
+from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.io.problems.expressions import parse_expression
-from hpdg_biharmonic.meshes.reference import reference_cell
 
 VALUES = json.loads((DATA / "scheme_values.json").read_text())
 

@@ -85,7 +85,7 @@ def test_a_column_is_a_singular_minimum_and_no_maximum():
     assert moments["max"]["point"][0] == pytest.approx(3, abs=0.1)
     rest = moments["min"]["elsewhere"]
     distance = min(
-        math.dist(rest["point"], post) for post in result.solution.level.model.layout.points
+        math.dist(rest["point"], post) for post in result.solution.discrete.model.markers.points
     )
     assert distance == pytest.approx(rest["radius"], rel=1e-3)
     assert hb.plot.plan(result, "mxx").get_aspect() == 1

@@ -6,11 +6,11 @@ from helpers import at, box, graded, holding, level_on, solve_on, split
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.assembly import assemble_matrix
+from hpdg_biharmonic.hp.assembly import assemble_matrix
+from hpdg_biharmonic.hp.solvers import linear
+from hpdg_biharmonic.hp.solvers.equation import Operator
+from hpdg_biharmonic.hp.solvers.multifrontal import Multifrontal
 from hpdg_biharmonic.parallel import concatenate
-from hpdg_biharmonic.solvers import linear
-from hpdg_biharmonic.solvers.equation import Operator
-from hpdg_biharmonic.solvers.multifrontal import Multifrontal
 
 
 @pytest.fixture

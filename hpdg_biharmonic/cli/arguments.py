@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from hpdg_biharmonic import benchmarks
-from hpdg_biharmonic.adaptivity.settings import STRATEGIES
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.solution.analyses import ANALYSES
+from hpdg_biharmonic.plate.adaptivity.settings import STRATEGIES
+from hpdg_biharmonic.plate.analysis.analyses import ANALYSES
 
 _EXAMPLES = {
     "benchmark": """\

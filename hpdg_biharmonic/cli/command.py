@@ -13,7 +13,6 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
-from hpdg_biharmonic.adaptivity import adapt, adaptive_steps
 from hpdg_biharmonic.cli.arguments import parse_arguments
 from hpdg_biharmonic.cli.jobs import job_from
 from hpdg_biharmonic.cli.output import PLATE, STATE, OutputFolder
@@ -21,6 +20,7 @@ from hpdg_biharmonic.cli.summary import describe, understood
 from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
 from hpdg_biharmonic.io import load_step
 from hpdg_biharmonic.io.problems.problem_file import Job
+from hpdg_biharmonic.plate.adaptivity import adapt, adaptive_steps
 
 CONVERGED, FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from mpi4py import MPI
 
 from hpdg_biharmonic import benchmarks
-from hpdg_biharmonic.adaptivity.settings import DEFAULT_ACCURACY, DEFAULT_RTOL
 from hpdg_biharmonic.checks import folded
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.io.problems.problem_file import Job, build_job
 from hpdg_biharmonic.io.problems.settings import Settings, Table, read_settings
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plate.adaptivity.settings import DEFAULT_ACCURACY, DEFAULT_RTOL
 
 _TOLERANCES = ("accuracy", "rtol", "atol")
 _OPTIONS = (
@@ -49,7 +49,7 @@ def _benchmark(arguments: Namespace, comm: MPI.Comm) -> Job:
     cells = [] if arguments.cells is None else [arguments.cells]
     problem = getattr(benchmarks, arguments.name)(*cells, comm=comm)
     options = {
-        "max_dofs": _BENCHMARK_DOFS[problem.ground.dim],
+        "max_dofs": _BENCHMARK_DOFS[problem.domain.dim],
         "probes": problem.points_inside(arguments.probe or []),
     }
     return Job(problem, options | _given(arguments, _OPTIONS), f"The benchmark {arguments.name}")

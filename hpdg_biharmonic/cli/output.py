@@ -13,16 +13,16 @@ from typing import Self
 from mpi4py import MPI
 
 from hpdg_biharmonic import plot
-from hpdg_biharmonic.adaptivity import Result, Step
 from hpdg_biharmonic.errors import InputError, PlateWarning, PlottingError
 from hpdg_biharmonic.io import save, write_vtk
 from hpdg_biharmonic.io.files import replacing
 from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plate.adaptivity import Result, Step
+from hpdg_biharmonic.plate.results.tables import STATIC_TABLES, cases_of, csv_tables
 from hpdg_biharmonic.plot import plans
 from hpdg_biharmonic.report import write_report
 from hpdg_biharmonic.report.figures import Figure, Picture, figures_of, plan_height, rendered
-from hpdg_biharmonic.results.tables import STATIC_TABLES, cases_of, csv_tables
 
 STATE, PLATE = "state.npz", "plate.png"
 # The stem of the file of each figure that gets one.
@@ -86,7 +86,7 @@ class OutputFolder:
         pictures = []
         if with_pictures:
             pictures = rendered(job.problem, figures_of(result, job.units))
-            pictures += self._solids(result) if job.problem.ground.dim == 3 else []
+            pictures += self._solids(result) if job.problem.domain.dim == 3 else []
             self._save([*pictures, *rendered(job.problem, _for_analysts(result, job))])
         labels = {"title": job.title, "units": job.units, "command": command, "warnings": heard}
         write_report(self._folder / "report.html", result, pictures=pictures, **labels)  # type: ignore[arg-type]
@@ -155,7 +155,7 @@ class OutputFolder:
 
 def _for_analysts(result: Result, job: Job) -> Iterator[Figure]:
     """The figures that get a file, but have no place in a report."""
-    if job.problem.ground.dim == 2:
+    if job.problem.domain.dim == 2:
         yield Figure(
             "",
             "indicators",

@@ -4,31 +4,31 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 from hpdg_biharmonic.arrays import format_point
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.problem.layout import NOBODY
-from hpdg_biharmonic.results import Findings, tables
-from hpdg_biharmonic.results.readings import Tree
-from hpdg_biharmonic.results.tables import Units
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.model.markers import NOBODY
+from hpdg_biharmonic.plate.results import Findings, tables
+from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.tables import Units
 
 _MOST_PARTS = 30
 
 
 def understood(problem: Problem) -> Iterator[str]:
     """The plate, and a line for each of its parts."""
-    layout = problem.model.layout
+    markers = problem.model.markers
     yield repr(problem).strip("<>")
     yield from (f"note: {note}" for note in problem.notes)
-    for number, (part, _) in enumerate(layout.items[:_MOST_PARTS]):
-        faces = (layout.bearers == number) & layout.roots.cells.on_boundary
+    for number, (part, _) in enumerate(markers.items[:_MOST_PARTS]):
+        faces = (markers.bearers == number) & markers.roots.cells.on_boundary
         name = (
             f"{part.noun} {part.name}"
             if part.name and not part.name.startswith(part.noun)
             else part.name or part.noun
         )
         yield f"{name}: {part.describe()}" + f" ({faces.sum()} faces)" * bool(faces.any())
-    if len(layout.items) > _MOST_PARTS:
-        yield f"and {len(layout.items) - _MOST_PARTS} more parts"
-    if free := ((layout.bearers == NOBODY) & layout.roots.cells.on_boundary).sum():
+    if len(markers.items) > _MOST_PARTS:
+        yield f"and {len(markers.items) - _MOST_PARTS} more parts"
+    if free := ((markers.bearers == NOBODY) & markers.roots.cells.on_boundary).sum():
         yield f"edge all others: free ({free} faces)"
 
 

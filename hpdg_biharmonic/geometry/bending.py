@@ -6,9 +6,9 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.cells import ARC_ORDER
-from hpdg_biharmonic.meshes.export import ufl_domain
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
+from hpdg_biharmonic.hp.mesh.export import ufl_domain
 
 STATIONS = np.linspace(0, 1, ARC_ORDER + 1)
 

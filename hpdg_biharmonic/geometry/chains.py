@@ -8,8 +8,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.geometry.bending import face_points, off_chord
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.bending import bent, deviation
 from hpdg_biharmonic.geometry.crossings import COINCIDENT, Link, network
 from hpdg_biharmonic.geometry.curves import Curve, encloses, onto, piece, signed_area, size_of
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.cells import ARC_ORDER
-from hpdg_biharmonic.meshes.faces import face_keys, face_vertices
-from hpdg_biharmonic.meshes.gather import from_arrays
-from hpdg_biharmonic.meshes.quality import least_volumes
-from hpdg_biharmonic.meshes.reference import reference_cell
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
+from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh.gather import from_arrays
+from hpdg_biharmonic.hp.mesh.quality import least_volumes
+from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.parallel import on_root
 
 # The largest cell as a share of the plate, and as a multiple of the gap that it lies in.

@@ -12,10 +12,10 @@ from hpdg_biharmonic.geometry.bending import STATIONS, bent, deviation, face_poi
 from hpdg_biharmonic.geometry.chains import Chain, chains_of, looks_curved
 from hpdg_biharmonic.geometry.curves import Curve, piece
 from hpdg_biharmonic.geometry.fitting import Run, runs_of
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.corners import vertex_points
-from hpdg_biharmonic.meshes.faces import face_keys, face_vertices
-from hpdg_biharmonic.meshes.quality import least_volumes
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.corners import vertex_points
+from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh.quality import least_volumes
 
 # Nodes are never moved by more than this share of the plate, whatever their digits.
 _MOST_ROUNDING = 2e-5

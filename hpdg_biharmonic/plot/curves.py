@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result, Step
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.plate.adaptivity import Result, Step
+from hpdg_biharmonic.plate.results.trace import TRACED
 from hpdg_biharmonic.plot.sketch import new_axes
-from hpdg_biharmonic.results.trace import TRACED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

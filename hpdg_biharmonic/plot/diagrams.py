@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.adaptivity.result import Item
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.geometry.curves import Curve
-from hpdg_biharmonic.meshes.locate import search
+from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.plate.adaptivity.result import Item
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.results.comparison import hits_on
+from hpdg_biharmonic.plate.results.design import SCALARS, Derived, Scalar
+from hpdg_biharmonic.plate.results.sections import check_section
+from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch
 from hpdg_biharmonic.plot.plans import Drawing, reported
-from hpdg_biharmonic.results.comparison import hits_on
-from hpdg_biharmonic.results.design import SCALARS, Derived, Scalar
-from hpdg_biharmonic.results.sections import check_section
-from hpdg_biharmonic.results.tables import NO_UNITS, Units
-from hpdg_biharmonic.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.adaptivity.result import Item, indicators_of, solution_of
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import count, positive, unknown
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.locate import as_points, locate
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import Samples, sample
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.locate import as_points, locate
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plate.adaptivity.result import Item, indicators_of, solution_of
 from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.views import draw
 

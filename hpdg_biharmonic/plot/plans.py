@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.adaptivity.result import Item, Result, indicators_of, solution_of
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
+from hpdg_biharmonic.plate.adaptivity.result import Item, Result, indicators_of, solution_of
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.results.comparison import Comparison
+from hpdg_biharmonic.plate.results.design import SCALARS
+from hpdg_biharmonic.plate.results.extremes import WANTED, extremes
+from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch
 from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.raster import raster_of
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.results.comparison import Comparison
-from hpdg_biharmonic.results.design import SCALARS
-from hpdg_biharmonic.results.extremes import WANTED, extremes
-from hpdg_biharmonic.results.readings import Tree
-from hpdg_biharmonic.results.tables import NO_UNITS, Units
-from hpdg_biharmonic.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,7 @@ def field_drawing(
     solution: Solution, name: str, peaks: Tree, units: Units, title: str | None = None
 ) -> Drawing:
     """What draws a scalar, with the records of its extremes. Collective."""
-    model = solution.level.model
+    model = solution.discrete.model
     sketch.check_flat(model)
     raster = raster_of(solution.mesh)
     values, scalar = raster.values(solution, name), SCALARS[name]
@@ -204,7 +204,7 @@ def mesh_drawing(item: Item, name: str, units: Units) -> Drawing:
     values = solution.degrees if name == "degree" else np.sqrt(indicators_of(item))
 
     def draw(ax: "Axes") -> None:
-        sketch.frame(ax, solution.level.model, units)
+        sketch.frame(ax, solution.discrete.model, units)
         cells, colours = (
             require("matplotlib.collections").PolyCollection(sketch.cell_shapes(solution.mesh)),
             require("matplotlib.colors"),

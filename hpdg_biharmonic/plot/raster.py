@@ -6,10 +6,10 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.locate import Hits, search
-from hpdg_biharmonic.results.design import Derived
-from hpdg_biharmonic.solution import Solution
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.locate import Hits, search
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.results.design import Derived
 
 _POINTS = 16_000
 

@@ -9,13 +9,13 @@ from hpdg_biharmonic.arrays import Bools, Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.geometry.chains import chains_of
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.parts.part import Grip
-from hpdg_biharmonic.parts.places import AREA, LINE, borders
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.parts.part import SupportStiffness
+from hpdg_biharmonic.plate.parts.places import AREA, LINE, borders
+from hpdg_biharmonic.plate.results.reactions import centre_of
+from hpdg_biharmonic.plate.results.tables import Units
 from hpdg_biharmonic.plot.display import require
-from hpdg_biharmonic.problem.model import Model
-from hpdg_biharmonic.results.reactions import centre_of
-from hpdg_biharmonic.results.tables import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,20 +78,24 @@ def silhouette(mesh: Mesh) -> "Path":
 
 def draw_supports(ax: "Axes", model: Model, *, with_names: bool = False) -> None:
     """The edges, walls and columns, and the borders between materials."""
-    mesh, layout = model.roots, model.layout
+    mesh, markers = model.roots, model.markers
     _lines(ax, faces_of(mesh, mesh.cells.on_boundary), color=INK, linewidth=0.8)
-    if len(layout.materials) > 1:
+    if len(markers.materials) > 1:
         _lines(
-            ax, faces_of(mesh, borders(mesh, layout.zones)), color=INK, linewidth=0.6, linestyle=":"
+            ax,
+            faces_of(mesh, borders(mesh, markers.zones)),
+            color=INK,
+            linewidth=0.6,
+            linestyle=":",
         )
-    for number, (part, place) in enumerate(layout.items):
+    for number, (part, place) in enumerate(markers.items):
         if not any(part.grip or ()):
             continue
         if place.extent == LINE:
-            label, style = _line_style(part.grip or Grip())
+            label, style = _line_style(part.grip or SupportStiffness())
             _lines(
                 ax,
-                faces_of(mesh, layout.bearers == number),
+                faces_of(mesh, markers.bearers == number),
                 label=label,
                 capstyle="round",
                 zorder=3,
@@ -104,47 +108,47 @@ def draw_supports(ax: "Axes", model: Model, *, with_names: bool = False) -> None
                 "label": "column" if is_rigid else "elastic column",
             }
             if place.extent == AREA:
-                _areas(ax, mesh, layout.masks[number], zorder=4, **style)
+                _areas(ax, mesh, markers.masks[number], zorder=4, **style)
             else:
                 ax.plot(*place.points[0], "s", ms=5.5, zorder=4, clip_on=False, **style)  # type: ignore[arg-type]
         elif with_names:
             _areas(
                 ax,
                 mesh,
-                layout.masks[number],
+                markers.masks[number],
                 facecolor="none",
                 edgecolor=SPRING,
                 hatch="..",
                 linewidth=0,
                 label=part.noun,
             )
-    named = [i for i, (part, _) in enumerate(layout.items) if any(part.grip or ()) and with_names]
+    named = [i for i, (part, _) in enumerate(markers.items) if any(part.grip or ()) and with_names]
     for number in named if len(named) <= _MOST_NAMES else ():
         if (point := _spot(model, number)) is not None:
-            note(ax, str(layout.items[number].part.name), point, INK)
+            note(ax, str(markers.items[number].part.name), point, INK)
 
 
 def draw_loads(ax: "Axes", model: Model) -> None:
     """The loads that have a place, and the regions."""
-    mesh, layout = model.roots, model.layout
-    for zone in range(1, len(layout.materials)):
+    mesh, markers = model.roots, model.markers
+    for zone in range(1, len(markers.materials)):
         _areas(
             ax,
             mesh,
-            layout.zones == zone,
+            markers.zones == zone,
             facecolor=str(0.84 - 0.07 * ((zone - 1) % 4)),
             linewidth=0,
             antialiased=False,
             label="other material",
             zorder=0.5,
         )
-    for number, (part, place) in enumerate(layout.items):
+    for number, (part, place) in enumerate(markers.items):
         if part.grip is not None or not part.is_loading or place.is_everywhere:
             continue
         if place.extent == LINE:
             _lines(
                 ax,
-                faces_of(mesh, layout.masks[number]),
+                faces_of(mesh, markers.masks[number]),
                 color=LOAD,
                 linewidth=2,
                 label="line load",
@@ -154,7 +158,7 @@ def draw_loads(ax: "Axes", model: Model) -> None:
             _areas(
                 ax,
                 mesh,
-                layout.masks[number],
+                markers.masks[number],
                 facecolor=LOAD,
                 alpha=0.4,
                 linewidth=0,
@@ -207,7 +211,7 @@ def legend(ax: "Axes") -> None:
         )
 
 
-def _line_style(grip: Grip) -> tuple[str, dict[str, object]]:
+def _line_style(grip: SupportStiffness) -> tuple[str, dict[str, object]]:
     styles: dict[tuple[float, float], tuple[str, dict[str, object]]] = {
         (inf, inf): ("clamped", {"color": INK, "linewidth": 4.5}),
         (inf, 0): ("simply supported", {"color": INK, "linewidth": 2.2}),
@@ -218,9 +222,9 @@ def _line_style(grip: Grip) -> tuple[str, dict[str, object]]:
 
 def _spot(model: Model, number: int) -> Floats | None:
     """Where the name of a support goes."""
-    part, place = model.layout.items[number]
+    part, place = model.markers.items[number]
     if place.extent == LINE:
-        chains = chains_of(model.roots, model.layout.bearers == number)
+        chains = chains_of(model.roots, model.markers.bearers == number)
         return chains[0].nodes[len(chains[0]) // 2][[0, -1]].mean(axis=0) if chains else None
     return centre_of(model, number) if part.anchor else None
 

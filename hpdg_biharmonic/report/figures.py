@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result
 from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plate.adaptivity import Result
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.results.design import SCALARS
+from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.tables import Units, cases_of
 from hpdg_biharmonic.plot import curves, diagrams, plans
 from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.sketch import with_unit
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.results.design import SCALARS
-from hpdg_biharmonic.results.readings import Tree
-from hpdg_biharmonic.results.tables import Units, cases_of
-from hpdg_biharmonic.solution import Solution
 
 # More than these have their tables, but no pictures.
 MOST_CASES, _MOST_MODES, _MOST_LINES = 8, 12, 4

@@ -7,14 +7,14 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
-from hpdg_biharmonic.adaptivity import Result
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.parallel import on_root
+from hpdg_biharmonic.plate.adaptivity import Result
+from hpdg_biharmonic.plate.results import tables
+from hpdg_biharmonic.plate.results.tables import NO_UNITS, Table, Units
 from hpdg_biharmonic.report import texts
 from hpdg_biharmonic.report.figures import Picture, figures_of, rendered
-from hpdg_biharmonic.results import tables
-from hpdg_biharmonic.results.tables import NO_UNITS, Table, Units
 
 # The page may load nothing and run nothing, whatever found its way into it.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

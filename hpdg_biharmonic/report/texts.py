@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result
 from hpdg_biharmonic.arrays import format_point
-from hpdg_biharmonic.parts.part import in_words
-from hpdg_biharmonic.parts.places import LINE
-from hpdg_biharmonic.problem.model import Model
-from hpdg_biharmonic.results.tables import Table, Units
+from hpdg_biharmonic.plate.adaptivity import Result
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.parts.part import in_words
+from hpdg_biharmonic.plate.parts.places import LINE
+from hpdg_biharmonic.plate.results.tables import Table, Units
 
 BARS = (
     "Each bar is an estimate of the error of the computation: three times the change from a poorer"
@@ -69,7 +69,7 @@ def inputs(result: Result, units: Units) -> Iterator[Table]:
                 _place(model, number),
                 part.case * part.is_loading,
             ]
-            for number, (part, _) in enumerate(model.layout.items)
+            for number, (part, _) in enumerate(model.markers.items)
         ],
     )
     sums = {
@@ -80,12 +80,12 @@ def inputs(result: Result, units: Units) -> Iterator[Table]:
 
 
 def _place(model: Model, number: int) -> str:
-    place = model.layout.items[number].place
+    place = model.markers.items[number].place
     if place.is_everywhere:
         return "the whole plate"
     if len(place.points):
         return format_point(place.points[0])
-    mask = model.layout.masks[number]
+    mask = model.markers.masks[number]
     nodes = model.roots.cells.nodes
     nodes = (nodes[:, model.roots.reference.faces] if place.extent == LINE else nodes)[mask]
     if len(nodes) == 0:

@@ -9,13 +9,13 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, find, format_point, row_keys
 from hpdg_biharmonic.checks import MAX_CELLS, within_limit
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh.faces import cells_per_face, face_keys
+from hpdg_biharmonic.hp.mesh.gather import from_arrays
+from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.hp.mesh.quality import height_of
+from hpdg_biharmonic.hp.mesh.reference import CELL_TYPES, ReferenceCell, reference_cell
 from hpdg_biharmonic.io.meshes.node_orders import as_triangles, in_basix_order
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh
-from hpdg_biharmonic.meshes.faces import cells_per_face, face_keys
-from hpdg_biharmonic.meshes.gather import from_arrays
-from hpdg_biharmonic.meshes.locate import search
-from hpdg_biharmonic.meshes.quality import height_of
-from hpdg_biharmonic.meshes.reference import CELL_TYPES, ReferenceCell, reference_cell
 
 
 @dataclass(frozen=True)

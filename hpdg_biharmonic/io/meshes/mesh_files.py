@@ -10,6 +10,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Ints
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh.export import create_mesh
+from hpdg_biharmonic.hp.mesh.named import Label, MeshFile
 from hpdg_biharmonic.io.files import PathLike
 from hpdg_biharmonic.io.meshes.abaqus import read_abaqus
 from hpdg_biharmonic.io.meshes.cleaning import CleanMesh, clean
@@ -17,8 +19,6 @@ from hpdg_biharmonic.io.meshes.gmsh import read_gmsh
 from hpdg_biharmonic.io.meshes.raw_mesh import DamageError
 from hpdg_biharmonic.io.meshes.vtu import read_vtu
 from hpdg_biharmonic.io.meshes.xdmf import read_xdmf
-from hpdg_biharmonic.meshes.export import create_mesh
-from hpdg_biharmonic.meshes.named import Label, MeshFile
 from hpdg_biharmonic.parallel import on_root
 
 _READERS = {".msh": read_gmsh, ".inp": read_abaqus, ".vtu": read_vtu, ".xdmf": read_xdmf}

@@ -5,8 +5,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh.reference import ReferenceCell, reference_cell
 from hpdg_biharmonic.io.meshes.gmsh import gmsh_nodes
-from hpdg_biharmonic.meshes.reference import ReferenceCell, reference_cell
 
 
 def in_basix_order(

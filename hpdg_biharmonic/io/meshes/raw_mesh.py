@@ -8,7 +8,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, find, groups
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.meshes.named import Label
+from hpdg_biharmonic.hp.mesh.named import Label
 
 __all__ = [
     "DIMENSIONS",

@@ -16,9 +16,9 @@ from hpdg_biharmonic.checks import (
 )
 from hpdg_biharmonic.domains import box_arrays, lshape_arrays
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh.quality import check_coordinates
 from hpdg_biharmonic.io.meshes.cleaning import CleanMesh
 from hpdg_biharmonic.io.meshes.raw_mesh import Label
-from hpdg_biharmonic.meshes.quality import check_coordinates
 
 # The sides at the low and the high end of each axis.
 _SIDES = {

@@ -14,8 +14,8 @@ from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.curves import Arc, Curve, side
+from hpdg_biharmonic.hp.mesh.quality import check_coordinates
 from hpdg_biharmonic.io.files import decode, read_bytes
-from hpdg_biharmonic.meshes.quality import check_coordinates
 
 if TYPE_CHECKING:
     from ezdxf.document import Drawing

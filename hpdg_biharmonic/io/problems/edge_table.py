@@ -6,7 +6,7 @@ from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.problems.expressions import with_formulas
 from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, Types, checked_table, word
-from hpdg_biharmonic.parts.conditions import CONDITIONS, Condition
+from hpdg_biharmonic.plate.parts.conditions import CONDITIONS, Condition
 
 _KEYS: Types = {
     "condition": str,

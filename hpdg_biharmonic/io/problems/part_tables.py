@@ -18,7 +18,7 @@ from hpdg_biharmonic.io.problems.settings import (
     Types,
     checked_table,
 )
-from hpdg_biharmonic.parts import (
+from hpdg_biharmonic.plate.parts import (
     Column,
     Foundation,
     InPlane,
@@ -32,7 +32,7 @@ from hpdg_biharmonic.parts import (
     SelfWeight,
     Wall,
 )
-from hpdg_biharmonic.parts.data import is_zero
+from hpdg_biharmonic.plate.parts.data import is_zero
 
 PLACES = ("at", "along", "on")
 _TEXTS = ("name", "case", *PLACES)

@@ -13,6 +13,7 @@ import numpy as np
 from hpdg_biharmonic.checks import checked_number, within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry import Outline
+from hpdg_biharmonic.hp.mesh.named import MeshFile
 from hpdg_biharmonic.io.files import PathLike
 from hpdg_biharmonic.io.meshes.mesh_files import distribute, read_mesh
 from hpdg_biharmonic.io.meshes.shapes import built_in
@@ -27,10 +28,9 @@ from hpdg_biharmonic.io.problems.part_tables import (
     parts_from,
 )
 from hpdg_biharmonic.io.problems.settings import Settings, Table, checked_table, read_settings, word
-from hpdg_biharmonic.meshes.named import MeshFile
 from hpdg_biharmonic.parallel import on_root
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.results.tables import Units
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.results.tables import Units
 
 MAX_PROBES = 10_000
 

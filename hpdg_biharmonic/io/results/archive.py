@@ -8,29 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result, Step
-from hpdg_biharmonic.adaptivity.aim import Aim
-from hpdg_biharmonic.adaptivity.history import History
-from hpdg_biharmonic.adaptivity.marks import Lineage
-from hpdg_biharmonic.adaptivity.result import Item, solution_of
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.hp.adaptivity.history import History
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.cells import COLUMNS, INTERIOR, Cells
+from hpdg_biharmonic.hp.mesh.export import ufl_domain
+from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.io.files import PathLike, read_bytes, replacing
 from hpdg_biharmonic.io.results.fingerprint import differences, fingerprint
 from hpdg_biharmonic.io.results.version_1 import FIRST_PARTS, migrated
-from hpdg_biharmonic.meshes import Mesh
-from hpdg_biharmonic.meshes.cells import COLUMNS, INTERIOR, Cells
-from hpdg_biharmonic.meshes.export import ufl_domain
-from hpdg_biharmonic.meshes.reference import reference_cell
 from hpdg_biharmonic.parallel import concatenate, on_root
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.problem.model import Model
-from hpdg_biharmonic.solution import Estimate, Solution
-from hpdg_biharmonic.solution.analyses import analysis_named
-from hpdg_biharmonic.solution.discretisation import Discretisation, Level
-from hpdg_biharmonic.solution.family import Family
-from hpdg_biharmonic.solution.solution import State
+from hpdg_biharmonic.plate.adaptivity import Result, Step
+from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance
+from hpdg_biharmonic.plate.adaptivity.result import Item, solution_of
+from hpdg_biharmonic.plate.analysis import Estimate, Solution
+from hpdg_biharmonic.plate.analysis.analyses import analysis_named
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
+from hpdg_biharmonic.plate.analysis.solution import State
+from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.model.model import Model
 
 FORMAT, VERSION = "hpdg-biharmonic", 2
 
@@ -44,18 +44,18 @@ def save(path: PathLike, item: Item) -> None:
     """Write a solution, or a step that a run can resume from. Collective and atomic."""
     solution = solution_of(item)
     step = item.step if isinstance(item, Result) else item if isinstance(item, Step) else None
-    level, problem, mesh = solution.level, solution.problem, solution.mesh
-    members, roots = step.family.members if step else [solution], level.model.roots
+    discrete, problem, mesh = solution.discrete, solution.problem, solution.mesh
+    members, roots = step.solutions.members if step else [solution], discrete.model.roots
     header: Header = {
         "format": FORMAT,
         "version": VERSION,
         "scheme": asdict(solution.scheme),
-        "analysis": level.discretisation.analysis.name,
+        "analysis": discrete.discretisation.analysis.name,
         "is_given": roots.source is not None,
-        "corrects_corners": level.corrects_corners,
-        "doubt": level.model.doubt,
+        "corrects_corners": discrete.corrects_corners,
+        "doubt": discrete.model.doubt,
     }
-    parts = fingerprint(problem, level.model)
+    parts = fingerprint(problem, discrete.model)
     header["problem"] = list(parts)
     arrays = {
         "degrees": solution.degrees,
@@ -78,10 +78,13 @@ def save(path: PathLike, item: Item) -> None:
     if step:
         header |= {
             "history": step.history,
-            "modes": step.family.analysis.modes,
-            "rigid_modes": step.family.rigid_modes,
+            "modes": step.solutions.analysis.modes,
+            "rigid_modes": step.solutions.rigid_modes,
         }
-        header["aim"] = step.aim and [*step.aim[:2], step.aim.foci.tolist()]
+        header["aim"] = step.goal_tolerance and [
+            *step.goal_tolerance[:2],
+            step.goal_tolerance.foci.tolist(),
+        ]
         arrays |= {f"lineage/{f.name}": getattr(step.lineage, f.name) for f in fields(Lineage)}
 
     def write() -> None:
@@ -94,24 +97,35 @@ def save(path: PathLike, item: Item) -> None:
 
 def load(path: PathLike, problem: Problem) -> Solution:
     """Read the solution of `problem` that was saved, on any number of ranks. Collective."""
-    family, header, _ = _load(Path(path), problem)
-    return family.principal if "history" in header else family.members[0]
+    solutions, header, _ = _load(Path(path), problem)
+    return solutions.principal if "history" in header else solutions.members[0]
 
 
 def load_step(path: PathLike, problem: Problem) -> Step:
     """Read a saved step of `problem`, to pass to `adapt` as `resume`. Collective."""
-    family, header, arrays = _load(Path(path), problem)
+    solutions, header, arrays = _load(Path(path), problem)
     if "history" not in header:
         raise InputError(
             f"{path} holds a solution alone; save a Step or a Result to resume from it"
         )
-    aim, lineage = header["aim"], Lineage(**_part(arrays, "lineage"))
-    aim = aim and Aim(aim[0], aim[1], np.reshape(aim[2], (-1, problem.ground.dim + 1)))
-    history, estimate = History(header["history"]), Estimate(*family.members)
-    return Step(family.principal, estimate, history, lineage, family=family, aim=aim)
+    goal_tolerance, lineage = header["aim"], Lineage(**_part(arrays, "lineage"))
+    goal_tolerance = goal_tolerance and GoalTolerance(
+        goal_tolerance[0],
+        goal_tolerance[1],
+        np.reshape(goal_tolerance[2], (-1, problem.domain.dim + 1)),
+    )
+    history, estimate = History(header["history"]), Estimate(*solutions.members)
+    return Step(
+        solutions.principal,
+        estimate,
+        history,
+        lineage,
+        solutions=solutions,
+        goal_tolerance=goal_tolerance,
+    )
 
 
-def _load(path: Path, problem: Problem) -> tuple[Family, Header, Arrays]:
+def _load(path: Path, problem: Problem) -> tuple[SolutionSet, Header, Arrays]:
     if not isinstance(problem, Problem):
         raise InputError(f"expected the Problem that was solved, not {type(problem).__name__}")
     header, arrays = on_root(problem.comm, lambda: _read(path))
@@ -133,36 +147,38 @@ def _load(path: Path, problem: Problem) -> tuple[Family, Header, Arrays]:
     )
     analysis = analysis_named(header["analysis"], header.get("modes") or None)
     discretisation = Discretisation(problem, Scheme(**header["scheme"]), model, analysis)
-    level = Level(discretisation, mesh, arrays["degrees"], header["corrects_corners"])
-    if arrays["coefficients"].shape[1:] != (level.space.num_dofs,):
+    discrete = DiscreteProblem(discretisation, mesh, arrays["degrees"], header["corrects_corners"])
+    if arrays["coefficients"].shape[1:] != (discrete.space.num_dofs,):
         raise InputError(f"{path} is damaged: its coefficients do not fit its mesh")
     states = zip(*(arrays[f"states/{name}"] for name in _STATE), strict=True)
     members = [
         Solution(
-            level, coefficients[level.space.owned_dofs], State(factors, forces, float(eigenvalue))
+            discrete,
+            coefficients[discrete.space.owned_dofs],
+            State(factors, forces, float(eigenvalue)),
         )
         for coefficients, (factors, forces, eigenvalue) in zip(
             arrays["coefficients"], states, strict=True
         )
     ]
-    return Family(analysis, members, header.get("rigid_modes", 0)), header, arrays
+    return SolutionSet(analysis, members, header.get("rigid_modes", 0)), header, arrays
 
 
 def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model | None, list[str]]:
     """The problem on the stored first mesh, and the parts in which it differs from the file."""
     numbers = np.split(arrays["problem/numbers"], np.cumsum(arrays["problem/sizes"])[:-1])
     stored = dict(zip(header["problem"], numbers, strict=True))
-    if differences({"mesh": stored["mesh"]}, {"mesh": problem.ground.identity.ravel()}):
+    if differences({"mesh": stored["mesh"]}, {"mesh": problem.domain.identity.ravel()}):
         return None, ["mesh"]
     reference, order = reference_cell(header["cells"][0]), header["cells"][1]
     cells = Cells(reference, order, **_part(arrays, "roots"))
     cells = replace(cells, face_tags=np.where(cells.on_boundary, 0, INTERIOR))
     roots = Mesh(problem.comm, ufl_domain(reference, order), cells, cells[:0])
-    if header["is_given"] and (given := problem.ground.given):
+    if header["is_given"] and (given := problem.domain.given):
         domain = given.domain if given.cells.order > 1 or order == 1 else roots.domain
         roots = replace(given, domain=domain, cells=cells, ancestors=cells[:0])
     try:
-        model = Model(problem.mesher.design, roots, header["doubt"])
+        model = Model(problem.mesher.problem_data, roots, header["doubt"])
     except InputError:
         return None, ["the places of its parts"]
     return model, differences(

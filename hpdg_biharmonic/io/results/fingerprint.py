@@ -9,23 +9,25 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.formulation.operators import Expr
-from hpdg_biharmonic.parts import Orthotropic
-from hpdg_biharmonic.parts.places import POINT
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.problem.model import Model
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.parts import Orthotropic
+from hpdg_biharmonic.plate.parts.places import POINT
 
 
 def fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
     """Each part of a problem as an array. Collective."""
-    found = {"mesh": problem.ground.identity}
+    found = {"mesh": problem.domain.identity}
     found |= {key: _numbers(model, value) for key, value in problem.material.identity()}
     found |= {} if problem.exact is None else {"exact_solution": _numbers(model, problem.exact)}
     counts: dict[str, int] = {}
-    for number, (part, place) in enumerate(model.layout.items):
+    for number, (part, place) in enumerate(model.markers.items):
         counts[part.noun] = counts.get(part.noun, 0) + 1
         title = f"{part.noun} {counts[part.noun]}"
         where = (
-            place.points[0] if place.extent == POINT else np.flatnonzero(model.layout.masks[number])
+            place.points[0]
+            if place.extent == POINT
+            else np.flatnonzero(model.markers.masks[number])
         )
         found[f"the place of {title}"] = np.asarray(where, dtype=float)
         found |= {f"the {key} of {title}": _numbers(model, value) for key, value in part.identity()}

@@ -7,8 +7,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.domains import box_arrays
-from hpdg_biharmonic.meshes.reference import ReferenceCell
-from hpdg_biharmonic.solution import Solution
+from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
+from hpdg_biharmonic.plate.analysis import Solution
 
 _MOST_POINTS = 100_000
 

@@ -7,15 +7,15 @@ import numpy as np
 import ufl
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.assembly import Data, LoweredForm, integrate_by_cell
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import PLAIN, Expr
 from hpdg_biharmonic.geometry.repair import as_given
+from hpdg_biharmonic.hp.assembly import Data, LoweredForm, integrate_by_cell
+from hpdg_biharmonic.hp.mesh.cells import INTERIOR
+from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.io.results.fingerprint import differences
-from hpdg_biharmonic.meshes.cells import INTERIOR
-from hpdg_biharmonic.problem import Problem
-from hpdg_biharmonic.problem.model import Model
-from hpdg_biharmonic.space import HpSpace
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.model.model import Model
 
 FIRST_PARTS = (
     "mesh",
@@ -36,12 +36,12 @@ def migrated(
     header: dict[str, Any], arrays: dict[str, Floats], problem: Problem
 ) -> tuple[Model | None, list[str]]:
     """Bring a header and its arrays up to date. Returns the model, and how the problem differs."""
-    stored, given = {name: arrays[f"problem/{name}"] for name in FIRST_PARTS}, problem.ground.given
+    stored, given = {name: arrays[f"problem/{name}"] for name in FIRST_PARTS}, problem.domain.given
     if given is None or differences({"mesh": stored["mesh"]}, {"mesh": given.cells.nodes}):
         return None, ["mesh"]
     try:
         # That version solved on the cells as they came, without rebuilding their curves.
-        model = Model(problem.mesher.design, given, as_given(given).doubt)
+        model = Model(problem.mesher.problem_data, given, as_given(given).doubt)
     except InputError:
         return None, ["the places of its parts"]
     new_tags, reference = model.roots.cells.face_tags, given.reference
@@ -68,7 +68,7 @@ def migrated(
 
 def _fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
     """A problem as that version knew it, in the form that `_comparable` gives. Collective."""
-    layout, lines = model.layout, model.layout.lines
+    markers, lines = model.markers, model.markers.lines
     kinds = {
         tag: _FIRST_KINDS.index(line.grip) if line.grip in _FIRST_KINDS and not line.others else 3
         for tag, line in lines.items()
@@ -81,13 +81,13 @@ def _fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
             ):
                 first, second = _moments(model, datum, ds)
                 row[:] = row[0] + first, np.hypot(row[1], second)
-    loads = [layout.items[i].part for i in layout.spots if layout.items[i].part.is_loading]
-    is_plain = len(layout.materials) == 1 and model.in_plane is None and len(problem.cases) == 1
+    loads = [markers.items[i].part for i in markers.spots if markers.items[i].part.is_loading]
+    is_plain = len(markers.materials) == 1 and model.in_plane is None and len(problem.cases) == 1
     is_plain = is_plain and not any(
-        part.anchor or model.terms.get(i) for i, (part, _) in enumerate(layout.items)
+        part.anchor or model.terms.get(i) for i, (part, _) in enumerate(markers.items)
     )
     return {
-        "mesh": problem.ground.identity,
+        "mesh": problem.domain.identity,
         "edges": np.vectorize(lambda tag: kinds.get(tag, -1))(model.roots.cells.face_tags).ravel()
         + (not is_plain),
         "rigidity": np.array([problem.rigidity]),

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hpdg_biharmonic.adaptivity import Result
-from hpdg_biharmonic.adaptivity.result import Item, indicators_of, solution_of
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import sample
 from hpdg_biharmonic.parallel import on_root
-from hpdg_biharmonic.solution import Solution
-from hpdg_biharmonic.solution.fields import FIELDS
+from hpdg_biharmonic.plate.adaptivity import Result
+from hpdg_biharmonic.plate.adaptivity.result import Item, indicators_of, solution_of
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.analysis.fields import FIELDS
 
 _MESHIO_TYPES = {"quadrilateral": "quad", "tetrahedron": "tetra"}
 
@@ -57,10 +57,10 @@ def write_vtk(path: PathLike, item: Item) -> None:
 def _others(item: Item) -> Iterator[tuple[str, Solution, tuple[str, ...]]]:
     if isinstance(item, Solution):
         return
-    family = (item.step if isinstance(item, Result) else item).family
-    for number, mode in enumerate(family.members[: family.analysis.modes], 1):
+    solutions = (item.step if isinstance(item, Result) else item).solutions
+    for number, mode in enumerate(solutions.members[: solutions.analysis.modes], 1):
         yield f"mode {number}", mode, FIELDS[:1]
-    for name, case in family.cases.items() if len(family.cases) > 1 else ():
+    for name, case in solutions.cases.items() if len(solutions.cases) > 1 else ():
         # meshio writes names into its XML as they are.
         yield (
             escape(name).encode("ascii", "xmlcharrefreplace").decode(),

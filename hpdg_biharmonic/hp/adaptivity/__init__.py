@@ -1,0 +1,1 @@
+"""Strategies as pure functions on arrays, and the one loop that carries them out."""

@@ -1,0 +1,49 @@
+"""Evaluates UFL expressions at points of cells."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import ufl
+
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp.assembly.data import Data, Entities
+from hpdg_biharmonic.hp.assembly.quadrature.batching import batches_at, bound
+from hpdg_biharmonic.hp.assembly.quadrature.rules import FIRST_VERTEX, Rule
+from hpdg_biharmonic.hp.assembly.symbolic.lowering import Lowering
+from hpdg_biharmonic.hp.assembly.symbolic.program import Program
+from hpdg_biharmonic.hp.assembly.vectors import footprint_of
+from hpdg_biharmonic.hp.mesh.locate import Hits
+from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.parallel import add_up
+
+
+class LoweredExpression:
+    """A UFL expression of any shape, lowered once. Its methods are collective."""
+
+    def __init__(self, expression: Any, domain: ufl.Mesh) -> None:
+        tensor = Lowering(domain, "cell")(ufl.as_ufl(expression))
+        self._shape, self._program = tensor.shape, Program(list(tensor.flat))
+
+    def at(self, space: HpSpace, data: Data, hits: Hits) -> Floats:
+        """The value at each point, averaged over the cells that hold it."""
+        entities = Entities(hits.cells[:, None], coordinates=hits.coordinates)
+        values = self._values(space, data, entities, FIRST_VERTEX)[:, 0]
+        averages = np.zeros((hits.points.max(initial=-1) + 1, *self._shape))
+        np.add.at(averages, hits.points, (values.T * hits.shares).T)
+        return averages
+
+    def on_cells(self, space: HpSpace, data: Data, cells: Ints, points: Floats) -> Floats:
+        """The values at the same reference points of some cells, with axes (cell, point, ...)."""
+        rule = Rule(points, np.ones(len(points)))
+        return self._values(space, data, Entities(cells[:, None]), rule)
+
+    def _values(self, space: HpSpace, data: Data, entities: Entities, rule: Rule) -> Floats:
+        values = np.zeros((len(entities), len(rule.weights), int(np.prod(self._shape))))
+        numbered = replace(entities, fields={"row": np.arange(len(entities))})
+        owned = numbered[np.flatnonzero(space.owns[entities.cells[:, 0]])]
+        data = bound(self._program, space, data)
+        for batch in batches_at(space, data, owned, rule, footprint_of(self._program)):
+            for component, value in enumerate(batch.run(self._program)):
+                values[batch.entities.fields["row"], :, component] = np.transpose(value)
+        return add_up(space.mesh.comm, values).reshape(*values.shape[:2], *self._shape)

@@ -1,0 +1,122 @@
+"""Weighted sums of a function's values at points, and springs that act on such sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints, groups, ranges
+from hpdg_biharmonic.hp.assembly.local_blocks import Subspace
+from hpdg_biharmonic.hp.assembly.matrices import Blocks
+from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.parallel import add_up
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Several sums over points, with a row here for each point.
+
+    Attributes:
+        sums: The sum that the point belongs to.
+        cells: Its cell.
+        coordinates: Its reference coordinates.
+        weights: The weight of the value there, and then those of the gradient.
+    """
+
+    sums: Ints
+    cells: Ints
+    coordinates: Floats
+    weights: Floats
+
+    @classmethod
+    def of_values(cls, sums: Ints, cells: Ints, coordinates: Floats, weights: Floats) -> "Stencil":
+        """Sums of values alone."""
+        return cls(sums, cells, coordinates, np.column_stack([weights, np.zeros_like(coordinates)]))
+
+    @classmethod
+    def of_mean(cls, number: int, mesh: Mesh, cells: Ints, degree: int) -> "Stencil":
+        """The mean over some cells, for polynomials of a degree."""
+        rule = gauss_rule(mesh.reference, degree + 2 * mesh.cells.order)
+        jacobians = mesh.geometry.true_jacobians(cells, rule.points[None])
+        weights = (abs(np.linalg.det(jacobians)) * rule.weights).ravel()
+        points, owners = np.tile(rule.points, (len(cells), 1)), cells.repeat(len(rule.weights))
+        return cls.of_values(np.full(len(owners), number), owners, points, weights / weights.sum())
+
+    @classmethod
+    def joined(cls, parts: list["Stencil"]) -> "Stencil":
+        """The points of several."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+class Functionals:
+    """The sums of a stencil, as linear functionals on a space. Every rank holds them all."""
+
+    def __init__(self, space: HpSpace, stencil: Stencil, count: int) -> None:
+        self._space, self.count = space, count
+        keys = stencil.sums * space.mesh.num_cells + stencil.cells
+        pairs, pair_of = np.unique(keys, return_inverse=True)
+        self._sums, self._cells = np.divmod(pairs, space.mesh.num_cells)
+        self._rows = np.zeros((len(pairs), space.sizes.max()))
+        for degree, points in groups(space.degrees[stencil.cells]):
+            values = _weighted_basis(space, degree, stencil, points)
+            np.add.at(self._rows[:, : values.shape[1]], pair_of[points], values)
+
+        mine = np.flatnonzero(space.owns[self._cells])
+        sizes = space.sizes[self._cells[mine]]
+        self._dofs = ranges(space.offsets[self._cells[mine]], sizes) - space.owned_dofs.start
+        self._entries = self._rows[mine][np.arange(self._rows.shape[1]) < sizes[:, None]]
+        self._sum_of = self._sums[mine].repeat(sizes)
+
+    def __call__(self, owned: Floats) -> Floats:
+        """The value of each on a function. Collective."""
+        products = self._entries * owned[self._dofs]
+        return add_up(self._space.mesh.comm, np.bincount(self._sum_of, products, self.count) + 0.0)
+
+    def spread(self, forces: Floats) -> Floats:
+        """The owned entries of a combination of them."""
+        entries = self._entries * forces[self._sum_of]
+        return np.bincount(self._dofs, entries, self._space.num_owned) + 0.0
+
+    def add_to(self, matrix: Blocks, stiffnesses: Floats, subspace: Subspace | None = None) -> None:
+        """Add Σ k ℓℓᵀ to a matrix whose space couples the cells of each functional ℓ."""
+        for number, rows in groups(self._sums):
+            cells = self._cells[rows]
+            vectors = self._rows[rows, : self._space.sizes[cells].max()]
+            bases = subspace.bases(cells, vectors.shape[1]) if subspace else None
+            vectors = vectors if bases is None else (vectors[:, None] @ bases)[:, 0]
+            for cell, vector in zip(cells, stiffnesses[number] * vectors, strict=True):
+                matrix.add(np.full(len(cells), cell), cells, vector[:, None] * vectors[:, None])
+
+
+@dataclass(frozen=True)
+class Springs:
+    """The terms Σ k (ℓ(u) − rest) ℓ(v)."""
+
+    functionals: Functionals
+    stiffnesses: Floats
+
+    def forces(self, owned: Floats, rests: Floats | float = 0) -> Floats:
+        """The force in each spring. Collective."""
+        return self.stiffnesses * (self.functionals(owned) - rests)
+
+    def __call__(self, owned: Floats, rests: Floats | float = 0) -> Floats:
+        """The owned entries of the terms. Collective."""
+        return self.functionals.spread(self.forces(owned, rests))
+
+
+def cliques(sums: Ints, cells: Ints) -> Ints:
+    """The pairs of cells that springs on some sums couple."""
+    pairs = [np.empty((0, 2), dtype=np.int64)]
+    for _, rows in groups(sums):
+        members = np.unique(cells[rows])
+        pairs.append(members[np.column_stack(np.triu_indices(len(members), 1))])
+    return np.concatenate(pairs)
+
+
+def _weighted_basis(space: HpSpace, degree: int, stencil: Stencil, rows: Ints) -> Floats:
+    geometry, cells, weights = space.mesh.geometry, stencil.cells[rows], stencil.weights[rows]
+    points = geometry.in_frame(cells, geometry.mapped(cells, stencil.coordinates[rows, None])[0])
+    table = space.basis(degree).derivative_values(points.swapaxes(0, 1), (0, 1))[0]
+    along_frame = np.einsum("cij,cj->ic", geometry.inverses[cells], weights[:, 1:])
+    return np.einsum("dc,dcn->cn", np.vstack([weights[:, 0], along_frame]), table)

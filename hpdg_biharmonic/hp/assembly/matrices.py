@@ -1,0 +1,64 @@
+"""Assembles bilinear forms, into PETSc matrices or straight into a factorisation."""
+
+from typing import Protocol
+
+from petsc4py import PETSc
+
+from hpdg_biharmonic.arrays import Bools, Floats, Ints
+from hpdg_biharmonic.hp.assembly.data import NO_DATA, Data
+from hpdg_biharmonic.hp.assembly.local_blocks import Subspace, local_blocks
+from hpdg_biharmonic.hp.assembly.quadrature.batching import batches, bound
+from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
+from hpdg_biharmonic.hp.assembly.symbolic.forms import LoweredForm
+from hpdg_biharmonic.hp.assembly.vectors import reject_non_finite
+from hpdg_biharmonic.hp.space import HpSpace
+
+
+class Blocks(Protocol):
+    """A matrix of dense blocks between cells.
+
+    Attributes:
+        owns: The cells whose rows this rank keeps.
+    """
+
+    owns: Bools
+
+    def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
+        """Add blocks that are padded with zeros, and if `mirrored` their transposes too."""
+
+    def non_finite_cells(self) -> Ints:
+        """The first cell with NaN or infinity in its rows, if there is one."""
+
+
+def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> PETSc.Mat:
+    """The matrix of a bilinear form. Each rank computes its own rows. Collective."""
+    add_form(matrix := BlockMatrix(space), form, space, data)
+    return matrix.to_petsc()
+
+
+def add_form(
+    matrix: Blocks,
+    form: LoweredForm,
+    space: HpSpace,
+    data: Data,
+    subspace: Subspace | None = None,
+    *,
+    symmetric: bool = False,
+) -> None:
+    """Add a bilinear form on a space, or on a subspace of it. Collective."""
+    highest_order = int(space.degrees.max()) * (space.mesh.dim if space.is_tensor else 1)
+    for integrals in form.integrals:
+        kernel = integrals.bilinear(highest_order)
+        if kernel is None:
+            continue
+        terms = kernel.terms[-1] + 1
+
+        def footprint(points: int, size: int, terms: int = terms) -> int:
+            return size * (size + points * terms) + 200 * terms
+
+        complete = bound(kernel.program, space, data)
+        for batch in batches(integrals, space, complete, footprint, touching=matrix.owns):
+            cells = [side.cells for side in batch.sides]
+            for i, j, blocks in local_blocks(kernel, batch, subspace, upper=symmetric):
+                matrix.add(cells[i], cells[j], blocks, mirrored=symmetric and i != j)
+    reject_non_finite(space.mesh, matrix.non_finite_cells())

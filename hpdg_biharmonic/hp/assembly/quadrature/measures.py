@@ -1,0 +1,83 @@
+"""The entities of a measure, and the quadrature that each needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.assembly.data import Data, Entities
+from hpdg_biharmonic.hp.assembly.symbolic.forms import Integrals, Measure
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER, inner_tag
+from hpdg_biharmonic.hp.mesh.faces import placement_corners
+from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.hp.space import HpSpace
+
+# The least degree of the rule for data on cells above a share of the domain's size. On the
+# coarsest meshes 2p + 4 would step over features of the load, and the estimator with it.
+_LEAST_DEGREES = {0.12: 12, 0.4: 20}
+
+
+def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
+    """The cells, faces or points of a measure, on all ranks."""
+    if measure.integral_type == "vertex":
+        if measure.subdomain not in data.point_sets:
+            raise InputError(f"the data give no points for dP({measure.subdomain})")
+        return data.point_sets[int(measure.subdomain)]
+    if measure.integral_type == "cell":
+        entities, tags = Entities(np.arange(mesh.num_cells)[:, None]), mesh.cells.region
+    else:
+        faces = mesh.interior if measure.integral_type == "interior_facet" else mesh.boundary
+        entities, tags = Entities(faces.cells, faces.placements), faces.tags
+    if measure.subdomain == "everywhere":
+        return entities
+    is_inner = measure.integral_type == "interior_facet"
+    tag = inner_tag(int(measure.subdomain)) if is_inner else measure.subdomain
+    return entities[np.flatnonzero(tags == tag)]
+
+
+def rule_degrees_of(
+    integrals: Integrals, space: HpSpace, entities: Entities, degrees: Ints, affine: Bools
+) -> Ints:
+    """The degree of each entity's rule. It depends on the entity alone, so not on the ranks."""
+    mesh, measure = space.mesh, integrals.measure
+    if measure.quadrature_degree is not None:
+        return np.full(len(entities), measure.quadrature_degree)
+    needed = integrals.integrand.degrees(degrees, space.is_tensor)
+    if not affine.all():
+        order = mesh.cells.order
+        stretch = min(order, 2) * (mesh.dim if space.is_tensor else 1)
+        bent = stretch * needed + order * mesh.dim
+        if order == ARC_ORDER:
+            # A short arc is nearly a parabola, so the higher orders of its map cost few points.
+            bent = np.minimum(bent, (mesh.dim if space.is_tensor else 1) * needed * 5 // 4 + order)
+        needed = np.where(affine, needed, bent)
+    is_plain_face = measure.plain and entities.placements is not None
+    if not (integrals.integrand.is_polynomial or is_plain_face):
+        shares = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent
+        for share, least in _LEAST_DEGREES.items():
+            needed = np.maximum(needed, least * (shares > share))
+    return needed
+
+
+def singular_entities(
+    mesh: Mesh, entities: Entities, points: Floats
+) -> Iterator[tuple[int, Floats, float]]:
+    """The entities that hold a singular point: the row, the point in it, how near rules may go."""
+    hits = locate(mesh, points, "singular point")
+    seen = set()
+    for point, cell, coordinates in zip(hits.points, hits.cells, hits.coordinates, strict=True):
+        blur = 16 * EPS * (1 + abs(points[point]).max() / mesh.geometry.diameters[cell])
+        for row in np.flatnonzero(entities.cells[:, 0] == cell).tolist():
+            apex = coordinates
+            if entities.placements is not None:
+                corners = placement_corners(entities.placements[row, :1], mesh.dim)[0]
+                edges = corners[1:] - corners[0]
+                apex = np.linalg.solve(edges @ edges.T, edges @ (coordinates - corners[0]))
+                if abs(corners[0] + apex @ edges - coordinates).max() > 1e-9 + blur:
+                    continue
+            if row not in seen:
+                seen.add(row)
+                is_vertex = abs(apex - apex.round()) < 1e-9 + blur
+                yield row, np.where(is_vertex, apex.round(), apex), min(blur, 0.1)

@@ -1,0 +1,35 @@
+"""The chain rule of any order for an affine map."""
+
+from functools import cache
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp.space.basis import lowered, multi_indices
+
+
+def pull_back(inverses: Floats, orders: tuple[int, ...]) -> Floats:
+    """Matrices with axes (cell, derivative in x, derivative in ξ), from those of ∂ξ/∂x."""
+    count, dim = inverses.shape[:2]
+    size = len(multi_indices(dim, orders))
+    matrices = np.zeros((count, size, size))
+    block, start = np.ones((count, 1, 1)), 0
+    for order in range(orders[-1] + 1):
+        if order > 0:
+            axes, rests, merge = _recurrence(dim, order)
+            terms = inverses.mT[:, axes, :, None] * block[:, rests, None, :]
+            block = (terms.reshape(-1, len(merge)) @ merge).reshape(count, len(axes), len(axes))
+        if order in orders:
+            end = start + block.shape[1]
+            matrices[:, start:end, start:end], start = block, end
+    return matrices
+
+
+@cache
+def _recurrence(dim: int, order: int) -> tuple[Ints, Ints, Floats]:
+    """Each derivative as an axis and a lower derivative, and which one each such pair makes."""
+    indices, lower = multi_indices(dim, (order,)), multi_indices(dim, (order - 1,))
+    axes, rests = zip(*map(lowered, indices), strict=True)
+    pairs = (np.eye(dim, dtype=int)[:, None] + np.array(lower)).reshape(-1, 1, dim)
+    merge = (pairs == np.array(indices)).all(axis=2).astype(float)
+    return np.array(axes), np.array([lower.index(rest) for rest in rests]), merge

@@ -1,0 +1,129 @@
+"""The geometry of a batch of entities at their quadrature points, seen from one side."""
+
+from functools import cached_property
+
+import basix
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, distinct
+from hpdg_biharmonic.hp.assembly.data import Entities
+from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.faces import placement_corners
+
+
+class Side:
+    """Geometric quantities with axes (entity, point, ...), and one point where they are constant.
+
+    Attributes:
+        cells: The cell of each entity.
+        patterns: The distinct sets of points in reference coordinates.
+        pattern_of: The set of each entity, or None if `patterns` broadcasts against entities.
+        is_whole_cell: Whether the points are those of the rule.
+        codes: The placement of each pattern, on faces.
+    """
+
+    def __init__(self, mesh: Mesh, entities: Entities, side: int, rule: Rule, affine: bool) -> None:
+        self.mesh, self.rule, self.is_affine = mesh, rule, affine
+        self.cells = entities.cells[:, side]
+        self.pattern_of, self.codes = None, None
+        self.is_whole_cell = entities.coordinates is None and entities.placements is None
+        if entities.coordinates is not None:
+            self.patterns = entities.coordinates[:, None]
+        elif entities.placements is None:
+            self.patterns = rule.points[None]
+        else:
+            placements = entities.placements[:, side]
+            self.codes = distinct(placements)
+            self.pattern_of = np.searchsorted(self.codes, placements)
+            self._corners = placement_corners(self.codes, mesh.dim)
+            self._edges = self._corners[:, 1:] - self._corners[:, :1]
+            self.patterns = self._corners[:, :1] + rule.points @ self._edges
+
+    def spread(self, by_pattern: Floats) -> Floats:
+        """An array with a row per pattern, as one that broadcasts against entities."""
+        if self.pattern_of is None or len(by_pattern) == 1:
+            return by_pattern
+        return by_pattern[self.pattern_of]
+
+    def map_derivatives(self, order: int) -> Floats:
+        """The cell's map less its first node, with axes (Basix derivative, entity, point, x)."""
+        cells = self.mesh.cells
+        table = cells.reference.shape_functions(cells.order, self.patterns, order)
+        return np.array([self.spread(each) @ cells.offsets[self.cells] for each in table])
+
+    @cached_property
+    def spatial_coordinate(self) -> Floats:
+        """The points."""
+        cells = self.mesh.cells
+        table = cells.reference.shape_functions(cells.order, self.patterns)[0]
+        return self.spread(table) @ cells.nodes[self.cells]
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """The derivative of the cell's map."""
+        if self.is_affine:
+            return self.mesh.geometry.jacobians[self.cells, None]
+        return np.moveaxis(self.map_derivatives(1)[1:], 0, -1)
+
+    @cached_property
+    def facet_jacobian(self) -> Floats:
+        """The derivative of the face's map."""
+        return self._flat(self.jacobian) @ self.spread(self._edges).mT[:, None]
+
+    @cached_property
+    def facet_normal(self) -> Floats:
+        """The outward unit normal."""
+        # The corners are dyadic, so this sign is exact.
+        handedness = np.sign(np.linalg.det(self._corners - self.mesh.reference.centre))
+        outward = self.spread(handedness) * self._orientation
+        return self._cross * (outward[:, None] / self.scale)[..., None]
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """The gradient of the normal along the face, by Weingarten's equations."""
+        dim = self.mesh.dim
+        if self.is_affine:
+            return np.zeros((len(self.cells), 1, dim, dim))
+        units = np.eye(dim, dtype=int)
+        second = self.map_derivatives(2)[[[basix.index(*(i + j)) for j in units] for i in units]]
+        bending = np.moveaxis((second * self.facet_normal).sum(axis=-1), (0, 1), (-2, -1))
+        to_reference = self.spread(self._edges).mT[:, None] @ np.linalg.pinv(self.facet_jacobian)
+        return -to_reference.mT @ bending @ to_reference
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The ratio of the entity's measure to that of its reference cell."""
+        if self.codes is None:
+            return np.linalg.det(self.jacobian) * self._orientation[:, None]
+        return np.sqrt((self._cross**2).sum(axis=-1))
+
+    @property
+    def cell_diameter(self) -> Floats:
+        """The largest distance between two vertices of the cell."""
+        return self.mesh.geometry.diameters[self.cells, None]
+
+    @property
+    def cell_volume(self) -> Floats:
+        """The measure of the cell."""
+        return self.mesh.geometry.volumes(self.cells)[:, None]
+
+    @property
+    def facet_area(self) -> Floats:
+        """The measure of the face."""
+        return (self.scale * self.rule.weights).sum(axis=1, keepdims=True)
+
+    @property
+    def _orientation(self) -> Floats:
+        return np.sign(self.mesh.geometry.determinants[self.cells])
+
+    @cached_property
+    def _cross(self) -> Floats:
+        tangents = self.facet_jacobian
+        if self.mesh.dim == 2:
+            return tangents[..., ::-1, 0] * [1, -1]
+        return np.cross(tangents[..., 0], tangents[..., 1])
+
+    def _flat(self, jacobian: Floats) -> Floats:
+        """Straight edges have one tangent, even on a cell that is not affine."""
+        return jacobian[:, :1] if self.mesh.dim == 2 and self.mesh.cells.order == 1 else jacobian

@@ -1,0 +1,184 @@
+"""Finds the cells that hold given points."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain
+
+import numpy as np
+import numpy.typing as npt
+
+from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, format_point, lengths_of
+from hpdg_biharmonic.checks import within_limit
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh.faces import placement_corners
+from hpdg_biharmonic.hp.mesh.mesh import Mesh
+
+# A point this far outside, as a share of the domain's size, counts as on the boundary.
+BOUNDARY_SLACK = 1e-9
+_PAIRS_WITHOUT_TREE, _POINTS_WITHOUT_TREE = 20_000, 16
+# No point is moved by more than this share of the domain for the rounding of its digits.
+_MOST_ROUNDING = 3e-4
+
+
+@dataclass(frozen=True)
+class Hits:
+    """Pairs of a point and a cell that holds it. A point on a face or a vertex has several.
+
+    Attributes:
+        points: The number of the point.
+        cells: The cell.
+        coordinates: The point in the cell's reference coordinates.
+        on_faces: For each face of the cell, whether the point lies on it.
+    """
+
+    points: Ints
+    cells: Ints
+    coordinates: Floats
+    on_faces: Bools
+
+    @classmethod
+    def single(cls, cells: Ints, coordinates: Floats) -> "Hits":
+        """Points that each count in one cell."""
+        return cls(np.arange(len(cells)), cells, coordinates, np.empty((len(cells), 0), dtype=bool))
+
+    @property
+    def shares(self) -> Floats:
+        """Weights that add up to one over the cells of each point."""
+        return 1 / np.bincount(self.points)[self.points]
+
+
+def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
+    """Points as an array of rows. In 2D a third coordinate of zero, as DOLFINx has, is dropped."""
+    try:
+        array = np.array(points, dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"each {what} must be a list of {dim} numbers") from None
+    if array.size == 0:
+        return np.empty((0, dim))
+    if array.ndim == 2 and array.shape[1] == 3 and not array[:, dim:].any():
+        array = array[:, :dim]
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"each {what} needs {dim} coordinates, not {array.shape[-1]}")
+    if not np.isfinite(array).all():
+        raise InputError(f"a {what} has a coordinate that is NaN or infinite")
+    within_limit(f"a coordinate of a {what}", abs(array).max(), 1e20)
+    return array
+
+
+def points_inside(
+    mesh: Mesh, points: npt.ArrayLike, what: str, slack: float = 0, given: Mesh | None = None
+) -> Floats:
+    """As `as_points`, with points that miss the domain by little taken onto its boundary.
+
+    Little is the rounding of their digits, or the `slack` of the boundary itself. A point of the
+    `given` mesh, which this one was rebuilt from, is never refused.
+    """
+    array = as_points(points, mesh.dim, what)
+    for row in np.setdiff1d(np.arange(len(array)), search(mesh, array).points):
+        foot, distance, *_ = _onto_boundary(mesh, array[row])
+        is_far = distance > slack + typed_rounding(array[row], mesh.geometry.extent)
+        if is_far and not (given and len(search(given, array[row, None]).points)):
+            raise _outside(mesh, array[row], what)
+        array[row] = foot
+    return array
+
+
+def typed_rounding(point: Floats, size: float) -> float:
+    """How far a point may be off if its last digit was rounded. Round numbers are meant."""
+    unit = min(10.0 ** int(Decimal(repr(float(x))).as_tuple().exponent) for x in point)
+    return min(0.5 * unit * len(point) ** 0.5, _MOST_ROUNDING * size)
+
+
+def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
+    """The cells that hold each point. `what` names the points if one lies outside."""
+    hits = search(mesh, points)
+    for row in np.setdiff1d(np.arange(len(points)), hits.points):
+        # Newton's method can miss a point near a vertex with an angle of 180° on a curved edge.
+        _, distance, cell, at = _onto_boundary(mesh, points[row])
+        if distance > BOUNDARY_SLACK * mesh.geometry.extent:
+            raise _outside(mesh, points[row], what)
+        more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
+        place = np.searchsorted(hits.points, row)
+        pairs = zip(vars(hits).values(), more, strict=True)
+        hits = Hits(*(np.insert(old, place, np.array(new), axis=0) for old, new in pairs))
+    return hits
+
+
+def search(mesh: Mesh, points: Floats) -> Hits:
+    """The cells that hold each point. A point outside has none."""
+    reference, geometry = mesh.reference, mesh.geometry
+    slack = BOUNDARY_SLACK * geometry.extent + 8 * EPS * abs(points).max(initial=0)
+    point, cell = _candidates(mesh, points, slack)
+    offsets = points[point] - mesh.cells.nodes[cell, 0]
+    coordinates, misses = pull_back(mesh, cell, offsets)
+
+    gradients = np.linalg.norm(reference.normals @ geometry.inverses[cell], axis=2)
+    beyond = reference.beyond_faces(coordinates) / gradients
+    distance = np.maximum(beyond.max(axis=1, initial=0), misses)
+    nearest = np.full(len(points), np.inf)
+    np.minimum.at(nearest, point, distance)
+    blur = 1e-10 * geometry.diameters[cell] + 4 * EPS * abs(points[point]).max(axis=1, initial=0)
+    holds = (distance <= nearest[point] + blur) & (nearest[point] <= slack)
+    on_faces = beyond >= -blur[:, None]
+    return Hits(point[holds], cell[holds], coordinates[holds], on_faces[holds])
+
+
+def _outside(mesh: Mesh, point: Floats, what: str) -> InputError:
+    distance = _onto_boundary(mesh, point)[1]
+    return InputError(f"the {what} {format_point(point)} is outside the plate, by {distance:.3g}")
+
+
+def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float, int, Floats]:
+    """The nearest point of the boundary, its distance, its cell and its coordinates there."""
+    faces, geometry = mesh.boundary, mesh.geometry
+    cells, corners = faces.cells[:, 0], placement_corners(faces.placements[:, 0], mesh.dim)
+    edges, target = corners[:, 1:] - corners[:, :1], (point - mesh.cells.nodes[cells, :1])
+    on_face = np.tile(mesh.reference.face_cell.centre, (len(cells), 1, 1))
+    for _ in range(12):
+        mapped = geometry.mapped(cells, corners[:, :1] + on_face @ edges, 1)
+        tangents = edges @ np.moveaxis(mapped[1:, :, 0], 0, 1)
+        on_face = mesh.reference.face_cell.clipped(
+            on_face + (target - mapped[0]) @ np.linalg.pinv(tangents)
+        )
+    misses = (geometry.mapped(cells, corners[:, :1] + on_face @ edges)[0] - target)[:, 0]
+    best = np.hypot.reduce(misses, axis=1).argmin()
+    at = (corners[:, :1] + on_face @ edges)[best, 0]
+    return point + misses[best], float(np.hypot.reduce(misses[best])), int(cells[best]), at
+
+
+def _candidates(mesh: Mesh, points: Floats, slack: float) -> tuple[Ints, Ints]:
+    """The pairs of a point and a cell whose bounding sphere holds it."""
+    centres, radii = mesh.geometry.spheres
+    radii = 1.2 * radii + slack
+    if len(points) <= max(_PAIRS_WITHOUT_TREE / mesh.num_cells, _POINTS_WITHOUT_TREE):
+        point, cell = np.nonzero(lengths_of(points[:, None] - centres) <= radii)
+        return point, cell
+    from scipy.spatial import KDTree
+
+    near = KDTree(points).query_ball_point(centres, radii)
+    counts = np.fromiter(map(len, near), dtype=np.int64)
+    return np.fromiter(chain(*near), dtype=np.int64), np.repeat(np.arange(len(near)), counts)
+
+
+def pull_back(mesh: Mesh, cells: Ints, offsets: Floats) -> tuple[Floats, Floats]:
+    """Reference coordinates by Newton's method, and the distance by which they miss."""
+    geometry = mesh.geometry
+    coordinates = geometry.in_frame(cells, offsets[:, None])
+    misses = np.zeros(len(cells))
+    bent = np.flatnonzero(~geometry.is_affine[cells])
+    for _ in range(40):
+        if len(bent) == 0:
+            break
+        mapped = geometry.mapped(cells[bent], coordinates[bent], 1)
+        residuals = offsets[bent, None] - mapped[0]
+        misses[bent] = np.linalg.norm(residuals[:, 0], axis=1)
+        tangents = np.moveaxis(mapped[1:, :, 0], 0, 1)
+        is_folded = abs(np.linalg.det(tangents)) <= 1e-10 * abs(geometry.determinants[cells[bent]])
+        tangents[is_folded] = geometry.jacobians[cells[bent[is_folded]]].mT
+        # Far outside the cell its map may fold, so the iterate stays near it.
+        before = coordinates[bent]
+        coordinates[bent] = (before + residuals @ np.linalg.inv(tangents)).clip(-0.25, 1.25)
+        moves = abs(coordinates[bent] - before).max(axis=(1, 2))
+        is_stuck = (moves < 1e-3) & (abs(before - 0.5) == 0.75).any(axis=(1, 2))
+        bent = bent[(misses[bent] > 1e-14 * geometry.diameters[cells[bent]]) & ~is_stuck]
+    return coordinates[:, 0], misses

@@ -1,0 +1,74 @@
+"""The lowest positive eigenvalues of K x = λ G x, by SLEPc. K is definite, and G need not be."""
+
+from contextlib import ExitStack
+from types import ModuleType
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.errors import InputError, SolverError
+from hpdg_biharmonic.hp.solvers.callbacks import Shell, petsc_errors
+from hpdg_biharmonic.hp.solvers.system import Map
+
+_TOLERANCE, _MOST_RESTARTS = 1e-11, 300
+
+
+def require_slepc() -> ModuleType:
+    """SLEPc, or an InputError that says how to get it."""
+    try:
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise InputError(
+            f"vibration and buckling need SLEPc, which did not load ({error}); install slepc4py"
+            " for this PETSc (with conda: conda install slepc4py)"
+        ) from None
+    return SLEPc
+
+
+def lowest_modes(
+    comm: MPI.Comm, inverse: Map, weight: Map, start: Floats, count: int, known: list[Floats]
+) -> list[Floats]:
+    """Vectors that span the modes of the largest 1/λ, apart from those that are known.
+
+    Args:
+        comm: The ranks that share the vectors.
+        inverse: The accurate solve with K, which is all that SLEPc sees of it.
+        weight: The product with G.
+        start: The first vector of the Krylov space.
+        count: How many modes to find.
+        known: Modes to leave out, orthonormal in G.
+    """
+    slepc = require_slepc()
+    duals = np.array([weight(mode) for mode in known]).reshape(len(known), len(start))
+
+    def operator(x: Floats) -> Floats:
+        y = inverse(weight(x))
+        return y - comm.allreduce(duals @ y) @ np.reshape(known, duals.shape)
+
+    # A first image lies in the smooth part of the space, and brings the operator to unit size.
+    start = operator(operator(start))
+    start /= comm.allreduce(abs(start).max(initial=0), MPI.MAX) or 1
+    gain = comm.allreduce(abs(operator(start)).max(initial=0), MPI.MAX) or 1
+    with ExitStack() as cleanup, petsc_errors():
+        sizes = [(len(start), None)] * 2
+        matrix = PETSc.Mat().createPython(sizes, Shell(lambda x: operator(x) / gain), comm)
+        real, imaginary = matrix.createVecs()
+        eps = slepc.EPS().create(comm)
+        for each in (matrix, real, imaginary, eps):
+            cleanup.callback(each.destroy)
+        eps.setOptionsPrefix("hpdg_modes_")
+        eps.setOperators(matrix)
+        # G may be indefinite, and products with K lose digits, so neither is an inner product.
+        eps.setProblemType(slepc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_REAL)
+        eps.setDimensions(min(count, real.size))
+        eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
+        real.array[:] = start
+        eps.setInitialSpace(real)
+        eps.solve()
+        if eps.getConverged() == 0:
+            raise SolverError("SLEPc found no mode; ask for fewer, or check the in-plane forces")
+        return [vector.array.copy() for vector in eps.getInvariantSubspace()]

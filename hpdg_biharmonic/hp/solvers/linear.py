@@ -1,0 +1,172 @@
+"""Solves a symmetric positive definite system to full accuracy, even on strongly graded meshes.
+
+Penalties like p⁶/h³ swamp the rest of an assembled matrix, so its factorisation alone can be
+wrong in the first digit. It therefore only preconditions conjugate gradients on an operator that
+forms each jump before it multiplies by the penalty.
+"""
+
+from contextlib import suppress
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.errors import IndefiniteError, RoundOffError, SolverError
+from hpdg_biharmonic.hp.solvers import factorisation
+from hpdg_biharmonic.hp.solvers.callbacks import PREFIX, Shell, chosen_options, petsc_errors
+from hpdg_biharmonic.hp.solvers.multifrontal import Multifrontal, suits_multifrontal
+from hpdg_biharmonic.hp.solvers.resources import PetscSolver
+from hpdg_biharmonic.hp.solvers.system import Map, System
+
+# Far below the accuracy that anyone needs: where the factorisation is too stiff, the norm that it
+# defines understates the error.
+_TOLERANCE = 1e-14
+_MOST_ITERATIONS = 200
+# One correction squares the error of a good direct solve. Penalised edge data inflate the norm of
+# the solution, so against that the demand is stricter than against the work of the loads.
+_GOOD_AGAINST_LOADS, _GOOD_AGAINST_PENALTIES = 1e-7, 1e-9
+# While errors shrink by this factor, plain corrections are cheaper than conjugate gradients.
+_FAST = 2e-3
+_LARGEST_RESIDUAL = 1e-6
+
+
+class DirectSolver(PetscSolver):
+    """One factorisation, for any right sides of a system. Use it in a `with`. Collective."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        methods, self._printing = chosen_options()
+        self._is_default = not methods
+
+    def solve(self, system: System, *, polish: bool = False) -> tuple[Floats, Floats, bool]:
+        """The solution as a first guess and its correction, and whether that is small.
+
+        Args:
+            system: One with the matrix of the first.
+            polish: Whether the correction must be small, as reactions need.
+        """
+        with petsc_errors():
+            if self._is_default:
+                x, size = self._preconditioned(system.rhs)
+            else:
+                x, size = self._as_configured(system)
+                if not polish:
+                    return x, np.zeros_like(x), False
+            x, correction, is_small = self._corrected(system, x, size)
+            if polish and not is_small:
+                x, correction, _ = self._corrected(system, x + correction, size)
+            return x, correction, is_small or polish
+
+    def _set_up(self) -> None:
+        system, comm = self._system, self._system.comm
+        self._in = self._kept(PETSc.Vec().create(comm))
+        self._in.setSizes((len(system.rhs), None))
+        self._in.setUp()
+        self._out, self._scales = self._kept(self._in.duplicate()), np.ones(len(system.rhs))
+        shell = Shell(_scaled(system.product, self._scales))
+        operator = self._kept(PETSc.Mat().createPython([self._in.sizes] * 2, shell, comm))
+
+        self._ksp = ksp = self._kept(PETSc.KSP().create(comm))
+        ksp.setOptionsPrefix(PREFIX)
+        ksp.setType("cg")
+        ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
+        if not PETSc.Options(PREFIX).hasName("ksp_type"):
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        if (
+            self._is_default
+            and system.blocks is not None
+            and suits_multifrontal(system.blocks.dofmap)
+        ):
+            # MUMPS is left to judge a pivot that fails.
+            with suppress(np.linalg.LinAlgError):
+                factors = Multifrontal(system.blocks)
+                ksp.setOperators(operator)
+                ksp.pc.setType("python")
+                ksp.pc.setPythonContext(Shell(factors.solve))
+                ksp.setFromOptions()
+                return
+        matrix = self._with_unit_diagonal(self._kept(system.matrix()))
+        ksp.setOperators(operator, matrix)
+        factorisation.configure(ksp.pc, matrix)
+        ksp.setFromOptions()
+        factorisation.factorise(ksp.pc, matrix, system.dim)
+
+    def _corrected(self, system: System, x: Floats, size: float) -> tuple[Floats, Floats, bool]:
+        """A better x, what it still lacks, and whether that is small."""
+        unit, before = size or 1, size
+        work = abs(system.comm.allreduce(np.sum(system.loads / unit * x / unit))) ** 0.5
+        good = max(_GOOD_AGAINST_LOADS * work, _GOOD_AGAINST_PENALTIES)
+        while True:
+            residual = system.residual(x)
+            correction, error = self._preconditioned(residual)
+            if error == 0 or (self._is_default and error <= good * size**0.5 * before**0.5):
+                if self._printing:  # A monitor shows this residual, and has nothing to wait for.
+                    self._iterated(residual, atol=1e300)
+                return x, correction, True
+            if not (self._is_default and error < _FAST * before):
+                rtol = _TOLERANCE * max(size / error, 1)
+                return x, self._iterated(residual, rtol), False
+            x, before = x + correction, error
+
+    def _as_configured(self, system: System) -> tuple[Floats, float]:
+        """Leave it to the user's method, which may report success without being accurate."""
+        x = self._iterated(system.rhs)
+        size, error = (self._preconditioned(r)[1] for r in (system.rhs, system.residual(x)))
+        if not error <= _LARGEST_RESIDUAL * size:
+            raise SolverError(
+                f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
+                f" remove the PETSc options that start with -{PREFIX}"
+            )
+        return x, size
+
+    def _with_unit_diagonal(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        matrix.getDiagonal(self._in)
+        if self._system.comm.allreduce((self._in.array <= 0).any(), MPI.LOR):
+            raise IndefiniteError
+        self._in.array[:] = self._scales[:] = self._in.array**-0.5
+        matrix.diagonalScale(self._in, self._in)
+        return matrix
+
+    def _load(self, residual: Floats) -> float:
+        """Take a residual in, and return the power of two that keeps its squares in range."""
+        self._in.array[:] = self._scales * residual
+        unit = float(np.ldexp(1.0, np.frexp(self._in.norm(PETSc.NormType.INFINITY))[1]))
+        self._in.array[:] /= unit
+        return unit
+
+    def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
+        """The preconditioner's image of a residual, and the residual's norm that it defines."""
+        unit = self._load(residual)
+        self._ksp.pc.apply(self._in, self._out)
+        with np.errstate(over="ignore"):
+            image = unit * (self._scales * self._out.array)
+        return image, unit * abs(self._in.dot(self._out)) ** 0.5
+
+    def _iterated(self, residual: Floats, rtol: float = _TOLERANCE, atol: float = 0) -> Floats:
+        unit = self._load(residual)
+        if self._is_default:
+            self._ksp.setTolerances(rtol=min(rtol, 0.5), atol=atol)
+        self._ksp.solve(self._in, self._out)
+        _check_convergence(self._ksp, self._is_default)
+        return unit * (self._scales * self._out.array)
+
+
+def _scaled(product: Map, scales: Floats) -> Map:
+    return lambda x: scales * product(scales * x)
+
+
+def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
+    reasons, reason = PETSc.KSP.ConvergedReason, ksp.getConvergedReason()
+    if reason > 0:
+        return
+    name = next((name for name, code in vars(reasons).items() if code == reason), reason)
+    failure = f"the linear solver did not converge ({name} after {ksp.its} iterations)"
+    if is_default:
+        raise RoundOffError(
+            f"{failure}: round-off swamps it; use larger cells, or a lower degree on distorted ones"
+        )
+    if reason == reasons.DIVERGED_INDEFINITE_MAT:
+        raise IndefiniteError
+    raise SolverError(f"{failure}; change or remove the PETSc options that start with -{PREFIX}")

@@ -1,0 +1,67 @@
+"""A discontinuous space with a degree per cell."""
+
+import numpy as np
+import numpy.typing as npt
+
+from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.gather import gather_cell_values
+from hpdg_biharmonic.hp.space.basis import Basis, basis_of, basis_sizes
+from hpdg_biharmonic.hp.space.dofmap import DofMap
+from hpdg_biharmonic.parallel import reject_if_any
+
+MAX_DEGREE = {2: 30, 3: 14}
+
+
+class HpSpace(DofMap):
+    """Broken polynomials, orthonormal in the affine frame of each cell.
+
+    Args:
+        mesh: The mesh.
+        degrees: The degree of each of its cells, the same array on every rank.
+        polynomials: "P" for total degree, or "Q" for the tensor space. On simplices both are P.
+        couplings: Pairs of cells that forms couple although they share no face.
+    """
+
+    def __init__(
+        self, mesh: Mesh, degrees: Ints, polynomials: str = "P", couplings: Ints | None = None
+    ) -> None:
+        if polynomials not in ("P", "Q"):
+            raise InputError(f"polynomials must be 'P' or 'Q', not {polynomials!r}")
+        self.degrees, self.polynomials = degrees, polynomials
+        self.is_tensor = polynomials == "Q" and not mesh.reference.is_simplex
+        sizes, pairs = basis_sizes(mesh.dim, self.is_tensor, degrees), mesh.interior.cells
+        if couplings is not None:
+            pairs = np.concatenate([pairs, couplings])
+        # A cell's blocks of the matrix grow like the square of its unknowns.
+        super().__init__(mesh, sizes, pairs, sizes**2)
+
+    def basis(self, degree: int) -> Basis:
+        """The basis of the cells of one degree."""
+        return basis_of(self.mesh.reference, self.is_tensor, degree)
+
+
+def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
+    """The degree of every cell, from one integer or from one per owned cell of the DOLFINx mesh."""
+    source, highest = mesh.source if mesh.is_source else None, MAX_DEGREE[mesh.dim]
+    owned = len(source.owned_roots) if source else 0
+    given = np.asarray(degree)
+    complaint = None
+    if given.dtype.kind not in "iuf" or (given != np.round(given)).any():
+        complaint = "a degree must be an integer"
+    elif given.ndim > 0 and source is None:
+        complaint = "the package meshed this plate itself, so give one degree for all cells"
+    elif given.ndim > 0 and given.shape != (owned,):
+        complaint = (
+            f"the degree array has length {given.size} on rank {mesh.comm.rank}, which owns"
+            f" {owned} cells; give one entry per owned cell"
+        )
+    elif (given < lowest).any():
+        complaint = f"the degree must be at least {lowest}, not {given.min():g}"
+    elif (given > highest).any():
+        complaint = f"the degree must be at most {highest} in {mesh.dim}D, not {given.max():g}"
+    reject_if_any(mesh.comm, complaint)
+    if source is None:
+        return np.full(mesh.num_cells, int(given))
+    return gather_cell_values(source, np.broadcast_to(given, owned).astype(np.int64))

@@ -1,0 +1,1 @@
+"""The plate: a client of the hp engine."""

@@ -1,0 +1,160 @@
+"""The two ways to run the loop: to its end, or step by step."""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import replace
+
+import numpy.typing as npt
+
+from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS
+from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.hp.adaptivity.marks import Strategy
+from hpdg_biharmonic.hp.adaptivity.progress import Progress
+from hpdg_biharmonic.plate.adaptivity.adaptive_plate import Loop
+from hpdg_biharmonic.plate.adaptivity.result import Result
+from hpdg_biharmonic.plate.adaptivity.settings import (
+    DEFAULT_ACCURACY,
+    DEFAULT_RTOL,
+    Settings,
+    strategy_of,
+)
+from hpdg_biharmonic.plate.adaptivity.step import Step
+from hpdg_biharmonic.plate.adaptivity.stopping import BREAKDOWNS
+from hpdg_biharmonic.plate.analysis.analyses import analysis_named
+from hpdg_biharmonic.plate.analysis.solution_set import Analysis
+from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.results.goals import Goal
+
+
+def adapt(
+    problem: Problem,
+    *,
+    accuracy: float | None = None,
+    rtol: float | None = None,
+    atol: float = 0,
+    probes: npt.ArrayLike = (),
+    sections: Mapping[str, npt.ArrayLike] | None = None,
+    goals: Mapping[str, Goal] | None = None,
+    bars: bool = False,
+    analysis: str | None = None,
+    modes: int | None = None,
+    max_dofs: int | None = DEFAULT_MAX_DOFS,
+    max_steps: int = 500,
+    strategy: str | Strategy = "hp",
+    degree: npt.ArrayLike | None = None,
+    scheme: Scheme | None = None,
+    hanging_nodes: bool | None = None,
+    errors: bool | None = None,
+    resume: Step | None = None,
+    verbose: bool = False,
+    on_step: Callable[[Step], object] | None = None,
+) -> Result:
+    """Refine until the accuracy or a tolerance is met, or until a limit stops the run. Collective.
+
+    Args:
+        problem: What to solve.
+        accuracy: Stop when the bar of every deflection, moment, reaction, goal and eigenvalue is
+            at most this share of its scale. For modes it is 1e-5 unless a tolerance is given.
+        rtol: Stop at η ≤ max(atol, rtol ‖D²u_h‖). It is 1e-4 unless something else is given.
+        atol: See `rtol`.
+        probes: Points at which to report.
+        sections: By name, polylines across which to report the moment and the shear force.
+        goals: By name, linear UFL forms, or functions from the deflection to a UFL functional.
+        bars: Whether a run to a tolerance ends with a check that gives error bars.
+        analysis: "static", which is the default, "vibration" or "buckling".
+        modes: How many of the lowest modes to find: by default 6, and 1 for buckling.
+        max_dofs: No step after the first has more unknowns.
+        max_steps: The most steps, those before a resumed one included.
+        strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
+        degree: The degrees of the first step, as for `solve`: 2, or more for an `accuracy`.
+        scheme: The discretisation: by default `Scheme()`, which "hp" may reduce to its Trefftz
+            space.
+        hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
+            are, or by DOLFINx. By default only "hp" uses them there.
+        errors: Whether to record the true errors; by default if there is an exact solution.
+        resume: A step to go on from. It brings its own scheme and analysis.
+        verbose: Whether rank 0 prints the progress.
+        on_step: Called on every rank with each step.
+    """
+    chosen = _analysis(analysis, modes, resume)
+    if accuracy is None and rtol is None and not atol:
+        accuracy, rtol = (DEFAULT_ACCURACY, 0) if chosen.modes else (None, DEFAULT_RTOL)
+    if errors is None:
+        errors = getattr(problem, "exact", None) is not None and not chosen.modes
+    settings = Settings(
+        *(chosen, strategy_of(strategy), degree, scheme, hanging_nodes, rtol or 0, atol, accuracy),
+        *(max_dofs, errors, probes, sections or {}, goals or {}, max_steps),
+    )
+    loop = Loop(problem, settings, resume)
+    with Progress(verbose and problem.comm.rank == 0, accuracy) as progress:
+        loop.announce, steps, best = progress.announce, loop.steps(), None
+        try:
+            while True:
+                step = next(steps)
+                if on_step is not None:
+                    on_step(step)
+                progress.show(step.history[-1])
+                best = min(best or step, step, key=_badness)
+        except StopIteration as stop:
+            reason: str = stop.value
+        assert best is not None
+        history, step = step.history, best if reason in BREAKDOWNS else step
+        if bars or accuracy or chosen.modes:
+            findings = loop.findings_of(step)
+            step, reason = (
+                replace(step, findings=findings),
+                loop.criterion.in_the_end(reason, findings),
+            )
+    return Result(step, history, reason, accuracy=accuracy, requests=loop.requests)
+
+
+def adaptive_steps(
+    problem: Problem,
+    *,
+    accuracy: float | None = None,
+    rtol: float = 0,
+    atol: float = 0,
+    probes: npt.ArrayLike = (),
+    sections: Mapping[str, npt.ArrayLike] | None = None,
+    goals: Mapping[str, Goal] | None = None,
+    analysis: str | None = None,
+    modes: int | None = None,
+    max_dofs: int | None = None,
+    strategy: str | Strategy = "hp",
+    degree: npt.ArrayLike | None = None,
+    scheme: Scheme | None = None,
+    hanging_nodes: bool | None = None,
+    errors: bool = False,
+    resume: Step | None = None,
+) -> Generator[Step, None, str]:
+    """Yield each step of an adaptive run, and return the reason why no further one is taken.
+
+    The arguments are those of `adapt`, but nothing is limited by default. A step to resume is
+    yielded first.
+    """
+    settings = Settings(
+        _analysis(analysis, modes, resume),
+        strategy_of(strategy),
+        degree,
+        scheme,
+        hanging_nodes,
+        rtol,
+        atol,
+        accuracy,
+        max_dofs,
+        errors,
+        probes,
+        sections or {},
+        goals or {},
+    )
+    return Loop(problem, settings, resume).steps()
+
+
+def _analysis(name: str | None, modes: int | None, resume: Step | None) -> Analysis:
+    if resume is None:
+        return analysis_named(name or "static", modes)
+    before = resume.solutions.analysis
+    return analysis_named(name or before.name, modes or before.modes or None)
+
+
+def _badness(step: Step) -> float:
+    return step.history[-1].get("expected_bar", step.estimate.total)

@@ -1,0 +1,211 @@
+"""Weights the indicators by what the reported numbers need, and tells when they may be met.
+
+A deflection or a reaction errs like the square of the error in energy. A moment at a point errs
+like the error on its own cell over the cell's size. So the weighted η is that of the whole
+plate, with more for the cells at each focus. Each check that fails corrects both.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Bools, Floats, lengths_of
+from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.plate.adaptivity import round_off
+from hpdg_biharmonic.plate.analysis import Estimate
+from hpdg_biharmonic.plate.analysis.corner_springs import LEAST_DEPTH, flat_corners
+from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
+from hpdg_biharmonic.plate.results.extremes import PeakSearch
+from hpdg_biharmonic.plate.results.findings import Shortfall
+from hpdg_biharmonic.plate.results.free_corners import corner_moments
+from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
+
+# The first guess: the relative error in energy is this many roots of the accuracy when a check
+# passes, and the bar of a moment is this many times p_K / h_K times the error on its cell.
+# In 3D one degree too many costs more than a check that fails.
+_ENERGY, _MOMENT = 0.55, {2: 3, 3: 0.9}
+# The foci count for at most this many times the rest, or the tolerance, so that both make headway.
+_MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 20
+# The most that another cell's indicator counts for at a focus, and that cell's radius against its
+# diameter.
+_SPILL, _RADIUS = 0.15, {2: 0.6, 3: 0.4}
+# After a check that fails, the next aims this much lower than it seems to need.
+_MARGIN, _LONGEST_LEAP = 1.5, 300
+# A focus that fails again counts this many times more.
+_INSISTENCE = 3
+_LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
+
+
+class GoalTolerance(NamedTuple):
+    """When to check a step.
+
+    Attributes:
+        accuracy: The accuracy that it is meant for.
+        tolerance: The relative weighted η at which a check is likely to pass.
+        foci: Rows of a point and a gain on `_MOMENT`, for the places that a check found wanting.
+    """
+
+    accuracy: float
+    tolerance: float
+    foci: Floats
+
+    @classmethod
+    def first(cls, accuracy: float, dim: int) -> "GoalTolerance":
+        """The guess before any check."""
+        return cls(accuracy, _ENERGY * accuracy**0.5, np.empty((0, dim + 1)))
+
+
+class GoalWeights:
+    """The indicators of a step against an aim. Creating one is collective.
+
+    Attributes:
+        weights: The factor on each η_K².
+        tolerance: The weighted η, in the estimate's unit, at which to check.
+        score: About how many times too wide the bars are.
+    """
+
+    def __init__(
+        self,
+        goal_tolerance: GoalTolerance,
+        solutions: SolutionSet,
+        estimate: Estimate,
+        probes: Floats,
+    ) -> None:
+        mesh = solutions.discrete.mesh
+        self._goal_tolerance, self._mesh, self._plain = (
+            goal_tolerance,
+            mesh,
+            error_weights(solutions),
+        )
+        self._degrees = solutions.discrete.space.degrees
+        self._squares = self._plain * estimate.by_cell / (estimate.size or 1) ** 2
+        foci = np.vstack(
+            [
+                goal_tolerance.foci,
+                np.pad(_first_foci(solutions, probes), ((0, 0), (0, 1)), constant_values=1),
+            ]
+        )
+        self._holds_focus = np.isin(np.arange(mesh.num_cells), search(mesh, foci[:, :-1]).cells)
+        local, focal = np.zeros(mesh.num_cells), 0.0
+        # At a focus, splitting a cell whose indicator is round-off would raise it without end.
+        is_sound = estimate.by_cell >= round_off.noise(solutions.discrete, estimate.spectra)
+        for gain, reach in zip(foci[:, -1], self._reaches(foci[:, :-1]), strict=True):
+            shares = gain * reach * is_sound
+            local = np.maximum(local, shares)
+            focal = max(focal, np.sqrt(self._squares @ shares**2))
+        overall = np.sqrt(self._squares.sum()) / goal_tolerance.tolerance
+        self.score, self.tolerance = (
+            float(np.hypot(overall, focal)),
+            goal_tolerance.tolerance * estimate.size,
+        )
+        most = max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE)
+        local *= min(most / (np.sqrt(self._squares @ local**2) or 1), 1)
+        self.weights = self._plain * (1 + (goal_tolerance.tolerance * local) ** 2)
+
+    @property
+    def at_focus(self) -> Bools:
+        """The cells that hold a focus, and count mostly for it."""
+        return self._holds_focus & (self.weights > 4 * self._plain)
+
+    def slowed(self, decays: Floats) -> Floats:
+        """The decays at vertices for the weighted η. At a focus it takes one power of h off."""
+        is_focus = np.ones(len(decays), dtype=bool)
+        is_focus[self._mesh.cells.vertices[~self.at_focus]] = False
+        return decays - (is_focus & (decays > NO_LIMIT))
+
+    def corrected(self, shortfalls: Sequence[Shortfall]) -> GoalTolerance:
+        """The aim after a check in which some readings were too wide."""
+        goal_tolerance, foci = self._goal_tolerance, self._goal_tolerance.foci
+        failed = [
+            (each.reading, min(_MARGIN * each.share / goal_tolerance.accuracy, _LONGEST_LEAP))
+            for each in shortfalls
+            if each.share > goal_tolerance.accuracy
+        ]
+        local = [
+            (r.point, ratio) for r, ratio in failed if r.point is not None and r.kind in _LOCAL
+        ]
+        points = np.reshape([point for point, _ in local], (-1, self._mesh.dim))
+        for (point, ratio), reach in zip(local, self._reaches(points), strict=True):
+            expected = np.sqrt(self._squares @ reach**2)
+            gain = min(ratio / (expected or 1), _LONGEST_LEAP)
+            is_same = lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
+            foci = np.vstack(
+                [foci[~is_same], [*point, max([gain, *_INSISTENCE * foci[is_same, -1]])]]
+            )
+        # The error at a focus may come from afar, so the rest must always give a little too.
+        cut = max(
+            ratio ** (0.25 if r.point is not None and r.kind in _LOCAL else 0.5)
+            for r, ratio in failed
+        )
+        return GoalTolerance(
+            goal_tolerance.accuracy,
+            min(goal_tolerance.tolerance, float(np.sqrt(self._squares.sum()))) / max(cut, 1.3),
+            foci,
+        )
+
+    def _reaches(self, points: Floats) -> Iterator[Floats]:
+        """For each point, the share of the accuracy that the relative η_K of each cell takes.
+
+        Another cell counts by how badly its degree approximates the point's influence function.
+        """
+        mesh, hits = self._mesh, search(self._mesh, points)
+        volumes = abs(mesh.geometry.determinants)
+        size = volumes.sum() / (mesh.dim if mesh.reference.is_simplex else 1)
+        scales = (
+            _MOMENT[mesh.dim]
+            / self._goal_tolerance.accuracy
+            * np.sqrt(size / (2 * volumes))
+            * self._degrees
+        )
+        centres, radii = mesh.geometry.spheres[0], _RADIUS[mesh.dim] * mesh.geometry.diameters
+        for number, point in enumerate(points):
+            nearness = radii / np.maximum(lengths_of(centres - point), radii)
+            shares = np.minimum(nearness**self._degrees, _SPILL)
+            shares[hits.cells[hits.points == number]] = 1
+            yield scales * shares
+
+
+def error_weights(solutions: SolutionSet) -> Floats:
+    """The factors from each η_K² to the squared error, as measured on slabs for p from 2 to 8."""
+    discrete = solutions.discrete
+    growth = 1 if discrete.discretisation.is_reduced else 5
+    return corner_weights(solutions) / (10 * (discrete.space.degrees.clip(2.7) / 3) ** growth)
+
+
+def corner_weights(solutions: SolutionSet) -> Floats:
+    """The share of each η_K² that counts. Within a corner's spring most of it is made up for."""
+    discrete = solutions.discrete
+    weights, mesh = np.ones(discrete.mesh.num_cells), discrete.mesh
+    for corner, roots, depth in (
+        flat_corners(discrete.point_data) if discrete.corrects_corners else ()
+    ):
+        if depth >= LEAST_DEPTH:
+            cells = np.flatnonzero(np.isin(mesh.cells.root, roots))
+            local = (
+                discrete.model.roots.cells.vertices[mesh.cells.root[cells]] == corner.vertex
+            ).argmax(axis=1)
+            reach = abs(mesh.cells.in_root[cells] - mesh.reference.vertices[local, None]).max(
+                axis=(1, 2)
+            )
+            is_within = reach < 2.0 ** -(2 * depth // 3 + 4)
+            weights[cells[is_within]] *= (
+                reach[is_within] ** (2 * (corner.decay - corner.exponent))
+            ).clip(max=1)
+    return weights
+
+
+def _first_foci(solutions: SolutionSet, probes: Floats) -> Floats:
+    """The probes, the points that supports share, and the peaks of the moments."""
+    solution = solutions.principal
+    if solutions.analysis.modes:
+        return probes[:0]
+    points = np.vstack([probes, shared_points(solutions.discrete.model).points])
+    points = np.delete(points, list(corner_moments(solutions.discrete.model, points)), axis=0)
+    points = points[solution.exponents(points) > NO_LIMIT]
+    if solution.mesh.dim != 2:
+        return points
+    return np.vstack(
+        [points, *(PeakSearch(each).moment_peaks for each in solutions.cases.values())]
+    )

@@ -1,0 +1,60 @@
+"""One step of an adaptive run."""
+
+import math
+from dataclasses import dataclass, field
+
+from hpdg_biharmonic.hp.adaptivity.history import History, Row
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage
+from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance
+from hpdg_biharmonic.plate.analysis import Estimate, Solution
+from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
+from hpdg_biharmonic.plate.results import Findings
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One step of an adaptive run.
+
+    Attributes:
+        solution: Its solution: the sum of the load cases, or the first mode.
+        estimate: The estimate of its error, over all cases or modes.
+        history: The figures of the run up to this step.
+        lineage: What its cells carry over from the step before.
+        solutions: All its solutions.
+        goal_tolerance: What a run to an accuracy has learnt of the error that it can afford.
+        findings: Its results with their bars, if it was checked.
+    """
+
+    solution: Solution
+    estimate: Estimate
+    history: History
+    lineage: Lineage
+    solutions: SolutionSet = field(kw_only=True)
+    goal_tolerance: GoalTolerance | None = field(default=None, kw_only=True)
+    findings: Findings | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        number, dofs = len(self.history) - 1, self.solution.num_dofs
+        return f"<Step {number} with {dofs} dofs, η = {self.estimate.total:.3e}>"
+
+
+def history_row(
+    solution: Solution, estimate: Estimate, number: int, seconds: float, errors: bool
+) -> Row:
+    """The figures of a step. With `errors` it is collective."""
+    row: Row = {
+        "step": number,
+        "cells": solution.num_cells,
+        "dofs": solution.num_dofs,
+        "min_degree": int(solution.degrees.min()),
+        "max_degree": int(solution.degrees.max()),
+        "eta": estimate.total,
+        **{f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)},
+        "seconds": seconds,
+    }
+    if errors:
+        dg, hessian, _ = solution.errors()
+        effectivity = estimate.total / dg if dg else math.nan
+        row |= {"dg_error": dg, "hessian_error": hessian, "effectivity": effectivity}
+    row |= {f"eta_{name}": term for name, term in estimate.plate_terms.items()}
+    return row | {"hanging_bound": estimate.hanging_bound, "hessian_norm": estimate.hessian_norm}

@@ -1,0 +1,79 @@
+"""Finds the peaks of fields, which seldom lie at a node."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
+from hpdg_biharmonic.plate.analysis.fields import Fields
+
+_CANDIDATE_CELLS = 16
+# A search keeps its step while that gains height, and else shrinks it by this factor.
+_SHRINKAGE, _MOST_ROUNDS = 0.25, 40
+
+
+def climb(
+    height: Callable[[Ints, Floats], Floats],
+    reference: ReferenceCell,
+    starts: Floats,
+    step: float,
+    finest: float,
+) -> tuple[Floats, Floats]:
+    """The peak near each of some reference points, and its height, by a pattern search.
+
+    Args:
+        height: The height for some of the searches, by their numbers, at reference points.
+        reference: The cell that they stay in.
+        starts: Where they start.
+        step: The first step.
+        finest: The last step.
+    """
+    stencil = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
+    if reference.is_simplex:  # Steps along the slanted face must stay on it.
+        stencil = stencil[abs(stencil.sum(axis=1)) <= 1]
+    stencil = stencil[np.argsort(abs(stencil).sum(axis=1), kind="stable")]
+    best, guesses, steps = starts.copy(), starts.copy(), np.full(len(starts), step)
+    tops, rows = np.empty(len(starts)), np.arange(len(starts))
+    for _ in range(_MOST_ROUNDS):
+        around = best[rows, None] + steps[rows, None, None] * stencil
+        trials = reference.clipped(np.concatenate([around, guesses[rows, None]], axis=1))
+        heights = height(rows.repeat(trials.shape[1]), trials.reshape(-1, reference.dim))
+        heights = heights.reshape(len(rows), -1)
+        offsets = (trials[:, :-1] - best[rows, None]) / steps[rows, None, None]
+        guesses[rows] = best[rows] + steps[rows, None] * _apexes(offsets, heights[:, :-1])
+        winners = heights.argmax(axis=1)
+        best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
+        has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
+        steps[rows[~has_walked]] *= _SHRINKAGE
+        rows = rows[steps[rows] >= finest]
+        if len(rows) == 0:
+            break
+    return best, tops
+
+
+def _apexes(points: Floats, heights: Floats) -> Floats:
+    """Where the quadratics through some heights are level. Steps alone stall on a narrow ridge."""
+    dim, heights = points.shape[2], np.where(np.isfinite(heights), heights, 0)
+    rises = heights - heights[:, :1]
+    rises /= abs(rises).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    products = (points[..., None] * points[..., None, :]).reshape(*points.shape[:2], -1)
+    terms = np.linalg.pinv(np.concatenate([points, products / 2], axis=2), 1e-8) @ rises[..., None]
+    return -(np.linalg.pinv(terms[:, dim:].reshape(-1, dim, dim)) @ terms[:, :dim])[..., 0]
+
+
+def largest_deflection(fields: Fields) -> tuple[float, Floats]:
+    """The deflection of the largest magnitude, and its point. Collective."""
+    mesh, divisions = fields.mesh, int(fields.space.degrees.max()) + 2
+    lattice = mesh.reference.lattice(divisions)
+    sampled = abs(fields.on_cells("deflection", np.arange(mesh.num_cells), lattice))
+    # Between samples a cell can rise above its best one by a share of its own spread.
+    promise = sampled.max(axis=1) + np.ptp(sampled, axis=1) / divisions
+    cells = np.argsort(-promise, kind="stable")[:_CANDIDATE_CELLS]
+    cells = cells[promise[cells] >= sampled.max()]
+    best, heights = climb(
+        lambda rows, points: abs(fields.within("deflection", cells[rows], points)),
+        *(mesh.reference, lattice[sampled[cells].argmax(axis=1)], 1 / divisions, 1e-7),
+    )
+    cells, best = cells[heights.argmax(), None], best[heights.argmax(), None]
+    return float(fields.within("deflection", cells, best)[0]), mesh.cells[cells].points(best)[0, 0]

@@ -1,0 +1,218 @@
+"""The points and fields that the terms of a model need, on any refinement of its mesh."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints, find, groups
+from hpdg_biharmonic.hp.assembly import Data, Entities
+from hpdg_biharmonic.hp.assembly.functionals import Stencil, cliques
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
+from hpdg_biharmonic.hp.mesh.faces import root_faces
+from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.plate.model.markers import NOBODY
+from hpdg_biharmonic.plate.model.model import ENDS, JOINTS, POINTS, Model
+from hpdg_biharmonic.plate.parts.data import varies
+
+# Where the rigidity varies in a cell, trace inequalities need its largest value times its spread.
+_MOST_SPREAD = 16
+# The key under which ends carry the item that takes their force, and their vertex.
+BEARER, VERTEX = "bearer", "vertex"
+
+
+class PointData:
+    """A model on a refined mesh. Creating one is collective.
+
+    Attributes:
+        model: The model.
+        mesh: The mesh.
+        stiffness: A bound on the rigidity of each cell.
+        anchors: The items that hold a mean deflection.
+        couplings: The pairs of cells that terms couple, although they may share no face.
+    """
+
+    def __init__(self, model: Model, mesh: Mesh) -> None:
+        self.model, self.mesh, markers = model, mesh, model.markers
+        self._fields: dict[Hashable, Floats | float] = model.root_fields(mesh)
+        self.stiffness = np.full(mesh.num_cells, model.rigidity)
+        if varies(model.sections.rigidity):
+            sampled = model.sample(model.sections.rigidity, mesh)
+            spread = sampled.max(axis=1) / sampled.min(axis=1).clip(1e-300)
+            self.stiffness = sampled.max(axis=1) * spread.clip(max=_MOST_SPREAD)
+        self._fields[model.fields["stiffness"]] = self.stiffness
+        if model.in_plane is not None:
+            forces = abs(np.linalg.eigvalsh(np.nan_to_num(model.sample(model.in_plane, mesh))))
+            self._fields[model.fields["tension"]] = forces.max(axis=(1, 2))
+
+        self._sets: dict[int, Entities] = {}
+        self._joint_vertices = np.empty(0, dtype=np.int64)
+        self._loose: tuple[FaceEnds, Floats] | None = None
+        if model.has_seams:
+            self._add_seams()
+        self._points, self._at_joint = self._point_shares()
+        self.anchors = [
+            i
+            for i, (part, _) in enumerate(markers.items)
+            if part.anchor and (i not in markers.spots or markers.under[markers.spots[i]] == NOBODY)
+        ]
+        self._heads = {
+            i: np.flatnonzero(markers.masks[i][mesh.cells.root])
+            for i in self.anchors
+            if i in markers.masks
+        }
+        held = self.anchor_stencil(np.zeros(mesh.num_cells, dtype=np.int64))
+        joints = [self._sets[JOINTS].cells] if JOINTS in self._sets else []
+        self.couplings = np.concatenate([*joints, cliques(held.sums, held.cells)])
+
+    def data(self, factors: Floats, anchor_forces: Floats | None = None) -> Data:
+        """The data of the forms, for a factor on each load case and the forces on the anchors."""
+        model, field, markers = self.model, self.model.fields, self.model.markers
+        loads = self.point_loads(factors) * (markers.under == NOBODY)
+        net, bearing = loads.copy(), np.zeros(self.mesh.num_cells)
+        for item, force in zip(
+            self.anchors, () if anchor_forces is None else anchor_forces, strict=False
+        ):
+            if item in self._heads:
+                bearing[self._heads[item]] += force / self._areas[item]
+            else:
+                net[markers.spots[item]] -= force
+        spots, shares, sets = self._points.sums, self._points.weights[:, 0], dict(self._sets)
+        forces = {
+            field["force"]: loads[spots] * shares,
+            field["unbalanced"]: (net * (self._at_joint < 0))[spots] * shares,
+        }
+        sets[POINTS] = Entities(self._points.cells[:, None], None, self._points.coordinates, forces)
+        if JOINTS in sets:
+            at_joints = np.append(net, 0)[find(self._joint_vertices, self._at_joint)]
+            sets[JOINTS] = sets[JOINTS].including({field["force"]: at_joints})
+        scalars = dict(zip(model.factors.values(), factors.tolist(), strict=True))
+        return Data(
+            {**self._fields, field["bearing"]: bearing, **scalars},
+            sets,
+            model.problem_data.singular_points,
+        )
+
+    def point_loads(self, factors: Floats) -> Floats:
+        """The force at each point of the layout."""
+        markers, by_case = self.model.markers, dict(zip(self.model.factors, factors, strict=True))
+        loads = np.zeros(len(markers.points))
+        for item, spot in markers.spots.items():
+            part = markers.items[item].part
+            loads[spot] += by_case.get(part.case, 0) * part.point_force
+        return loads
+
+    def anchor_stencil(self, degrees: Ints) -> Stencil:
+        """The mean deflection that each anchor holds, for polynomials of some degrees."""
+        spots, points = self.model.markers.spots, self._points
+        parts = [Stencil(*(column[:0] for column in vars(points).values()))]
+        for number, item in enumerate(self.anchors):
+            if item in self._heads:
+                cells = self._heads[item]
+                parts.append(Stencil.of_mean(number, self.mesh, cells, int(degrees[cells].max())))
+            else:
+                rows = np.flatnonzero(points.sums == spots[item])
+                parts.append(
+                    Stencil(
+                        np.full(len(rows), number),
+                        points.cells[rows],
+                        points.coordinates[rows],
+                        points.weights[rows],
+                    )
+                )
+        return Stencil.joined(parts)
+
+    def bearers_of(self, cells: Ints, placements: Ints) -> Ints:
+        """The item that supports each of some faces."""
+        leaves = self.mesh.cells[cells]
+        return self.model.markers.bearers[leaves.root, root_faces(leaves, placements)]
+
+    @cached_property
+    def first_vertices(self) -> Ints:
+        """The number on this mesh of each vertex of the model's mesh."""
+        roots, cells = self.model.roots, self.mesh.cells
+        before = vertex_points(roots)
+        if np.array_equal(vertex_points(self.mesh)[: len(before)], before):
+            return np.arange(len(before))
+        # Conforming refinement numbers all vertices anew.
+        cell, own, local = np.nonzero(
+            (cells.in_root[:, :, None] == roots.reference.vertices).all(axis=3)
+        )
+        numbers = np.zeros(len(before), dtype=np.int64)
+        numbers[roots.cells.vertices[cells.root[cell], local]] = cells.vertices[cell, own]
+        return numbers
+
+    @cached_property
+    def rigid_ends(self) -> FaceEnds:
+        """The ends of the faces that are held against deflection, each from its first side."""
+        mesh, is_rigid = self.mesh, self.model.markers.is_rigid
+        kinds = (mesh.boundary, mesh.interior)
+        return FaceEnds.joined([face_ends(mesh, faces, is_rigid(faces.tags))[0] for faces in kinds])
+
+    @cached_property
+    def _areas(self) -> dict[int, float]:
+        return {
+            item: float(self.mesh.geometry.volumes(cells).sum())
+            for item, cells in self._heads.items()
+        }
+
+    def _add_seams(self) -> None:
+        mesh, markers, field = self.mesh, self.model.markers, self.model.fields
+        (outer,) = face_ends(mesh, mesh.boundary, markers.is_seam(mesh.boundary.tags))
+        plus, minus = face_ends(mesh, mesh.interior, markers.is_seam(mesh.interior.tags))
+        ends, rigid = FaceEnds.joined([plus, minus, outer]), self.rigid_ends
+        holder = find(ends.vertices, rigid.vertices)
+        held, holder, stiffness = ends[holder >= 0], holder[holder >= 0], self.stiffness[ends.cells]
+        bearers = self.bearers_of(rigid.cells[holder], rigid.placements[holder])
+        columns = {field["direction"]: held.directions, BEARER: bearers, VERTEX: held.vertices}
+        on_supports = Entities(held.cells[:, None], held.placements[:, None], fields=columns)
+        for number, tag in enumerate(markers.lines):
+            self._sets[ENDS + number] = on_supports[np.flatnonzero(rigid.tags[holder] == tag)]
+
+        # The ends at a loose vertex act against their mean deflection, weighted by stiffness.
+        loose = np.flatnonzero(~np.isin(ends.vertices, rigid.vertices))
+        shares = stiffness / np.bincount(ends.vertices, stiffness)[ends.vertices]
+        self._loose = ends[loose], shares[loose]
+        pairs = [
+            pair
+            for _, rows in groups(ends.vertices[loose])
+            for pair in combinations(loose[rows].tolist(), 2)
+        ]
+        a, b = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        sense, is_alone = ends.directions, np.bincount(ends.vertices)[ends.vertices[a]] == 2
+        weights = np.array([-shares[b] * sense[a], shares[a] * sense[b], is_alone * sense[a]])
+        # Across an inner face the paper's terms have taken care of {T}[v] already.
+        first, second = np.arange(2 * len(plus)).reshape(2, -1)
+        means = stiffness[[second, first]] / (stiffness[first] + stiffness[second])
+        weights = np.hstack([weights, np.vstack([sense[first] * means, 0 * first])])
+        sides = np.column_stack([np.append(a, first), np.append(b, second)])
+        columns = dict(zip((field["plus"], field["minus"], field["balance"]), weights, strict=True))
+        self._sets[JOINTS] = Entities(ends.cells[sides], ends.placements[sides], fields=columns)
+        self._joint_vertices = np.where(weights[2] != 0, ends.vertices[sides[:, 0]], -2)
+
+    def _point_shares(self) -> tuple[Stencil, Ints]:
+        """How each point is shared among cells, and its vertex if a joint balances it, or −1."""
+        mesh, points = self.mesh, self.model.markers.points
+        hits, vertices = locate(mesh, points), np.full(len(points), -1)
+        stencil = Stencil.of_values(hits.points, hits.cells, hits.coordinates, hits.shares)
+        if self._loose is None or len(points) == 0:
+            return stencil, vertices
+        at_vertex = np.flatnonzero(hits.on_faces.sum(axis=1) >= 2)
+        local = mesh.reference.vertex_weights(hits.coordinates[at_vertex]).argmax(axis=1)
+        vertices[hits.points[at_vertex]] = mesh.cells.vertices[hits.cells[at_vertex], local]
+        ends, shares = self._loose
+        spots = find(ends.vertices, vertices)
+        on_seams = Stencil.of_values(
+            spots[spots >= 0],
+            ends.cells[spots >= 0],
+            ends.coordinates[spots >= 0],
+            shares[spots >= 0],
+        )
+        elsewhere = Stencil(
+            *(column[~np.isin(hits.points, spots)] for column in vars(stencil).values())
+        )
+        return Stencil.joined([on_seams, elsewhere]), np.where(
+            np.isin(vertices, self._joint_vertices), vertices, -1
+        )

@@ -1,0 +1,274 @@
+"""What is solved: a domain, a material and a list of parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+
+from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
+from hpdg_biharmonic.checks import checked_number, unknown, within_limit
+from hpdg_biharmonic.errors import InputError, recorded_warnings
+from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.geometry import Outline
+from hpdg_biharmonic.geometry.crossings import COINCIDENT
+from hpdg_biharmonic.hp.mesh.export import to_dolfinx
+from hpdg_biharmonic.hp.mesh.locate import as_points, points_inside
+from hpdg_biharmonic.hp.mesh.named import MeshFile
+from hpdg_biharmonic.plate.model.boundary import Boundary, edge_parts, load_parts
+from hpdg_biharmonic.plate.model.domain import Domain, MeshDomain, OutlineDomain
+from hpdg_biharmonic.plate.model.first_mesh import Mesher
+from hpdg_biharmonic.plate.model.manufactured import differentiable
+from hpdg_biharmonic.plate.model.markers import Item
+from hpdg_biharmonic.plate.model.model import ProblemData
+from hpdg_biharmonic.plate.model.thickness_check import warn_if_thick
+from hpdg_biharmonic.plate.parts import Clamped, Material, Part
+from hpdg_biharmonic.plate.parts.data import Datum, as_expression, moved_to
+from hpdg_biharmonic.plate.parts.part import Group
+from hpdg_biharmonic.plate.parts.places import OtherEdges
+
+MAX_PARTS, MAX_CASES = 10_000, 200
+
+
+class Problem:
+    """The plate div div M(w) − div(N∇w) + k w = f. Creating one is collective.
+
+    Data are numbers, UFL expressions on `mesh`, or functions from the UFL coordinate x to one.
+
+    Args:
+        mesh: A DOLFINx mesh of triangles, quadrilaterals, tetrahedra or hexahedra; what
+            `read_mesh` returns; or an `Outline`.
+        load: The pressure, or a dict to it from cell tags or the names of groups.
+        boundary: A condition, or a dict to conditions from facet tags, names or DOLFINx-style
+            marker functions. Edges that a dict leaves out are free, unless it has the key
+            "others". By default all are clamped, or free if `parts` holds a support.
+        facet_tags: The DOLFINx `MeshTags` that `boundary` refers to.
+        cell_tags: The DOLFINx `MeshTags` that `load` refers to.
+        rigidity: The flexural rigidity D, by default 1.
+        poisson_ratio: The ratio ν in the moments, by default 0.
+        point_loads: Pairs of a point and a force, in 2D.
+        material: A `Material`, in place of `rigidity` and `poisson_ratio`.
+        parts: Supports, loads, regions and in-plane forces.
+        combinations: By name, the factor of each load case.
+        curved: True takes gently kinked edges of straight cells for curves. False keeps the mesh
+            as it is. By default cells of order 2 or more are rebuilt on their curves.
+        comm: The ranks that share an outline, by default all.
+        exact: See `manufactured`.
+        singular_points: See `manufactured`.
+
+    Attributes:
+        model: The parts on the first mesh.
+        mesher: Offers other first meshes.
+        rigidity: The largest rigidity.
+        warnings: Those that it gave when it was made.
+    """
+
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh | MeshFile | Outline,
+        load: Datum | Mapping[Group, Datum] | None = 0,
+        boundary: Boundary | None = None,
+        *,
+        facet_tags: dolfinx.mesh.MeshTags | None = None,
+        cell_tags: dolfinx.mesh.MeshTags | None = None,
+        rigidity: Datum | None = None,
+        poisson_ratio: float | None = None,
+        point_loads: Sequence[tuple[npt.ArrayLike, float]] = (),
+        material: Material | None = None,
+        parts: Sequence[Part] = (),
+        combinations: Mapping[str, Mapping[str, float]] | None = None,
+        curved: bool | None = None,
+        comm: MPI.Comm | None = None,
+        exact: Datum | None = None,
+        singular_points: npt.ArrayLike = (),
+    ) -> None:
+        with recorded_warnings() as self.warnings:
+            self.domain = domain = _domain(mesh, facet_tags, cell_tags, curved, comm)
+            self.comm, self.exact = domain.comm, None
+            if exact is not None:
+                self.exact = _exact(exact, domain)
+            self.material = _material(material, rigidity, poisson_ratio)
+            items = _items(
+                domain, boundary, [*load_parts(0 if load is None else load, point_loads), *parts]
+            )
+            points = as_points(singular_points, domain.dim, "singular point")
+            problem_data = ProblemData(
+                items, self.material, domain.ufl_domain, self.exact, load is None, points
+            )
+            self.mesher = Mesher(domain, problem_data)
+            self.model = self.mesher.model
+            self.points_inside(points, "singular point")
+            self.rigidity, self.poisson_ratio = (
+                self.model.rigidity,
+                self.material.poisson_ratio or 0.0,
+            )
+            self.cases = problem_data.cases
+            self.combinations = _combinations(combinations or {}, self.cases)
+            rigid_modes = self.model.rigid_modes(is_stretched=True)
+            # A plate with a mass may vibrate freely, so only a static solve can refuse it.
+            if rigid_modes.motions and self.model.sections.mass is None:
+                raise InputError(rigid_modes.complaint)
+            warn_if_thick(self.model)
+
+    @classmethod
+    def manufactured(
+        cls,
+        mesh: dolfinx.mesh.Mesh,
+        u: Datum,
+        *,
+        singular_points: npt.ArrayLike = (),
+        load: Datum | None = None,
+        boundary: Boundary | None = None,
+        facet_tags: dolfinx.mesh.MeshTags | None = None,
+        rigidity: Datum = 1,
+        poisson_ratio: float = 0,
+    ) -> "Problem":
+        """The problem whose exact solution is `u`. UFL derives the load and the edges' data.
+
+        Args:
+            mesh: As for `Problem`. It is kept as it is.
+            u: The exact solution.
+            singular_points: Where `u` is not smooth. Only quadrature is told, never the strategy.
+            load: D Δ²u, if it is known in closed form.
+            boundary: Only the stiffnesses of each condition are used.
+            facet_tags: As for `Problem`.
+            rigidity: As for `Problem`.
+            poisson_ratio: As for `Problem`.
+        """
+        return cls(
+            mesh,
+            load,
+            boundary,
+            facet_tags=facet_tags,
+            rigidity=rigidity,
+            poisson_ratio=poisson_ratio,
+            curved=False,
+            exact=u,
+            singular_points=singular_points,
+        )
+
+    @cached_property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        """The user's DOLFINx mesh, or that of an outline. Collective."""
+        return to_dolfinx(self.domain.given or self.model.roots)[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the user's mesh, in words."""
+        if self.domain.repair is None:
+            return ()
+        is_replaced = self.model.roots.source is None
+        return (
+            self.domain.repair.notes
+            + ("the plate was meshed anew, to follow its parts",) * is_replaced
+        )
+
+    def points_inside(self, points: npt.ArrayLike, what: str = "probe") -> Floats:
+        """Points as an array, with those that miss the plate by little taken onto its edge."""
+        slack = self.domain.repair.slack if self.domain.repair else 0
+        return points_inside(self.model.roots, points, what, slack, self.domain.given)
+
+    def __repr__(self) -> str:
+        roots, lines = self.model.roots, self.model.markers.lines.values()
+        kinds = ", ".join(
+            sorted({line.support.describe().split(",")[0] for line in lines if line.tag >= 0})
+        )
+        return (
+            f"<Problem on {roots.num_cells} {roots.reference.name} cells,"
+            f" edges {kinds}, D = {self.rigidity:g}, ν = {self.poisson_ratio:g}>"
+        )
+
+
+def _domain(
+    mesh: dolfinx.mesh.Mesh | MeshFile | Outline,
+    facet_tags: dolfinx.mesh.MeshTags | None,
+    cell_tags: dolfinx.mesh.MeshTags | None,
+    curved: bool | None,
+    comm: MPI.Comm | None,
+) -> Domain:
+    if isinstance(mesh, Outline):
+        if curved:
+            raise InputError(
+                "curved is for meshes; give the arcs of an outline by bulges or a circle"
+            )
+        return OutlineDomain(mesh, comm or MPI.COMM_WORLD)
+    return MeshDomain(
+        mesh if isinstance(mesh, MeshFile) else MeshFile(mesh, facet_tags, cell_tags),
+        curved,
+        is_read=isinstance(mesh, MeshFile),
+    )
+
+
+def _exact(exact: Datum, domain: Domain) -> Expr:
+    name, ufl_domain = "the exact solution", domain.ufl_domain
+    expression = moved_to(name, as_expression(name, exact, ufl_domain), ufl_domain, ufl_domain)
+    return differentiable(expression, ufl_domain)
+
+
+def _material(material: Material | None, rigidity: Datum | None, ratio: float | None) -> Material:
+    if material is None:
+        return Material(rigidity=rigidity, poisson_ratio=ratio)
+    if not isinstance(material, Material) or rigidity is not None or ratio is not None:
+        raise InputError("give a Material, or else rigidity and poisson_ratio")
+    return material
+
+
+def _items(domain: Domain, boundary: Boundary | None, parts: list[Part]) -> list[Item]:
+    within_limit("the number of supports, loads and regions", len(parts), MAX_PARTS)
+    for part in parts:
+        if not isinstance(part, Part):
+            raise InputError(f"a part must be a support, a load or a region, not {part!r}")
+    if boundary is None:
+        boundary = {} if any(part.grip is not None for part in parts) else Clamped()
+    items = [
+        Item(part, place)
+        for part in _named([*edge_parts(boundary), *parts])
+        for place in part.places(domain)
+    ]
+    _check_apart([item for item in items if item.part.anchor], domain)
+    return sorted(items, key=lambda item: isinstance(item.place, OtherEdges))
+
+
+def _named(parts: list[Part]) -> list[Part]:
+    """The parts, with a name of its own for every support."""
+    taken = [part.name for part in parts if part.grip is not None and part.name]
+    for name in {name for name in taken if taken.count(name) > 1}:
+        raise InputError(f"two supports or edges are named {name!r}; give each a name of its own")
+    counts: dict[str, int] = {}
+    for i, part in enumerate(parts):
+        while part.grip is not None and not parts[i].name:
+            counts[part.noun] = counts.get(part.noun, 0) + 1
+            if (name := f"{part.noun} {counts[part.noun]}") not in taken:
+                parts[i] = replace(part, name=name)
+    return parts
+
+
+def _check_apart(anchors: list[Item], domain: Domain) -> None:
+    spots = [[*place.points, *(curve.at(0) for curve in place.curves)] for _, place in anchors]
+    centres = np.array([np.mean(each or np.full((1, 2), np.nan), axis=0) for each in spots])
+    for i, centre in enumerate(centres):
+        for j in np.flatnonzero(lengths_of(centres[:i] - centre) <= 10 * COINCIDENT * domain.size):
+            raise InputError(
+                f"{anchors[j].part.title} and {anchors[i].part.title} stand at the same point"
+                f" {format_point(centre)}"
+            )
+
+
+def _combinations(
+    given: Mapping[str, Mapping[str, float]], cases: list[str]
+) -> dict[str, dict[str, float]]:
+    within_limit("the number of load cases and combinations", len(cases) + len(given), MAX_CASES)
+    for name, factors in given.items():
+        if name in cases:
+            raise InputError(f"{name!r} names both a load case and a combination")
+        if not isinstance(factors, Mapping) or not factors:
+            raise InputError(f"the combination {name!r} needs factors, as in {{ dead = 1.35 }}")
+        for case, factor in factors.items():
+            if case not in cases:
+                raise unknown(f"load case in the combination {name!r}:", case, cases)
+            checked_number(f"the factor on {case} in the combination {name!r}", factor)
+    return {name: dict(factors) for name, factors in given.items()}

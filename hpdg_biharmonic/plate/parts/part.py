@@ -1,0 +1,207 @@
+"""The interface of a part: a support, a load or a region. Nothing asks which of them it is."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, fields
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy.typing as npt
+import ufl
+
+from hpdg_biharmonic.formulation import Terms
+from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.geometry.figures import Figure
+from hpdg_biharmonic.plate.parts.data import Convert, Datum, is_zero
+from hpdg_biharmonic.plate.parts.materials import Material
+from hpdg_biharmonic.plate.parts.places import Place
+
+DEFAULT_CASE = "load"
+
+type Group = str | int | Callable[[npt.NDArray], npt.ArrayLike]
+
+
+class Finder(Protocol):
+    """Turns what users write into places of one plate. `what` names them in messages."""
+
+    def at(self, given: Group | npt.ArrayLike, what: str) -> list[Place]:
+        """A point, or each point and each small figure of a group."""
+
+    def along(self, given: Group | Figure, what: str) -> Place:
+        """A polyline, a circle, or a group of edges."""
+
+    def on(self, given: Group | Figure | None, what: str) -> Place:
+        """A figure, a group of cells, or the whole plate."""
+
+    def inner_point(self, line: Place) -> npt.NDArray | None:
+        """A point of a line that is not on the boundary, if it has one."""
+
+
+@dataclass(frozen=True)
+class FormContext:
+    """Where a part is asked for its terms.
+
+    Attributes:
+        domain: The UFL mesh.
+        convert: Makes an expression of a datum, given its name.
+        check_sign: Has an expression, given its name, checked to be nowhere negative.
+        factor: The factor of the part's load case.
+        indicator: On an area, one in its cells and zero elsewhere. None for the whole plate.
+        mass: The plate's mass per area, if it has one.
+        line: On a line, what acts on its faces.
+    """
+
+    domain: ufl.Mesh
+    convert: Convert
+    check_sign: Callable[[str, Expr], None]
+    factor: Expr
+    indicator: Expr | None = None
+    mass: Expr | None = None
+    line: "LineContext | None" = None
+
+    def inside(self, expression: Expr) -> Expr:
+        """An expression on the part's area, and zero elsewhere."""
+        if self.indicator is None or is_zero(expression):
+            return expression
+        return ufl.conditional(self.indicator > 0.5, expression, 0)
+
+    def not_negative(self, name: str, datum: Datum) -> Expr:
+        """A stiffness on the part's area."""
+        expression = self.inside(self.convert(name, datum))
+        self.check_sign(name, expression)
+        return expression
+
+    def given(self, name: str, datum: Datum) -> Expr:
+        """A load or a settlement, which belongs to the part's load case."""
+        return self.factor * self.convert(name, datum)
+
+
+class LineContext(NamedTuple):
+    """Faces on which the same parts act.
+
+    Attributes:
+        measure: Their measure.
+        is_edge: Whether they lie on the boundary.
+        force: The sum of the forces per length on them.
+        couple: That of the moments, with the sign of n·Mn.
+        ends: If the line is rigid, the measure of the free faces that end on it.
+        direction: The direction of those, as `Ends` takes it.
+        exact: The solution that the data follow from, if it is known.
+    """
+
+    measure: ufl.Measure
+    is_edge: bool
+    force: Expr
+    couple: Expr
+    ends: ufl.Measure | None
+    direction: Expr
+    exact: Expr | None
+
+
+class SupportStiffness(NamedTuple):
+    """The stiffnesses with which a part resists deflection, and rotation across its line."""
+
+    deflection: float = 0
+    rotation: float = 0
+
+
+class PointSpring(NamedTuple):
+    """A spring on the mean deflection of a place, and the deflection at which it rests."""
+
+    stiffness: float
+    rest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """Something that acts on a plate. By default it does nothing, everywhere.
+
+    Attributes:
+        name: What its reaction is listed under.
+        case: The load case of its loads and settlements.
+    """
+
+    noun: ClassVar[str] = "part"
+    name: str | None = None
+    case: str = DEFAULT_CASE
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return f"the {self.noun}" + (f" {self.name!r}" if self.name else "")
+
+    def places(self, find: Finder) -> list[Place]:
+        """Where it acts. It acts in full on each."""
+        return [find.on(None, self.title)]
+
+    @property
+    def grip(self) -> SupportStiffness | None:
+        """What it holds if it is a support, and else None. A line has one support at most."""
+        return None
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it adds to its load case."""
+        return False
+
+    @property
+    def line_key(self) -> Hashable:
+        """What it does to a line. Parts with equal keys may overlap, and share their forms."""
+        return id(self)
+
+    @property
+    def roughens_moments(self) -> bool:
+        """Whether moments jump where its line ends."""
+        return False
+
+    @property
+    def is_seam(self) -> bool:
+        """Whether the twisting moment may jump across its line."""
+        return False
+
+    def terms(self, context: FormContext) -> Iterable[Terms]:
+        """Its terms in B and F, and its residuals."""
+        return ()
+
+    def pressure(self, context: FormContext) -> Expr:
+        """Its load per area."""
+        return 0
+
+    def line_loads(self, context: FormContext) -> tuple[Expr, Expr]:
+        """Its force and its moment per length, the second with the sign of n·Mn."""
+        return 0, 0
+
+    @property
+    def point_force(self) -> float:
+        """Its force at a point."""
+        return 0
+
+    @property
+    def anchor(self) -> PointSpring | None:
+        """Its spring on the mean deflection of its place."""
+        return None
+
+    def in_plane(self, context: FormContext) -> Expr | None:
+        """Its tensor of in-plane forces."""
+        return None
+
+    def changed(self, material: Material) -> Material:
+        """The material on its area."""
+        return material
+
+    def identity(self) -> Iterator[tuple[str, object]]:
+        """The named values by which a saved file knows it again, apart from its place."""
+        yield "kind", type(self).__name__
+        for field in fields(self):
+            if field.name not in ("name", "at", "along", "on"):
+                yield field.name, getattr(self, field.name)
+
+    def describe(self) -> str:
+        """Its data in words, for reports."""
+        shown = [(key, value) for key, value in list(self.identity())[2:] if value not in (None, 0)]
+        return ", ".join(f"{key.replace('_', ' ')} {in_words(value)}" for key, value in shown)
+
+
+def in_words(value: object) -> str:
+    """A datum as reports show it."""
+    if isinstance(value, int | float):
+        return f"{value:g}"
+    return "a function" if type(value).__name__ == "function" else str(value)

@@ -1,0 +1,50 @@
+"""Regions, where the material differs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hpdg_biharmonic.geometry.figures import Figure
+from hpdg_biharmonic.plate.parts.materials import Material
+from hpdg_biharmonic.plate.parts.part import Finder, Group, Part
+from hpdg_biharmonic.plate.parts.places import Place
+
+
+@dataclass(frozen=True)
+class Region(Part):
+    """A figure or a group with other properties. What its material leaves out is inherited.
+
+    Where regions overlap, a later one changes what the earlier ones left.
+    """
+
+    noun = "region"
+    on: Group | Figure
+    material: Material
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its area."""
+        return [find.on(self.on, self.title)]
+
+    def changed(self, material: Material) -> Material:
+        """Its own properties, and the rest from another material."""
+        return self.material.over(material)
+
+    def identity(self) -> Iterator[tuple[str, object]]:
+        """Its properties."""
+        yield from (("kind", "Region"), ("case", ""), *self.material.identity())
+
+
+@dataclass(frozen=True)
+class Crease(Part):
+    """A line across which the expression of a material jumps or kinks."""
+
+    noun = "jump of the material"
+    along: Place
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its line."""
+        return [self.along]
+
+    @property
+    def is_seam(self) -> bool:
+        """It is."""
+        return True

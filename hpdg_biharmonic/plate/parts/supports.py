@@ -1,0 +1,247 @@
+"""Supports: edges, walls, columns and foundations."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from math import inf
+
+import numpy as np
+import numpy.typing as npt
+import ufl
+
+from hpdg_biharmonic.arrays import format_point
+from hpdg_biharmonic.checks import checked_number, positive, stiffness
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.formulation import Terms
+from hpdg_biharmonic.formulation.areas import Bedding
+from hpdg_biharmonic.formulation.operators import gradient_of
+from hpdg_biharmonic.formulation.restraints import EdgeRestraint, Restraint
+from hpdg_biharmonic.formulation.vertices import Ends
+from hpdg_biharmonic.geometry.figures import Circle, Figure, point_of
+from hpdg_biharmonic.plate.parts.conditions import Condition, Elastic
+from hpdg_biharmonic.plate.parts.data import Datum, is_zero, varies
+from hpdg_biharmonic.plate.parts.part import (
+    Finder,
+    FormContext,
+    Group,
+    Part,
+    PointSpring,
+    SupportStiffness,
+    in_words,
+)
+from hpdg_biharmonic.plate.parts.places import Place
+
+
+class LineSupport(Part):
+    """A line with a condition, on the boundary or inside."""
+
+    along: Group | Figure | Place
+    condition: Condition
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its line."""
+        return [self.along if isinstance(self.along, Place) else find.along(self.along, self.title)]
+
+    @property
+    def grip(self) -> SupportStiffness:
+        """The two stiffnesses."""
+        return SupportStiffness(
+            float(self.condition.stiffness), float(self.condition.rotational_stiffness)
+        )
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it is given a deflection or a slope."""
+        return not (is_zero(self.condition.value) and is_zero(self.condition.slope))
+
+    @property
+    def line_key(self) -> Hashable:
+        """Its stiffnesses and data."""
+        return *self.grip, self.condition.value, self.condition.slope, self.is_loading and self.case
+
+    @property
+    def roughens_moments(self) -> bool:
+        """Whether it has data."""
+        return self.is_loading
+
+    @property
+    def is_seam(self) -> bool:
+        """A moment on a line makes an anisotropic plate's twisting moment jump."""
+        return self.grip.rotation > 0
+
+    def terms(self, context: FormContext) -> Iterator[Terms]:
+        """Its springs, and if it is rigid the ends of the free faces on it."""
+        line, n = context.line, ufl.FacetNormal(context.domain)
+        assert line is not None
+        value = context.given("the value on an edge", self.condition.value)
+        slope = context.given("the slope on an edge", self.condition.slope)
+        gradient = gradient_of(value, context.domain) if line.is_edge else 0 * n
+        if line.exact is not None:
+            value, gradient = line.exact, ufl.grad(line.exact)
+        elif self.grip.rotation:
+            gradient = gradient + (slope - ufl.dot(gradient, n)) * n
+        if context.domain.geometric_dimension == 3 and self.grip.deflection < inf and varies(slope):
+            raise InputError(
+                "in 3D only a face that is held against deflection can take a varying slope"
+            )
+        restraint = EdgeRestraint if line.is_edge else Restraint
+        yield restraint(line.measure, *self.grip, value, gradient, line.force, line.couple)
+        if line.ends is not None:
+            yield Ends(line.ends, line.direction, value)
+
+
+@dataclass(frozen=True)
+class EdgeSupport(LineSupport):
+    """A part of the boundary with a condition."""
+
+    noun = "edge"
+    along: Group | Place
+    condition: Condition
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its line, which must lie on the boundary."""
+        (place,) = super().places(find)
+        if (point := find.inner_point(place)) is not None:
+            raise InputError(
+                f"{self.title} runs inside the plate, as at {format_point(point)};"
+                " only the boundary"
+                " takes a condition, so give a wall as a support with along"
+            )
+        return [place]
+
+    def identity(self) -> Iterator[tuple[str, object]]:
+        """Its stiffnesses and data."""
+        yield from (("kind", "Edge"), ("case", self.case), *vars(self._elastic).items())
+
+    def describe(self) -> str:
+        """Its kind, and the data that it was given."""
+        data = [(key, value) for key, value in vars(self.condition).items() if not is_zero(value)]
+        words = (f"{key.replace('_', ' ')} {in_words(value)}" for key, value in data)
+        return ", ".join([self.condition.kind, *words])
+
+    @property
+    def _elastic(self) -> Elastic:
+        return Elastic(*self.grip, self.condition.value, self.condition.slope)
+
+
+@dataclass(frozen=True)
+class Wall(LineSupport):
+    """A line support of no width, over which the plate is continuous. It may end anywhere.
+
+    Attributes:
+        along: A polyline, a circle, or the name of a group.
+        stiffness: Against deflection, per length. By default it is rigid.
+        rotational_stiffness: Against rotation about the line, per length. By default it is a hinge.
+        value: Its settlement.
+    """
+
+    noun = "wall"
+    along: Group | Figure
+    _: KW_ONLY
+    stiffness: float = inf
+    rotational_stiffness: float = 0
+    value: Datum = 0
+
+    def __post_init__(self) -> None:
+        stiffness(f"the stiffness of {self.title}", self.stiffness)
+        stiffness(f"the rotational stiffness of {self.title}", self.rotational_stiffness)
+
+    @property
+    def condition(self) -> Condition:  # type: ignore[override]
+        """The same springs on an edge."""
+        return Elastic(self.stiffness, self.rotational_stiffness, self.value)
+
+
+@dataclass(frozen=True)
+class Column(Part):
+    """A support at a point. With a head it holds the mean deflection there, and pushes evenly.
+
+    Attributes:
+        at: A point, or the name of a group of points or small figures.
+        stiffness: The force per deflection. By default it is rigid.
+        size: The sides of a rectangular head, along x and y.
+        diameter: The diameter of a round head.
+        value: Its settlement.
+    """
+
+    noun = "column"
+    at: Group | npt.ArrayLike
+    _: KW_ONLY
+    stiffness: float = inf
+    size: float | Sequence[float] | None = None
+    diameter: float | None = None
+    value: float = 0
+
+    def __post_init__(self) -> None:
+        stiffness(f"the stiffness of {self.title}", self.stiffness)
+        checked_number(f"the value of {self.title}", self.value)
+        if self.size is not None and self.diameter is not None:
+            raise InputError(f"{self.title} has a size and a diameter; give one of them")
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its points, or its heads."""
+        return [self._with_head(place, find) for place in find.at(self.at, self.title)]
+
+    @property
+    def grip(self) -> SupportStiffness:
+        """Its stiffness."""
+        return SupportStiffness(self.stiffness)
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it settles."""
+        return self.value != 0
+
+    @property
+    def anchor(self) -> PointSpring:
+        """Its spring."""
+        return PointSpring(self.stiffness, self.value)
+
+    def _with_head(self, place: Place, find: Finder) -> Place:
+        if not len(place.points) or (self.size is None and self.diameter is None):
+            return place
+        if self.diameter is not None:
+            return find.on(Circle(place.points[0], self.diameter), f"the head of {self.title}")
+        what = f"the size of {self.title}"
+        sides = point_of(self.size if np.ndim(self.size) else [self.size] * 2, what)  # type: ignore[arg-type]
+        corners = (
+            np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * [positive(what, x) for x in sides]
+        )
+        return find.on(place.points[0] + corners, f"the head of {self.title}")
+
+
+@dataclass(frozen=True)
+class Foundation(Part):
+    """A Winkler foundation, which pushes and pulls with the pressure stiffness × (w − value).
+
+    Attributes:
+        stiffness: The modulus, a pressure per deflection.
+        on: A figure or the name of a group. By default the whole plate.
+        value: Its settlement.
+    """
+
+    noun = "foundation"
+    stiffness: Datum
+    on: Group | Figure | None = None
+    _: KW_ONLY
+    value: Datum = 0
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its area."""
+        return [find.on(self.on, self.title)]
+
+    @property
+    def grip(self) -> SupportStiffness:
+        """Whether it holds at all."""
+        return SupportStiffness(float(not is_zero(self.stiffness)))
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it settles."""
+        return not is_zero(self.value)
+
+    def terms(self, context: FormContext) -> Iterator[Terms]:
+        """Its pressure."""
+        modulus = context.not_negative(f"the stiffness of {self.title}", self.stiffness)
+        yield Bedding(
+            modulus, context.inside(context.given(f"the value of {self.title}", self.value))
+        )

@@ -1,0 +1,139 @@
+"""A solution beside a poorer one. Their difference is what every error bar is made of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Values
+from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.results.readings import Reading
+
+SAFETY = 3
+# Two solutions can agree on one number by accident, but not on all that is like it. So no
+# difference counts for less than this share of those around it.
+ACCIDENT = 0.3
+_SAMPLED_CELLS = 300
+
+type Field = Callable[[Solution, Hits], Floats]
+
+
+@dataclass(frozen=True)
+class RootHits(Hits):
+    """Hits that give each cell of the first mesh the same weight, however it was refined."""
+
+    roots: Floats
+
+    @property
+    def shares(self) -> Floats:
+        """Weights that add up to one over the cells of each point."""
+        keys = self.points * (self.roots.max(initial=0) + 1) + self.roots
+        _, first, which, counts = np.unique(keys, True, True, True)
+        return 1 / (counts[which] * np.bincount(self.points[first])[self.points])
+
+
+def hits_on(mesh: Mesh, points: Floats) -> Hits:
+    """Located points, at which a field that jumps has a mean that converges."""
+    hits = locate(mesh, points, "probe")
+    return RootHits(**vars(hits), roots=mesh.cells.root[hits.cells])
+
+
+class Spots:
+    """Points with a few more around each, located in both solutions of a comparison."""
+
+    def __init__(self, pair: "Comparison", points: Floats) -> None:
+        self.points, self.hits = points, hits_on(pair.fine.mesh, points)
+        self._around: list[Hits] = []
+        if pair.coarse is not None and len(points):
+            mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points, "probe")
+            stencil = np.indices((3,) * mesh.dim).reshape(mesh.dim, -1).T - 1.0
+            steps = 0.5 / pair.coarse.degrees[hits.cells, None, None]
+            nearby = mesh.cells[hits.cells].points(
+                mesh.reference.clipped(hits.coordinates[:, None] + steps * stencil)
+            )
+            self._owners = hits.points.repeat(len(stencil))
+            self._around = [
+                hits_on(each.mesh, nearby.reshape(-1, mesh.dim))
+                for each in (pair.fine, pair.coarse)
+            ]
+
+    def compare(self, pair: "Comparison", field: Field) -> tuple[Floats, Floats | None]:
+        """A field at the points, and the largest difference of the two solutions around each."""
+        values = field(pair.fine, self.hits)
+        if pair.coarse is None:
+            return values, None
+        differences = np.zeros_like(values)
+        if self._around:
+            gaps = abs(field(pair.fine, self._around[0]) - field(pair.coarse, self._around[1]))
+            np.maximum.at(differences, self._owners, gaps)
+        return values, differences
+
+
+def named_field(name: str) -> Field:
+    """One of the fields that solutions have."""
+    return lambda solution, hits: solution.fields.at(name, hits)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The solution that is reported, and the one that it is checked against, if any.
+
+    Attributes:
+        fine: The first.
+        coarse: The second.
+        support_forces: Gives the forces on the supports of either.
+    """
+
+    fine: Solution
+    coarse: Solution | None
+    support_forces: Callable[[Solution], Floats]
+
+    def reading(
+        self,
+        kind: str,
+        value: Values,
+        difference: Values | None,
+        *,
+        has_limit: bool = True,
+        point: Floats | None = None,
+    ) -> Reading:
+        """A value with the bar that a difference between the two solutions calls for."""
+        error = SAFETY * np.abs(difference) if difference is not None and has_limit else None
+        return Reading(value, error, kind, bool(has_limit), point)
+
+    def both[T](self, of: Callable[[Solution], T]) -> tuple[T, T | None]:
+        """Something of each solution."""
+        return of(self.fine), None if self.coarse is None else of(self.coarse)
+
+    def root_mean_square(self, name: str) -> float:
+        """That of the components of a field over the plate."""
+        cells, points, weights = self._samples
+        values = self.fine.fields.on_cells(name, cells, points).reshape(*weights.shape, -1)
+        largest = abs(values).max() or 1
+        return float(largest * np.sqrt((((values / largest) ** 2).mean(axis=2) * weights).sum()))
+
+    @cached_property
+    def change(self) -> float:
+        """The mean difference of the deflections, as a share of the mean deflection."""
+        if self.coarse is None:
+            return 0
+        cells, points, weights = self._samples
+        cells, weights = cells[:_SAMPLED_CELLS], weights[:_SAMPLED_CELLS].ravel()
+        places = self.fine.mesh.cells[cells].points(points).reshape(len(weights), -1)
+        fine = self.fine.fields.on_cells("deflection", cells, points).ravel()
+        coarse = self.coarse.fields.at("deflection", search(self.coarse.mesh, places))
+        return float(abs(fine - coarse) @ weights / (abs(fine) @ weights or 1))
+
+    @cached_property
+    def _samples(self) -> tuple[Floats, Floats, Floats]:
+        """The cells from the largest down, points in them, and their shares of the plate."""
+        mesh = self.fine.mesh
+        rule, sizes = gauss_rule(mesh.reference, 5), abs(mesh.geometry.determinants)
+        cells = np.argsort(-(sizes / sizes.max()).round(9), kind="stable")
+        cells = cells[sizes[cells] > 1e-8 * sizes.max()]
+        weights = np.outer(sizes[cells], rule.weights)
+        return cells, rule.points, weights / weights.sum()

@@ -1,0 +1,118 @@
+"""The force that each support carries, from the scheme's own fluxes, so that they balance."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
+from hpdg_biharmonic.hp.assembly import Action
+from hpdg_biharmonic.hp.mesh.corners import vertex_points
+from hpdg_biharmonic.hp.solvers.equation import Operator
+from hpdg_biharmonic.parallel import add_up
+from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
+from hpdg_biharmonic.plate.model.markers import NOBODY
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.model.point_data import BEARER, VERTEX, PointData
+
+
+class Shared(NamedTuple):
+    """The vertices of the first mesh at which rigid supports meet, and the items of each."""
+
+    vertices: Ints
+    points: Floats
+    items: list[list[int]]
+
+
+@lru_cache(maxsize=8)
+def shared_points(model: Model) -> Shared:
+    """Where the rigid lines of different supports meet, in 2D."""
+    if model.roots.dim != 2:
+        return Shared(np.empty(0, dtype=np.int64), np.empty((0, 3)), [])
+    point_data = PointData(model, model.roots)
+    ends = point_data.rigid_ends
+    bearers = point_data.bearers_of(ends.cells, ends.placements)
+    meeting = {
+        vertex: sorted(set(bearers[rows].tolist())) for vertex, rows in groups(ends.vertices)
+    }
+    vertices = sorted(
+        (v for v, items in meeting.items() if len(items) > 1), key=meeting.__getitem__
+    )
+    numbers = np.array(vertices, dtype=np.int64)
+    return Shared(numbers, vertex_points(model.roots)[numbers], [meeting[v] for v in vertices])
+
+
+def reactions_by_case(solutions: SolutionSet) -> Floats:
+    """For each load case: the force on each item, that at each shared point, and the total load."""
+    if not all(member.state.answer for member in solutions.members):
+        old = solutions.discrete
+        discrete = DiscreteProblem(
+            old.discretisation.broken, old.mesh, old.space.degrees, old.corrects_corners
+        )
+        solutions = solutions.analysis.solve(discrete, polish=True)
+    discrete, first = solutions.discrete, solutions.members[0]
+    operator = Operator(
+        discrete.discretisation.equation, discrete.space, discrete.data(first.state.factors)
+    )
+    return np.array([_support_forces(member, operator) for member in solutions.members])
+
+
+def _support_forces(solution: Solution, operator: Operator) -> Floats:
+    discrete, state, point_data = solution.discrete, solution.state, solution.discrete.point_data
+    markers, shared = discrete.model.markers, shared_points(discrete.model)
+    assert state.answer is not None
+    data, count = discrete.data(state.factors), len(markers.items)
+    vertices = (
+        point_data.first_vertices[shared.vertices] if len(shared.vertices) else shared.vertices
+    )
+    # The last slot but one takes what lands on faces that no part holds, which is nothing.
+    forces = np.zeros(count + len(vertices) + 2)
+
+    def slots(bearers: Ints, at: Ints) -> Ints:
+        return np.where(at >= 0, count + at, np.where(bearers == NOBODY, -2, bearers))
+
+    for measure, entities, values in operator.resultants(*state.answer[:2], data.scalars):
+        if BEARER in entities.fields:
+            np.add.at(
+                forces,
+                slots(entities.fields[BEARER], find(entities.fields[VERTEX], vertices)),
+                values,
+            )
+        elif measure.integral_type != "vertex" and entities.placements is not None:
+            bearers = point_data.bearers_of(entities.cells[:, 0], entities.placements[:, 0])
+            np.add.at(forces, slots(bearers, np.array(-1)), values)
+    loads = Action(discrete.discretisation.equation.loads, discrete.space, data).resultants(
+        0 * state.answer.guess
+    )
+    forces[-1] = sum(each.values.sum() for each in loads)
+    forces = add_up(discrete.mesh.comm, forces)
+
+    forces[point_data.anchors] += state.anchor_forces
+    if discrete.discretisation.resistances:
+        pressed = solution.integrate(discrete.discretisation.resistance_forms).sum(axis=1)
+        forces[list(discrete.discretisation.resistances)] += pressed
+    # A load on a rigid line goes straight into it.
+    direct, reach = (
+        point_data.point_loads(state.factors) * (markers.under != NOBODY),
+        1e-6 * discrete.mesh.geometry.extent,
+    )
+    for spot in np.flatnonzero(direct):
+        at = np.append(
+            np.flatnonzero(lengths_of(shared.points - markers.points[spot]) <= reach), -1
+        )
+        forces[[int(slots(markers.under[spot], at[0])), -1]] += direct[spot]
+
+    if len(vertices):
+        # The flux is the shear force. Kirchhoff's differs by the twisting moments at the ends.
+        ends = point_data.rigid_ends
+        ends = ends[(ends.tags >= 0) & np.isin(ends.vertices, vertices)]
+        t, moments = (
+            ends.tangents(discrete.mesh),
+            solution.fields.within("moments", ends.cells, ends.coordinates),
+        )
+        twists = -ends.directions * np.einsum("ci,cij,cj->c", t, moments, t[:, ::-1] * [1, -1])
+        np.add.at(forces, point_data.bearers_of(ends.cells, ends.placements), twists)
+        np.add.at(forces, count + find(ends.vertices, vertices), -twists)
+    return np.delete(forces, -2)

@@ -1,0 +1,124 @@
+"""The reactions of the supports, and the load that they balance."""
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, format_point
+from hpdg_biharmonic.geometry.repair import curves_of
+from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.parts.places import LINE
+from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
+from hpdg_biharmonic.plate.results.line_forces import line_reactions
+from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
+from hpdg_biharmonic.plate.results.readings import Reading, Tree
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
+
+_STATIONS = 21
+
+
+def reactions(pair: Comparison) -> Tree:
+    """The keys "reactions" and "total_load"."""
+    model = pair.fine.discrete.model
+    items, shared = model.markers.items, shared_points(model)
+    fine, coarse = pair.both(pair.support_forces)
+    slots: dict[str, list[int]] = {}
+    for number, (part, _) in enumerate(items):
+        if part.grip is not None:
+            slots.setdefault(str(part.name), []).append(number)
+    joints = [[str(items[i].part.name) for i in each] for each in shared.items]
+    names = [
+        f"{' and '.join(each)} at {format_point(at)}"
+        for each, at in zip(joints, shared.points, strict=True)
+    ]
+    slots |= {name: [len(items) + i] for i, name in enumerate(names)}
+
+    # Where the twisting moment has no limit, only the sum of the forces that meet there has one.
+    clusters: list[set[str]] = []
+    for i in np.flatnonzero(pair.fine.exponents(shared.points) <= NO_LIMIT):
+        cluster = {names[i], *joints[i]}
+        clusters = [c for c in clusters if not c & cluster] + [
+            cluster.union(*(c for c in clusters if c & cluster))
+        ]
+    cluster_of = {
+        name: [n for n in slots if n in cluster] for cluster in clusters for name in cluster
+    }
+    sums = {name: [i for n in cluster_of.get(name, [name]) for i in slots[n]] for name in slots}
+    gaps = None if coarse is None else fine - coarse
+    usual = 0 if gaps is None else max(abs(gaps[rows].sum()) for rows in sums.values())
+    usual = max(usual, pair.change * max(abs(fine[rows].sum()) for rows in sums.values()))
+
+    def force(rows: list[int], point: Floats | None = None, *, has_limit: bool = True) -> Reading:
+        is_idle = all(i < len(items) and not (items[i].part.grip or (0,))[0] for i in rows)
+        gap = None if gaps is None else max(abs(gaps[rows].sum()), ACCIDENT * usual) * (not is_idle)
+        return pair.reading(
+            "reaction", fine[rows].sum() * (not is_idle), gap, has_limit=has_limit, point=point
+        )
+
+    def leak(name: str) -> Floats | None:
+        """The point at which a support's error is its neighbour's gain, if there is one."""
+        if gaps is None or not joints:
+            return None
+        own = gaps[slots[name]].sum()
+        others = [sum(gaps[slots[n]].sum() for n in {*each} - {name}) for each in joints]
+        misses = np.where([name in each for each in joints], abs(own + np.array(others)), np.inf)
+        return shared.points[misses.argmin()] if misses.min() < abs(own) / 2 else None
+
+    records: Tree = {}
+    for name, rows in slots.items():
+        point = shared.points[names.index(name)] if name in names else None
+        weakest = leak(name) if point is None else point
+        record: Tree = {"force": force(rows, weakest, has_limit=name not in cluster_of)}
+        records[name] = record
+        if point is not None:
+            record |= {"point": point, "between": joints[names.index(name)]}
+        if name in cluster_of:
+            record |= {
+                "singular": True,
+                "sum": {"of": cluster_of[name], "force": force(sums[name])},
+            }
+        if len(rows) > 1:
+            record["each"] = [{"point": centre_of(model, i), "force": force([i])} for i in rows]
+    return {"reactions": records, "total_load": float(fine[-1])}
+
+
+def centre_of(model: Model, item: int) -> Floats:
+    """The middle of a point, or of a small figure."""
+    place = model.markers.items[item].place
+    return np.mean([*place.points, *(curve.at(0) for curve in place.curves)], axis=0)
+
+
+def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
+    """For each edge and wall that carries a force, evenly spaced points and their distances."""
+    markers, found = model.markers, {}
+    for number in markers.numbers(LINE) if model.roots.dim == 2 else ():
+        part, place = markers.items[number]
+        if part.grip and part.grip.deflection and (markers.bearers == number).any():
+            is_own = place.curves and (markers.masks[number] == (markers.bearers == number)).all()
+            curves = place.curves if is_own else curves_of(model.roots, markers.bearers == number)
+            ends = np.cumsum([curve.length for curve in curves])
+            distances = (np.arange(_STATIONS) + 0.5) / _STATIONS * ends[-1]
+            rows = np.searchsorted(ends, distances)
+            points = np.array(
+                [
+                    curves[i].at(1 - (ends[i] - s) / curves[i].length)
+                    for i, s in zip(rows, distances, strict=True)
+                ]
+            )
+            inside = np.unique(search(model.roots, points).points)
+            found[str(part.name)] = points[inside], distances[inside]
+    return found
+
+
+def distributions(
+    pair: Comparison, lines: dict[str, tuple[Floats, Floats]], spots: Spots
+) -> dict[str, Tree]:
+    """The reaction per length at the stations of each line, whose points are the spots."""
+    readings = iter(line_reactions(pair, spots))
+    return {
+        name: [
+            {"point": point, "distance": distance, "value": reading}
+            for point, distance, reading in zip(*line, readings, strict=False)
+            if reading is not None
+        ]
+        for name, line in lines.items()
+    }

@@ -1,0 +1,1 @@
+"""Where a plate's solution is not smooth, and how rough it is there."""

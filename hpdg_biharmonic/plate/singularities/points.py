@@ -1,0 +1,187 @@
+"""The points of a 2D plate at which the solution is not smooth, and how rough it is there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+
+from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
+from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
+from hpdg_biharmonic.hp.mesh.cells import INTERIOR
+from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
+from hpdg_biharmonic.hp.mesh.locate import Hits, locate
+from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.plate.model.markers import NOBODY, Line
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.singularities.wedges import SMOOTH, Sector, Wedge, solve_wedge
+
+# Up to this exponent, moments at the point have no limit, or none that any mesh can reach.
+NO_LIMIT = 1.15
+# Below this one, grading alone would need too many levels.
+_FLAT = 0.3
+# A spring is tuned over a third of the depth, to an error like the square of that shrinkage.
+_SPRUNG_DECAY = 0.33
+_STRAIGHT = 2e-5
+
+
+@dataclass(frozen=True)
+class Singularity:
+    """A point where w goes like r^(1+λ).
+
+    Attributes:
+        point: Where it is.
+        vertex: Its number on the first mesh, or −1.
+        exponent: The least λ, as far as the supports and the material tell.
+        is_certain: False where data change, which can make the solution rougher still.
+        wedge: For a corner whose λ is so small that it needs a spring, its modes.
+        start: The angle of that wedge's first ray.
+    """
+
+    point: Floats
+    vertex: int
+    exponent: float
+    is_certain: bool = True
+    wedge: Wedge | None = None
+    start: float = 0
+
+    @property
+    def decay(self) -> float:
+        """The power of a cell's size at which the error there falls, once it has its spring."""
+        return self.exponent if self.wedge is None else min(self.wedge.exponents[1], _SPRUNG_DECAY)
+
+
+@lru_cache(maxsize=8)
+def singularities(model: Model) -> list[Singularity]:
+    """Corners, ends of walls, point forces, and points where the data of an edge change."""
+    mesh, markers = model.roots, model.markers
+    if mesh.dim == 3 or model.exact is not None:
+        return [
+            Singularity(point, -1, 1, is_certain=False)
+            for point in model.problem_data.singular_points
+        ]
+    found = {each.vertex: each for each in _at_vertices(model) if each.exponent < SMOOTH}
+    hits, inside = locate(mesh, markers.points), []
+    for spot, rows in groups(hits.points):
+        if markers.under[spot] == NOBODY:
+            cell, weights = (
+                hits.cells[rows[0]],
+                mesh.reference.vertex_weights(hits.coordinates[rows[0]]),
+            )
+            vertex = (
+                int(mesh.cells.vertices[cell, weights.argmax()]) if weights.max() > 1 - 1e-9 else -1
+            )
+            if vertex < 0:
+                inside.append(Singularity(markers.points[spot], -1, 1))
+            elif vertex not in found or found[vertex].exponent > 1:
+                found[vertex] = Singularity(markers.points[spot], vertex, 1)
+    return [*found.values(), *inside]
+
+
+@lru_cache(maxsize=8)
+def suspects(model: Model) -> list[Singularity]:
+    """The same, or for a manufactured solution the corners that would be singular under a load."""
+    if model.roots.dim == 2 and model.exact is not None:
+        return list(_at_vertices(model))
+    return singularities(model)
+
+
+def _at_vertices(model: Model) -> Iterator[Singularity]:
+    mesh, lines = model.roots, model.markers.lines
+    (outer,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
+    special = FaceEnds.joined(
+        [outer, face_ends(mesh, mesh.interior, mesh.interior.tags != INTERIOR)[0]]
+    )
+    counts, tangents = np.bincount(special.vertices), special.tangents(mesh)
+    pull = np.hypot(*(np.bincount(special.vertices, each) for each in tangents.T))
+    tags = np.bincount(special.vertices, special.tags)[special.vertices]
+    is_straight = ((counts == 2) & (pull < _STRAIGHT))[special.vertices]
+    corners = np.unique(special.vertices[~(is_straight & (tags == 2 * special.tags))])
+
+    touches = np.isin(mesh.cells.vertices, corners).any(axis=1)
+    plus, minus = face_ends(mesh, mesh.interior, touches[mesh.interior.cells].all(axis=1))
+    ends = FaceEnds.joined([plus, minus, outer])
+    across = np.concatenate([minus.cells, plus.cells, np.full(len(outer), -1)])
+    is_kept = np.isin(ends.vertices, corners)
+    ends, across, points = ends[is_kept], across[is_kept], vertex_points(mesh)
+    tangents, matrices = ends.tangents(mesh), _matrices(model, ends)
+    for vertex, rows in groups(ends.vertices):
+        here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
+        rays = tangents[rows][ends.tags[rows] != INTERIOR]
+        is_collinear = abs(cross(rays, rays[0])).max() < _STRAIGHT
+        is_rough = _data_change(here, bool(is_collinear))
+        for fan in _fans(ends[rows], across[rows]):
+            leaving, arriving = rows[fan].T
+            start = float(np.arctan2(*tangents[leaving[0], ::-1]))
+            angles = np.arctan2(
+                cross(tangents[leaving], tangents[arriving]),
+                (tangents[leaving] * tangents[arriving]).sum(axis=1),
+            )
+            sectors = _sectors(
+                model, (angles + 1) % (2 * np.pi) - 1, matrices[leaving], ends.tags[leaving]
+            )
+            last = None if across[arriving[-1]] >= 0 else _holds(lines[ends.tags[arriving[-1]]])
+            wedge = solve_wedge(0 if model.sections.is_isotropic else start, sectors, last)
+            # Where a line load ends, the shear force has a logarithm.
+            is_loaded = any(part.is_loading for line in here for part in line.others)
+            exponent = min(wedge.exponents[0], 1 if is_rough else 2 if is_loaded else SMOOTH)
+            has_data = any(line.support.is_loading for line in here)
+            is_certain = not (has_data and len(here) > 1)
+            is_flat = exponent < _FLAT and len(wedge.shape) and is_certain
+            is_flat = is_flat and not (has_data and model.has_varying_edges)
+            yield Singularity(
+                points[vertex], vertex, exponent, is_certain, wedge if is_flat else None, start
+            )
+
+
+def _data_change(lines: list[Line], is_collinear: bool) -> bool:
+    """Whether the moment that the lines at a vertex are given differs between them."""
+    if len(lines) > 1 and any(line.support.roughens_moments for line in lines):
+        return True
+    has_moments = any(part.roughens_moments for line in lines for part in line.others)
+    has_springs = is_collinear and any(0 < line.grip.rotation < inf for line in lines)
+    return (has_moments and not is_collinear) or (len(lines) > 1 and (has_moments or has_springs))
+
+
+def _holds(line: Line) -> tuple[bool, bool]:
+    return line.grip.deflection == inf, line.grip.rotation == inf
+
+
+def _fans(ends: FaceEnds, across: Ints) -> Iterator[Ints]:
+    """The cells around a vertex, anticlockwise, as the rows of their first and their last ray."""
+    rays = {
+        (cell, sense): row
+        for row, (cell, sense) in enumerate(zip(ends.cells, ends.directions, strict=True))
+    }
+    leaving = np.flatnonzero(ends.directions < 0)
+    firsts = leaving[across[leaving] < 0]
+    for first in ends.cells[firsts if len(firsts) else leaving[ends.tags[leaving] != INTERIOR][:1]]:
+        cell = first
+        fan: list = []
+        while cell >= 0 and (cell != first or not fan):
+            fan.append((rays[cell, -1], rays[cell, 1]))
+            cell = across[fan[-1][1]]
+        yield np.array(fan)
+
+
+def _sectors(model: Model, angles: Floats, matrices: Floats, tags: Ints) -> tuple[Sector, ...]:
+    starts = np.flatnonzero(tags != INTERIOR)
+    matrices = (matrices / abs(matrices).max()).reshape(-1, 9)
+    return tuple(
+        Sector(
+            round(angle, 10),
+            tuple(float(f"{x:.7g}") for x in matrices[row]),
+            _holds(model.markers.lines[tags[row]]),
+        )
+        for row, angle in zip(starts, np.add.reduceat(angles, starts).tolist(), strict=True)
+    )
+
+
+def _matrices(model: Model, ends: FaceEnds) -> Floats:
+    """The matrix from curvatures to moments at each end."""
+    mesh = model.roots
+    hits = Hits.single(ends.cells, ends.coordinates)
+    space = HpSpace(mesh, np.zeros(mesh.num_cells, dtype=np.int64))
+    lowered = LoweredExpression(model.sections.matrix, model.domain)
+    return lowered.at(space, Data(model.root_fields(mesh)), hits)

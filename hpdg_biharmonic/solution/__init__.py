@@ -1,7 +1,0 @@
-"""One solve on one mesh: from a problem to its solutions and the estimate of their error."""
-
-from hpdg_biharmonic.solution.analyses import solve
-from hpdg_biharmonic.solution.estimate import Estimate, estimate
-from hpdg_biharmonic.solution.solution import Solution
-
-__all__ = ["Estimate", "Solution", "estimate", "solve"]

@@ -1,7 +1,0 @@
-"""Discontinuous spaces with a polynomial degree per cell."""
-
-from hpdg_biharmonic.space.function import HpFunction
-from hpdg_biharmonic.space.space import HpSpace, cell_degrees
-from hpdg_biharmonic.space.symbols import Symbols
-
-__all__ = ["HpFunction", "HpSpace", "Symbols", "cell_degrees"]
