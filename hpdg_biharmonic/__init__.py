@@ -14,9 +14,10 @@ from hpdg_biharmonic.moved import forward_old_imports as _forward_old_imports
 _check_environment()
 _forward_old_imports()
 
-from hpdg_biharmonic import benchmarks, plot
+from hpdg_biharmonic import benchmarks, hp, plot
 from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
 from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.formulation.building_blocks import biharmonic
 from hpdg_biharmonic.geometry import Circle, Outline
 from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
 from hpdg_biharmonic.plate.adaptivity import (
@@ -93,8 +94,10 @@ __all__ = [
     "adapt",
     "adaptive_steps",
     "benchmarks",
+    "biharmonic",
     "estimate",
     "flexural_rigidity",
+    "hp",
     "load",
     "load_step",
     "plot",

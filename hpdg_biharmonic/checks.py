@@ -36,6 +36,11 @@ def positive(name: str, value: object) -> float:
     return checked_number(name, value, "positive", lambda x: x > 0)
 
 
+def not_negative(name: str, value: object) -> float:
+    """A finite number from zero up."""
+    return checked_number(name, value, "zero or positive", lambda x: x >= 0)
+
+
 def stiffness(name: str, value: object) -> float:
     """A number from zero to infinity."""
     if isinstance(value, float) and value == inf:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from hpdg_biharmonic import benchmarks
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.plate.adaptivity.settings import STRATEGIES
+from hpdg_biharmonic.hp.adaptivity.strategies import STRATEGIES
 from hpdg_biharmonic.plate.analysis.analyses import ANALYSES
 
 _EXAMPLES = {

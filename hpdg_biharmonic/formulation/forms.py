@@ -1,6 +1,6 @@
 """The forms of a whole plate: the paper's, plus the terms of each part."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
 
 import ufl
@@ -9,10 +9,14 @@ from hpdg_biharmonic.formulation.estimator import interior_residuals
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.formulation.plate import Plate
 from hpdg_biharmonic.formulation.scheme import interior_form
-from hpdg_biharmonic.formulation.setting import Scheme
+from hpdg_biharmonic.formulation.setting import Scheme, Setting
 
 PAPER_TERMS = tuple(f"eta_{i}" for i in range(1, 7))
 PLATE_TERMS = ("moment", "shear", "corner", "point_load")
+
+# Takes the squared terms by name, the symbols, the solution and a DG0 test function, and gives the
+# terms to use in their place.
+type Estimator = Callable[[dict[str, ufl.Form], Setting, Expr, Expr], Mapping[str, ufl.Form]]
 
 
 def bilinear_form(plate: Plate, scheme: Scheme, u: Expr, v: Expr, p: Expr) -> ufl.Form:

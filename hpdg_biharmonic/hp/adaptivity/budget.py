@@ -52,16 +52,16 @@ def cheapest_steps(cells: CellState, options: Options, target: float) -> tuple[I
 def ring_degrees(cells: CellState, options: Options, levels: Ints, price: float) -> Ints:
     """The degree of each new ring around a vertex: as far as raising it is worth the price.
 
-    For u ~ r^α a level multiplies η_K by 2^(2 − d/2 − α), and a ring's error falls from degree α.
+    For u ~ r^α a level multiplies η_K by 2^(m − d/2 − α), and a ring's error falls from degree α.
     """
     degrees = np.zeros((len(levels), levels.max()), dtype=np.int64)
     rows, p = np.flatnonzero(levels), np.arange(len(cells.sizes) - 1)
     rates, depths = options.rates[rows, None, None], np.arange(1, levels.max() + 1)[:, None]
-    alpha = 2 - cells.dim / 2 - np.log2(rates)
+    alpha = cells.lowest_degree - cells.dim / 2 - np.log2(rates)
     errors = options.eta2[rows, None, None] * rates ** (2 * depths)
     worth = errors * _RING_RATE ** (2 * (p - alpha)) / np.diff(_costs(cells))
     degrees[rows] = np.maximum((worth >= price).sum(axis=2), cells.degrees[rows, None] - 1)
-    return degrees.clip(2 if cells.decays is None else 3)
+    return degrees.clip(cells.lowest_degree + (cells.decays is not None))
 
 
 def _costs(cells: CellState) -> Ints:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
+from hpdg_biharmonic.hp.space import HpSpace
+
 type Row = dict[str, float]
 
 _SHOWN = {
@@ -12,11 +14,25 @@ _SHOWN = {
     "min_degree": "10d",
     "max_degree": "10d",
     "eta": "10.3e",
+    "value": "19.12e",
+    "error": "8.1e",
     "dg_error": "10.3e",
     "effectivity": "11.2f",
     "seconds": "8.2f",
     "expected_bar": "12.1e",
 }
+
+
+def first_columns(number: int, space: HpSpace, dofs: int, eta: float) -> Row:
+    """The figures that every step has."""
+    return {
+        "step": number,
+        "cells": space.mesh.num_cells,
+        "dofs": dofs,
+        "min_degree": int(space.degrees.min()),
+        "max_degree": int(space.degrees.max()),
+        "eta": eta,
+    }
 
 
 def header(row: Row) -> str:
@@ -35,6 +51,11 @@ class History(list[Row]):
     def column(self, name: str) -> list[float]:
         """One figure of every step."""
         return [row[name] for row in self]
+
+    @property
+    def seconds(self) -> float:
+        """The time of all steps."""
+        return self[-1]["seconds"] if self else 0
 
     def __repr__(self) -> str:
         return "\n".join([*map(header, self[:1]), *map(line, self)])

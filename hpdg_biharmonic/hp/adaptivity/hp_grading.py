@@ -66,7 +66,8 @@ class HpGrading:
         kinds = [is_singular, is_rough]
         raises = np.minimum(self.max_raise, cells.max_degrees - p)
         splits = is_singular | is_rough
-        child_degrees = (p - is_rough * (p // _DEGREES_PER_DROP - 1).clip(0)).clip(3)
+        drops = np.where(is_rough, p // _DEGREES_PER_DROP - 1, 0).clip(0)
+        child_degrees = (p - drops).clip(cells.lowest_degree + 1)
         options = budget.Options(
             eta2,
             rates=np.select(kinds, [level_rates.clip(0.1, 0.9), _SPLIT_RATE], p_rates),
@@ -78,7 +79,7 @@ class HpGrading:
 
         split, levels = splits & (steps > 0), steps * is_singular
         grading = Grading(levels, vertices, budget.ring_degrees(cells, options, levels, price))
-        notes = np.column_stack(smoothness.Notes(cells.indicators, p, observed, h_rates, vertices))
+        notes = smoothness.Notes(cells.indicators, p, observed, h_rates, vertices).table()
         degrees = np.where(split, child_degrees, p + steps)
         # Of a cell at a focus only one child counts, so a split gains more than several degrees.
         zooms = cells.at_focus & ~is_singular & (split | (steps >= _STEPS_PER_ZOOM)) & (p >= _ZOOM)

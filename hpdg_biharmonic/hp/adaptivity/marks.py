@@ -48,6 +48,7 @@ class CellState:
         suspects: Likewise for the corners that the geometry and the supports make likely to be
             singular, before any evidence.
         at_focus: Whether a cell is weighted for a value at one point in it.
+        order: Not per cell: the order of the equation, such as 2 for Poisson's.
     """
 
     dim: int
@@ -65,6 +66,17 @@ class CellState:
     decays: Floats | None = None
     suspects: Floats | None = None
     at_focus: Bools | bool = False
+    order: int = 4
+
+    @property
+    def lowest_degree(self) -> int:
+        """The number m of derivatives in the energy, which is the lowest degree that has any."""
+        return lowest_degree(self.order)
+
+
+def lowest_degree(order: int) -> int:
+    """The lowest useful degree for an equation of some order."""
+    return max((order + 1) // 2, 1)
 
 
 @dataclass(frozen=True)
@@ -105,7 +117,11 @@ class Marks:
 
 @runtime_checkable
 class Strategy(Protocol):
-    """Anything that decides from arrays alone, and alike on every rank."""
+    """Anything that decides from arrays alone, and alike on every rank.
+
+    One with the attribute `keeps_space = True` is given a plate's own mesh and all polynomials,
+    where others may get a graded first mesh or the Trefftz space.
+    """
 
     def mark(self, cells: CellState) -> Marks:
         """Decide how the mesh and the degrees change."""

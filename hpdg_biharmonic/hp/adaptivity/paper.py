@@ -1,6 +1,7 @@
 """The two strategies of Dong, Mascotto and Sutton, with their parameters as defaults."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from hpdg_biharmonic.arrays import Bools, Floats
 from hpdg_biharmonic.checks import fraction, positive, unknown
 from hpdg_biharmonic.hp.adaptivity.marking import at_least, dorfler_marking, maximum_marking
 from hpdg_biharmonic.hp.adaptivity.marks import CellState, Marks
-from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 
 _MARKINGS = ("maximum", "dorfler")
 
@@ -22,6 +22,7 @@ class HRefinement:
         marking: Which of the two.
     """
 
+    keeps_space: ClassVar[bool] = True
     theta: float = 0.5
     marking: str = "maximum"
 
@@ -46,6 +47,7 @@ class MelenkWohlmuth:
         marking: Which of the two markings.
     """
 
+    keeps_space: ClassVar[bool] = True
     sigma: float = 0.7
     gamma_h: float = 3
     gamma_p: float = 0.9
@@ -63,10 +65,11 @@ class MelenkWohlmuth:
         marked = _marked(self.marking, eta2, self.sigma)
         split = marked & (at_least(eta2, predictions) | (p >= cells.max_degrees))
         enrich = marked & ~split
-        expected = [self.gamma_h * 0.5 ** (2 * p - 2) * eta2, self.gamma_p * eta2]
+        smooth_rate = p + 1 - cells.lowest_degree
+        expected = [self.gamma_h * 0.5 ** (2 * smooth_rate) * eta2, self.gamma_p * eta2]
         return Marks(
             split,
-            degrees=np.maximum(p + enrich - split, LOWEST_DEGREE),
+            degrees=np.maximum(p + enrich - split, cells.lowest_degree),
             coarsen=enrich,
             predictions=np.select([split, enrich], expected, predictions),
         )

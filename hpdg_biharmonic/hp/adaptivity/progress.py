@@ -1,10 +1,12 @@
 """Prints the progress of a run, and a sign of life during a long solve."""
 
+from collections.abc import Generator
 from threading import Event, Thread
 from time import perf_counter
 from typing import Self
 
 from hpdg_biharmonic.hp.adaptivity.history import Row, header, line
+from hpdg_biharmonic.hp.adaptivity.loop import HasHistory
 
 # The seconds after which a solve shows itself, and the unknowns from which it does so at once,
 # since a solver in C lets no other thread print.
@@ -14,7 +16,7 @@ _PATIENCE, _MANY_DOFS = 10.0, 100_000
 class Progress:
     """Use it in a `with`. It does nothing unless it `prints`."""
 
-    def __init__(self, prints: bool, accuracy: float | None) -> None:
+    def __init__(self, prints: bool, accuracy: float | None = None) -> None:
         self._prints, self._accuracy, self._has_header = prints, accuracy, False
         self._task, self._since, self._is_over = "preparing", perf_counter(), Event()
 
@@ -39,12 +41,23 @@ class Progress:
         if not self._has_header:
             self._has_header = True
             print(header(row))
-        goal = (
-            ""
-            if self._accuracy is None
-            else f"  {'checked' if 'bar' in row else 'expected'}, goal {self._accuracy:g}"
-        )
-        print(line(row) + goal, flush=True)
+        text = line(row)
+        if self._accuracy is not None:
+            text += f"  {'checked' if 'bar' in row else 'expected'}, goal {self._accuracy:g}"
+        print(text, flush=True)
+
+    def following[Step: HasHistory, End](
+        self, steps: Generator[Step, None, End]
+    ) -> Generator[Step, None, End]:
+        """The steps of a run, each printed before it is passed on."""
+        with self:
+            while True:
+                try:
+                    step = next(steps)
+                except StopIteration as stop:
+                    return stop.value
+                self.show(step.history[-1])
+                yield step
 
     def _watch(self) -> None:
         while not self._is_over.wait(_PATIENCE):

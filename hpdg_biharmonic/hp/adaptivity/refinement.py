@@ -5,12 +5,9 @@ from dataclasses import fields
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
-from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.adaptivity.marking import smooth_degrees
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks
 from hpdg_biharmonic.hp.mesh import Mesh, conforming, forest
-from hpdg_biharmonic.hp.space.space import MAX_DEGREE
-from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 
 
 def first_lineage(count: int) -> Lineage:
@@ -26,7 +23,6 @@ def first_lineage(count: int) -> Lineage:
 
 def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[Mesh, Ints, Lineage]:
     """The next mesh, its degrees and its lineage. No cell is graded more levels than `room`."""
-    _check(marks, mesh)
     grading, blank = marks.grading, first_lineage(mesh.num_cells)
     wanted = np.maximum(marks.split, 0 if grading is None else grading.levels).clip(max=room)
     corners = _names(mesh, hanging_nodes)
@@ -91,19 +87,3 @@ def _holds(vertices: Floats, apexes: Floats) -> Bools:
 
 def _volumes(mesh: Mesh) -> Floats:
     return abs(mesh.geometry.determinants)
-
-
-def _check(marks: Marks, mesh: Mesh) -> None:
-    if not isinstance(marks, Marks):
-        raise InputError(f"a strategy must return Marks, not {type(marks).__name__}")
-    kinds = {"split": "b", "degrees": "iu", "coarsen": "b", "predictions": "f"}
-    for name, kind in kinds.items():
-        array = getattr(marks, name)
-        is_array = isinstance(array, np.ndarray) and array.shape == (mesh.num_cells,)
-        if not (is_array and array.dtype.kind in kind) and (
-            array is not None or name in ("split", "degrees")
-        ):
-            what = {"b": "boolean", "iu": "integer", "f": "float"}[kind]
-            raise InputError(f"Marks.{name} must be an array with one {what} per cell")
-    if marks.degrees.min() < LOWEST_DEGREE or marks.degrees.max() > MAX_DEGREE[mesh.dim]:
-        raise InputError(f"Marks.degrees must lie from {LOWEST_DEGREE} to {MAX_DEGREE[mesh.dim]}")

@@ -7,7 +7,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.hp.adaptivity.marks import CellState, Lineage
 
-_TINY = 1e-300
+_TINY, _SIGNATURE = 1e-300, -np.inf
 # The share of a family's η² at one of the parent's vertices that points to a singularity there.
 _CONCENTRATED = 0.6
 # The share of the η² at a singular vertex that every cell around it has at least.
@@ -39,37 +39,48 @@ class Notes(NamedTuple):
     h_rates: Floats
     vertices: Floats
 
+    def table(self) -> Floats:
+        """As `Marks.notes`, after a column that tells them from those of any other strategy."""
+        return np.column_stack([np.full(len(self.degrees), _SIGNATURE), *self])
+
+    @classmethod
+    def of(cls, lineage: Lineage) -> "Notes | None":
+        """Those that a lineage holds, if it does."""
+        table = lineage.notes
+        is_ours = table.shape[1:] == (1 + len(cls._fields),) and (table[:, 0] == _SIGNATURE).all()
+        return cls(*table.T[1:]) if is_ours else None
+
 
 def read_notes(cells: CellState) -> Notes:
     """The notes of the step before, or blank ones."""
-    notes = cells.lineage.notes
-    if notes.shape[1] == len(Notes._fields):
-        return Notes(*notes.T)
     unseen = np.full(len(cells.degrees), np.nan)
-    return Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1))
+    blank = Notes(unseen, cells.degrees, unseen, unseen, np.full(len(unseen), -1))
+    return Notes.of(cells.lineage) or blank
 
 
-def noted_vertices(lineage: Lineage, vertices: Ints) -> tuple[Ints, Floats]:
-    """The vertices that the step before found singular, and the factor on η of a level there."""
-    if lineage.notes.shape[1] != len(Notes._fields):
-        return vertices[:0, 0], np.empty(0)
-    notes = Notes(*lineage.notes.T)
-    local = notes.vertices.astype(int)
-    rows = np.flatnonzero((local >= 0) & ((lineage.levels == 0) | (lineage.kept_vertices == local)))
-    return vertices[rows, local[rows]], notes.h_rates[rows]
+def noted_decays(lineage: Lineage, vertices: Ints) -> Floats:
+    """By vertex, the power of h at which η fell if the step before found it singular, else zero."""
+    decays, notes = np.zeros(vertices.max() + 1), Notes.of(lineage)
+    if notes is not None:
+        local = notes.vertices.astype(int)
+        has_it = (lineage.levels == 0) | (lineage.kept_vertices == local)
+        rows = np.flatnonzero((local >= 0) & has_it)
+        rates = notes.h_rates[rows].clip(0.1, NO_DECAY)
+        decays[vertices[rows, local[rows]]] = -np.log2(rates)
+    return decays
 
 
 def spectral_rates(cells: CellState) -> Floats:
-    """The factor on η_K per degree that the decay of the coefficients suggests, from p = 4."""
-    p = cells.degrees[:, None]
+    """The factor on η_K per degree that the decay of the coefficients suggests, from p = m + 2."""
+    p, m = cells.degrees, cells.lowest_degree
     degrees = np.arange(cells.spectra.shape[1])
-    # The estimator weighs degree k by about k⁴, and is blind to linear functions.
-    weighted = cells.spectra * degrees**4 * (degrees >= 2)
-    top = np.take_along_axis(weighted, (p - np.arange(4)).clip(0), axis=1)
+    # The estimator weighs degree k by about k^(2m), and is blind to what has no energy.
+    weighted = cells.spectra * degrees ** (2 * m) * (degrees >= m)
+    top = np.take_along_axis(weighted, (p[:, None] - np.arange(4)).clip(0), axis=1)
     # Symmetry often empties every other degree, so two are taken together.
-    upper = np.where(cells.degrees == 4, top[:, 0], np.hypot(top[:, 0], top[:, 1]))
+    upper = np.where(p == m + 2, top[:, 0], np.hypot(top[:, 0], top[:, 1]))
     ratios = _ratio(upper, np.hypot(top[:, 2], top[:, 3]))
-    return np.where(cells.degrees >= 4, np.sqrt(ratios), np.nan)
+    return np.where(p >= m + 2, np.sqrt(ratios), np.nan)
 
 
 def observed_rates(cells: CellState, before: Notes) -> Floats:
@@ -104,7 +115,7 @@ def rough_cells(cells: CellState, before: Notes, observed: Floats, spectral: Flo
     # At a low degree a cell may only seem rough, for the jumps that it shares with a rough one.
     is_own = _stands_out(cells, 0.3) | (p >= _HIGH_DEGREE)
     is_rough = (has_failed | is_slow) & is_own | _resists_splitting(cells, before)
-    return is_rough & (p >= 4) | (p >= cells.max_degrees)
+    return is_rough & (p >= cells.lowest_degree + 2) | (p >= cells.max_degrees)
 
 
 def singular_vertices(cells: CellState, before: Notes) -> tuple[Ints, Floats]:
@@ -158,7 +169,7 @@ def _slow_at_vertices(cells: CellState, before: Notes) -> tuple[Ints, Ints, Floa
 
 def _twice_smooth(cells: CellState) -> Floats:
     """Twice the factor on η_K by which a split helps a smooth solution."""
-    return 2 * 0.5 ** (cells.degrees - 1)
+    return 2 * 0.5 ** (cells.degrees + 1 - cells.lowest_degree)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

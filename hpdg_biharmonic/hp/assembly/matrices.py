@@ -1,5 +1,8 @@
 """Assembles bilinear forms, into PETSc matrices or straight into a factorisation."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import product
 from typing import Protocol
 
 from petsc4py import PETSc
@@ -23,8 +26,16 @@ class Blocks(Protocol):
 
     owns: Bools
 
-    def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
-        """Add blocks that are padded with zeros, and if `mirrored` their transposes too."""
+    def add(
+        self,
+        rows: Ints,
+        columns: Ints,
+        blocks: Floats,
+        components: tuple[int, int] = (0, 0),
+        *,
+        mirrored: bool = False,
+    ) -> None:
+        """Add padded blocks between two components, and if `mirrored` their transposes too."""
 
     def non_finite_cells(self) -> Ints:
         """The first cell with NaN or infinity in its rows, if there is one."""
@@ -34,6 +45,26 @@ def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> 
     """The matrix of a bilinear form. Each rank computes its own rows. Collective."""
     add_form(matrix := BlockMatrix(space), form, space, data)
     return matrix.to_petsc()
+
+
+@contextmanager
+def product_with(
+    form: LoweredForm, space: HpSpace, data: Data
+) -> Iterator[Callable[[Floats], Floats]]:
+    """The product of a form's matrix with owned vectors, for a form with no penalty. Collective."""
+    matrix = assemble_matrix(form, space, data)
+    vector, image = matrix.createVecs()
+
+    def multiply(x: Floats) -> Floats:
+        vector.array[:] = x
+        matrix.mult(vector, image)
+        return image.array.copy()
+
+    try:
+        yield multiply
+    finally:
+        for each in (matrix, vector, image):
+            each.destroy()
 
 
 def add_form(
@@ -47,8 +78,9 @@ def add_form(
 ) -> None:
     """Add a bilinear form on a space, or on a subspace of it. Collective."""
     highest_order = int(space.degrees.max()) * (space.mesh.dim if space.is_tensor else 1)
-    for integrals in form.integrals:
-        kernel = integrals.bilinear(highest_order)
+    pairs = product(range(space.block_size), range(space.block_size))
+    for integrals, components in product(form.integrals, pairs):
+        kernel = integrals.bilinear(highest_order, components)
         if kernel is None:
             continue
         terms = kernel.terms[-1] + 1
@@ -60,5 +92,5 @@ def add_form(
         for batch in batches(integrals, space, complete, footprint, touching=matrix.owns):
             cells = [side.cells for side in batch.sides]
             for i, j, blocks in local_blocks(kernel, batch, subspace, upper=symmetric):
-                matrix.add(cells[i], cells[j], blocks, mirrored=symmetric and i != j)
+                matrix.add(cells[i], cells[j], blocks, components, mirrored=symmetric and i != j)
     reject_non_finite(space.mesh, matrix.non_finite_cells())

@@ -31,17 +31,25 @@ class BlockMatrix:
         slack = space.sizes.max() * (lengths.max(initial=0) + 1)
         self._values = np.zeros(self._size + slack)
 
-    def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
+    def add(
+        self,
+        rows: Ints,
+        columns: Ints,
+        blocks: Floats,
+        components: tuple[int, int] = (0, 0),
+        *,
+        mirrored: bool = False,
+    ) -> None:
         """As `Blocks.add`. Those in rows of other ranks are dropped."""
         if mirrored:
-            self.add(columns, rows, blocks.mT)
+            self.add(columns, rows, blocks.mT, components[::-1])
         owned = self.space.owns[rows]
         if not owned.all():
             rows, columns, blocks = rows[owned], columns[owned], blocks[owned]
         positions = np.searchsorted(self._keys, self._key(rows, columns))[:, None, None]
-        height, width = blocks.shape[1:]
-        row_starts = self._starts[positions] + self._strides[positions] * np.arange(height)[:, None]
-        np.add.at(self._values, (row_starts + np.arange(width)).ravel(), blocks.ravel())
+        down, across = self.space.block_slots(blocks, components)
+        row_starts = self._starts[positions] + self._strides[positions] * down[:, None]
+        np.add.at(self._values, (row_starts + across).ravel(), blocks.ravel())
 
     def transform(self, owned: Floats) -> None:
         """Make each block T_row A T_columnᵀ, given the padded T of each owned cell. Collective."""

@@ -118,10 +118,13 @@ def _work(
 def _add_batch(local: Floats, kernel: Kernel, batch: Batch, values: list[Values]) -> None:
     orders = orders_of(kernel.leaves)
     indices = multi_indices(batch.space.mesh.dim, orders)
-    weights = np.zeros((len(batch.sides), len(indices), *batch.weights.shape))
+    shape = batch.space.block_size, len(batch.sides), len(indices), *batch.weights.shape
+    weights = np.zeros(shape)
     for leaf, value in zip(kernel.leaves, values, strict=True):
-        weights[leaf.side, indices.index(leaf.axes)] = value
+        weights[leaf.component, leaf.side, indices.index(leaf.axes)] = value
     with np.errstate(invalid="ignore"):
         weights *= batch.weights
-        for table, on_side in zip(batch.tables, weights, strict=True):
-            np.add.at(local, table.dofs.ravel(), table.integrate(on_side, orders).ravel())
+        for component, by_side in enumerate(weights):
+            for table, on_side in zip(batch.tables, by_side, strict=True):
+                entries = table.integrate(on_side, orders)
+                np.add.at(local, table.dofs[..., component].ravel(), entries.ravel())

@@ -1,5 +1,7 @@
 """Makes DOLFINx meshes from arrays and from the package's own meshes."""
 
+from weakref import WeakKeyDictionary
+
 from mpi4py import MPI
 
 import basix
@@ -13,6 +15,9 @@ from hpdg_biharmonic.hp.mesh.cells import Cells
 from hpdg_biharmonic.hp.mesh.faces import matching_faces
 from hpdg_biharmonic.hp.mesh.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
+
+# Functions that are exported from one mesh share its copy.
+_exported: WeakKeyDictionary[Mesh, dolfinx.mesh.Mesh] = WeakKeyDictionary()
 
 
 def ufl_domain(reference: ReferenceCell, order: int) -> ufl.Mesh:
@@ -49,9 +54,10 @@ def to_dolfinx(mesh: Mesh) -> tuple[dolfinx.mesh.Mesh, Ints]:
     """
     if mesh.source and mesh.is_source:
         return mesh.source.mesh, mesh.source.roots
-    order = mesh.cells.order
-    exported = create_mesh(mesh.comm, mesh.reference, order, *_shared_nodes(mesh.cells, order))
-    return exported, np.asarray(exported.topology.original_cell_index)
+    if mesh not in _exported:
+        points, cells = _shared_nodes(mesh.cells, mesh.cells.order)
+        _exported[mesh] = create_mesh(mesh.comm, mesh.reference, mesh.cells.order, points, cells)
+    return _exported[mesh], np.asarray(_exported[mesh].topology.original_cell_index)
 
 
 def node_numbers(cells: Cells, order: int) -> Ints:

@@ -78,7 +78,7 @@ def points_inside(
         foot, distance, *_ = _onto_boundary(mesh, array[row])
         is_far = distance > slack + typed_rounding(array[row], mesh.geometry.extent)
         if is_far and not (given and len(search(given, array[row, None]).points)):
-            raise _outside(mesh, array[row], what)
+            raise _outside(mesh, array[row], what, "plate")
         array[row] = foot
     return array
 
@@ -89,14 +89,14 @@ def typed_rounding(point: Floats, size: float) -> float:
     return min(0.5 * unit * len(point) ** 0.5, _MOST_ROUNDING * size)
 
 
-def locate(mesh: Mesh, points: Floats, what: str = "point") -> Hits:
-    """The cells that hold each point. `what` names the points if one lies outside."""
+def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate") -> Hits:
+    """The cells that hold each point. `what` and `domain` are for the error if one is outside."""
     hits = search(mesh, points)
     for row in np.setdiff1d(np.arange(len(points)), hits.points):
         # Newton's method can miss a point near a vertex with an angle of 180° on a curved edge.
         _, distance, cell, at = _onto_boundary(mesh, points[row])
         if distance > BOUNDARY_SLACK * mesh.geometry.extent:
-            raise _outside(mesh, points[row], what)
+            raise _outside(mesh, points[row], what, domain)
         more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
         place = np.searchsorted(hits.points, row)
         pairs = zip(vars(hits).values(), more, strict=True)
@@ -123,9 +123,11 @@ def search(mesh: Mesh, points: Floats) -> Hits:
     return Hits(point[holds], cell[holds], coordinates[holds], on_faces[holds])
 
 
-def _outside(mesh: Mesh, point: Floats, what: str) -> InputError:
+def _outside(mesh: Mesh, point: Floats, what: str, domain: str) -> InputError:
     distance = _onto_boundary(mesh, point)[1]
-    return InputError(f"the {what} {format_point(point)} is outside the plate, by {distance:.3g}")
+    return InputError(
+        f"the {what} {format_point(point)} is outside the {domain}, by {distance:.3g}"
+    )
 
 
 def _onto_boundary(mesh: Mesh, point: Floats) -> tuple[Floats, float, int, Floats]:

@@ -16,7 +16,7 @@ from hpdg_biharmonic.hp.mesh.geometry import Geometry
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """The user's DOLFINx mesh, and the root that each of its local cells and ghosts became."""
 

@@ -1,4 +1,4 @@
-"""Chooses between the direct and the iterative solver, by predicted time and memory."""
+"""Chooses the solver: by the kind of matrix, and then by predicted time and memory."""
 
 from contextlib import ExitStack
 from typing import Self
@@ -8,6 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import IndefiniteError, OutOfMemoryError, SolverError
 from hpdg_biharmonic.hp.solvers.callbacks import chosen_options
+from hpdg_biharmonic.hp.solvers.general import GeneralSolver
 from hpdg_biharmonic.hp.solvers.linear import DirectSolver
 from hpdg_biharmonic.hp.solvers.memory import free_memory
 from hpdg_biharmonic.hp.solvers.multigrid import Multigrid
@@ -29,6 +30,8 @@ def prefers_multigrid(system: System, solves: int) -> bool:
     if system.dim != 3 or system.blocks is None or chosen_options()[0]:
         return False
     space = system.blocks.space
+    if space.block_size > 1:
+        return False
     centres = space.mesh.cells.nodes.mean(axis=1)
     sides = (centres <= np.median(centres, axis=0))[space.couplings]
     cut = float((space.sizes[space.couplings].min(axis=1) @ (sides[:, 0] != sides[:, 1])).min())
@@ -44,9 +47,12 @@ class Solver:
 
     def __init__(self, system: System, solves: int = 1) -> None:
         self._system, self._solves, self._cleanup = system, solves, ExitStack()
-        self._method: Multigrid | DirectSolver
+        self._method: Multigrid | DirectSolver | GeneralSolver
 
     def __enter__(self) -> Self:
+        if not self._system.is_definite:
+            self._method = self._cleanup.enter_context(GeneralSolver(self._system))
+            return self
         if prefers_multigrid(self._system, self._solves):
             try:
                 self._method = self._cleanup.enter_context(Multigrid(self._system))

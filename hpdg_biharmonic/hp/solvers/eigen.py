@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError, SolverError
-from hpdg_biharmonic.hp.solvers.callbacks import Shell, petsc_errors
+from hpdg_biharmonic.hp.solvers.callbacks import MODES_PREFIX, Shell, petsc_errors
 from hpdg_biharmonic.hp.solvers.system import Map
 
 _TOLERANCE, _MOST_RESTARTS = 1e-11, 300
@@ -22,7 +22,7 @@ def require_slepc() -> ModuleType:
         from slepc4py import SLEPc
     except ImportError as error:
         raise InputError(
-            f"vibration and buckling need SLEPc, which did not load ({error}); install slepc4py"
+            f"eigenvalues need SLEPc, which did not load ({error}); install slepc4py"
             " for this PETSc (with conda: conda install slepc4py)"
         ) from None
     return SLEPc
@@ -59,7 +59,7 @@ def lowest_modes(
         eps = slepc.EPS().create(comm)
         for each in (matrix, real, imaginary, eps):
             cleanup.callback(each.destroy)
-        eps.setOptionsPrefix("hpdg_modes_")
+        eps.setOptionsPrefix(MODES_PREFIX)
         eps.setOperators(matrix)
         # G may be indefinite, and products with K lose digits, so neither is an inner product.
         eps.setProblemType(slepc.EPS.ProblemType.NHEP)
@@ -68,7 +68,10 @@ def lowest_modes(
         eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
         real.array[:] = start
         eps.setInitialSpace(real)
+        eps.setFromOptions()
         eps.solve()
         if eps.getConverged() == 0:
-            raise SolverError("SLEPc found no mode; ask for fewer, or check the in-plane forces")
+            raise SolverError(
+                f"SLEPc found no mode; ask for fewer, or check the options -{MODES_PREFIX}*"
+            )
         return [vector.array.copy() for vector in eps.getInvariantSubspace()]

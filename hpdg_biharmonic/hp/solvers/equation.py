@@ -13,6 +13,7 @@ from hpdg_biharmonic.hp.assembly.functionals import Springs
 from hpdg_biharmonic.hp.assembly.matrices import Blocks, add_form
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Measure
+from hpdg_biharmonic.hp.assembly.symbolic.identities import ignores_constants, is_symmetric
 from hpdg_biharmonic.hp.assembly.trefftz import TrefftzSpace, has_trefftz_space
 from hpdg_biharmonic.hp.assembly.vectors import Resultant, Scalars, checked
 from hpdg_biharmonic.hp.solvers.memory import require_memory
@@ -43,6 +44,21 @@ class Equation:
         self.inside, self.inner_data = bilinear.where(_is_plain), linear.where(_is_plain)
         self.outside = bilinear.where(_is_held)
         self.misfit = self.outside - linear.where(_is_held)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether B(u, v) = B(v, u), point by point."""
+        return all(is_symmetric(each.integrands[0]) for each in self.bilinear.integrals)
+
+    @cached_property
+    def against_translation(self) -> LoweredForm:
+        """B without the terms between cells, where those vanish for a constant u."""
+        idle = [
+            each.measure
+            for each in self.inside.over("interior_facet").integrals
+            if ignores_constants(each.integrands[0])
+        ]
+        return self.bilinear.where(lambda measure: measure not in idle)
 
     @cached_property
     def has_trefftz_space(self) -> bool:
@@ -96,6 +112,7 @@ class Operator:
             dim=space.mesh.dim,
             loads=loads,
             blocks=self,
+            is_definite=self._equation.is_symmetric,
         )
 
     @cached_property
@@ -107,13 +124,14 @@ class Operator:
     def add_to(self, matrix: Blocks) -> None:
         """Add the blocks to a matrix of any layout."""
         form, springs = self._equation.bilinear, self.springs
-        add_form(matrix, form, self.space, self._data, self._subspace, symmetric=True)
+        symmetric = self._equation.is_symmetric
+        add_form(matrix, form, self.space, self._data, self._subspace, symmetric=symmetric)
         if springs:
             springs.functionals.add_to(matrix, springs.stiffnesses, self._subspace)
 
     def grounding(self) -> Floats:
         """A x for a translation x, which has no jumps. It is for the matrix's unknowns."""
-        space, form = self.space, self._equation.bilinear.where(_resists_translation)
+        space, form = self.space, self._equation.against_translation
         x = np.zeros(space.num_owned)
         x[space.offsets[space.owned_cells] - space.owned_dofs.start] = 1
         forces = Action(form, space, self._data)(x) + (self.springs(x) if self.springs else 0)
@@ -145,7 +163,3 @@ def _is_plain(measure: Measure) -> bool:
 
 def _is_held(measure: Measure) -> bool:
     return not _is_plain(measure)
-
-
-def _resists_translation(measure: Measure) -> bool:
-    return measure.integral_type == "cell" or _is_held(measure)

@@ -1,4 +1,4 @@
-"""The Cholesky factorisation by MUMPS, and what its pivots say about the matrix."""
+"""The factorisations by MUMPS, and what their pivots say about the matrix."""
 
 from petsc4py import PETSc
 
@@ -41,6 +41,18 @@ def factorise(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
     raise IndefiniteError
 
 
+def factorise_lu(pc: PETSc.PC, matrix: PETSc.Mat, dim: int) -> None:
+    """Set up a preconditioner. If that is MUMPS's LU, make sure that the matrix is regular."""
+    if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":
+        return
+    _check_memory(matrix, dim, "lu")
+    if _negative_pivots(pc, dim) < 0:
+        raise SolverError(
+            "the matrix is singular: the form leaves some function undetermined, as for want of a"
+            " boundary condition, a penalty or an equation for one of its fields"
+        )
+
+
 def count_negative_eigenvalues(matrix: PETSc.Mat, dim: int) -> int:
     """The inertia of a symmetric matrix, which is used up, or −1 if it is singular."""
     scales = matrix.getDiagonal()
@@ -59,18 +71,18 @@ def count_negative_eigenvalues(matrix: PETSc.Mat, dim: int) -> int:
             each.destroy()
 
 
-def _check_memory(matrix: PETSc.Mat, dim: int) -> None:
+def _check_memory(matrix: PETSc.Mat, dim: int, kind: str = "cholesky") -> None:
     comm = matrix.comm.tompi4py()
     if 8 * _MOST_FILL * matrix.getInfo()["nz_used"] > free_memory(comm):
-        require_memory(comm, _estimated_bytes(matrix, dim), "the factorisation")
+        require_memory(comm, _estimated_bytes(matrix, dim, kind), "the factorisation")
 
 
-def _estimated_bytes(matrix: PETSc.Mat, dim: int) -> float:
+def _estimated_bytes(matrix: PETSc.Mat, dim: int, kind: str) -> float:
     """From a factorisation that a tiny limit stops after its analysis. It cannot be used again."""
     probe = PETSc.PC().create(matrix.comm)
     try:
         probe.setOperators(matrix)
-        probe.setType("cholesky")
+        probe.setType(kind)
         probe.setFactorSolverType("mumps")
         factor = _controlled(probe, dim)
         factor.setMumpsIcntl(_MEGABYTES, 1)
@@ -84,7 +96,8 @@ def _controlled(pc: PETSc.PC, dim: int) -> PETSc.Mat:
     pc.setFactorSetUpSolverType()
     factor = pc.getFactorMatrix()
     factor.setMumpsIcntl(_ROOT, 1)  # A root front in ScaLAPACK would not count its negative pivots.
-    factor.setMumpsIcntl(_SCALING, 0)  # The matrix is scaled already.
+    if pc.getType() == "cholesky":
+        factor.setMumpsIcntl(_SCALING, 0)  # The matrix is scaled already.
     factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if dim == 2 else _BEST_AVAILABLE)
     if dim == 3:
         # The blocked kernels, with no compression, are a third faster on large fronts.

@@ -15,7 +15,13 @@ from petsc4py import PETSc
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import IndefiniteError, RoundOffError, SolverError
 from hpdg_biharmonic.hp.solvers import factorisation
-from hpdg_biharmonic.hp.solvers.callbacks import PREFIX, Shell, chosen_options, petsc_errors
+from hpdg_biharmonic.hp.solvers.callbacks import (
+    PREFIX,
+    Shell,
+    chosen_options,
+    petsc_errors,
+    reason_of,
+)
 from hpdg_biharmonic.hp.solvers.multifrontal import Multifrontal, suits_multifrontal
 from hpdg_biharmonic.hp.solvers.resources import PetscSolver
 from hpdg_biharmonic.hp.solvers.system import Map, System
@@ -161,11 +167,11 @@ def _check_convergence(ksp: PETSc.KSP, is_default: bool) -> None:
     reasons, reason = PETSc.KSP.ConvergedReason, ksp.getConvergedReason()
     if reason > 0:
         return
-    name = next((name for name, code in vars(reasons).items() if code == reason), reason)
-    failure = f"the linear solver did not converge ({name} after {ksp.its} iterations)"
+    failure = f"the linear solver did not converge ({reason_of(ksp)} after {ksp.its} iterations)"
     if is_default:
         raise RoundOffError(
-            f"{failure}: round-off swamps it; use larger cells, or a lower degree on distorted ones"
+            f"{failure}: the matrix is singular, as for want of a boundary condition, or round-off"
+            " swamps it; then use larger cells, or a lower degree on distorted ones"
         )
     if reason == reasons.DIVERGED_INDEFINITE_MAT:
         raise IndefiniteError

@@ -53,6 +53,7 @@ class Panels:
     """
 
     def __init__(self, dofmap: DofMap) -> None:
+        self._dofmap = dofmap
         comm, count = dofmap.mesh.comm, dofmap.mesh.num_cells
         self._order, fronts = plan_fronts(dofmap.couplings, dofmap.sizes)
         sequence, ranks = schedule(fronts, comm.size)
@@ -103,10 +104,18 @@ class Panels:
             own = slice(firsts[i], firsts[i + 1])
             self.panels.append(Panel(i, own, others[i], *blocks, near, far, parents.get(i)))
 
-    def add(self, rows: Ints, columns: Ints, blocks: Floats, *, mirrored: bool = False) -> None:
+    def add(
+        self,
+        rows: Ints,
+        columns: Ints,
+        blocks: Floats,
+        components: tuple[int, int] = (0, 0),
+        *,
+        mirrored: bool = False,
+    ) -> None:
         """As `Blocks.add`. What falls below the diagonal is dropped."""
         if mirrored and (is_own := rows == columns).any():
-            self.add(rows[is_own], rows[is_own], blocks[is_own].mT)
+            self.add(rows[is_own], rows[is_own], blocks[is_own].mT, components[::-1])
         rows, columns = self._turns[rows], self._turns[columns]
         first, last, is_below = np.minimum(rows, columns), np.maximum(rows, columns), rows > columns
         kept = self.owns[self._order[first]] & (mirrored | ~is_below)
@@ -115,8 +124,9 @@ class Panels:
         found = np.searchsorted(self._keys, self._front_of[first] * len(self._turns) + last)
         strides = self._strides[found, None]
         starts = self._starts[found, None] + strides * self._rows[first, None]
-        down = np.where(is_below[:, None], 1, strides) * np.arange(blocks.shape[1])
-        across = np.where(is_below[:, None], strides, 1) * np.arange(blocks.shape[2])
+        row_slots, column_slots = self._dofmap.block_slots(blocks, components)
+        down = np.where(is_below[:, None], 1, strides) * row_slots
+        across = np.where(is_below[:, None], strides, 1) * column_slots
         places = (starts + down)[:, :, None] + across[:, None]
         np.add.at(self._values, places.ravel(), blocks.ravel())
 

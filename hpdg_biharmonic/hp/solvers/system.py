@@ -17,7 +17,7 @@ type Map = Callable[[Floats], Floats]
 
 
 class BlockSource(Protocol):
-    """A symmetric matrix of blocks between cells, which is assembled only on demand.
+    """A matrix of blocks between cells, which is assembled only on demand.
 
     Attributes:
         space: The space of its form.
@@ -50,6 +50,8 @@ class System(NamedTuple):
         dim: The dimension of space, which decides the ordering of the unknowns.
         loads: The part of b that holds no penalty, if it is known.
         blocks: A by its blocks between cells, if it has them.
+        is_definite: Whether A is symmetric, and expected to be positive definite.
+        is_transposed: Whether A is the transpose of the matrix that a solver was made for.
     """
 
     comm: MPI.Comm
@@ -60,6 +62,8 @@ class System(NamedTuple):
     dim: int
     loads: Floats | float = 0
     blocks: BlockSource | None = None
+    is_definite: bool = True
+    is_transposed: bool = False
 
     def loaded_by(self, loads: Floats) -> "System":
         """The system A x = loads."""

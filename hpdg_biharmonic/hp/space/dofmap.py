@@ -27,7 +27,12 @@ class DofMap:
         sizes: The number of unknowns of each cell.
         couplings: The pairs of cells that forms couple.
         costs: The work of each cell.
+
+    Attributes:
+        block_size: The number of components, whose unknowns alternate within a cell.
     """
+
+    block_size = 1
 
     def __init__(self, mesh: Mesh, sizes: Ints, couplings: Ints, costs: Ints) -> None:
         self.mesh, self.sizes, self.couplings, self._costs = mesh, sizes, couplings, costs
@@ -63,6 +68,12 @@ class DofMap:
         slots = np.arange(width)
         dofs = self._local_starts[cells, None] + slots
         return np.where(slots < self.sizes[cells, None], dofs, self.num_local)
+
+    def block_slots(self, blocks: Floats, components: tuple[int, int]) -> tuple[Ints, Ints]:
+        """Where the rows and the columns of blocks between two components lie in their cells."""
+        height, width = blocks.shape[1:]
+        rows = self.block_size * np.arange(height) + components[0]
+        return rows, self.block_size * np.arange(width) + components[1]
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """A local array of coefficients, from the owned part on every rank."""

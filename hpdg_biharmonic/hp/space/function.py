@@ -33,7 +33,8 @@ class HpFunction:
         squares = np.zeros((len(cells), space.degrees.max() + 1))
         for degree, rows in groups(space.degrees[cells]):
             basis = space.basis(degree)
-            coefficients = self.local[space.local_dofs(cells[rows], basis.size)] / unit
-            in_shell = basis.shells[:, None] == np.arange(degree + 1)
+            dofs = space.local_dofs(cells[rows], basis.size * space.block_size)
+            coefficients = self.local[dofs] / unit
+            in_shell = basis.shells.repeat(space.block_size)[:, None] == np.arange(degree + 1)
             squares[rows, : degree + 1] = coefficients**2 @ in_shell
         return np.sqrt(concatenate(space.mesh.comm, squares))

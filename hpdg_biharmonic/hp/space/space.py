@@ -22,16 +22,23 @@ class HpSpace(DofMap):
         degrees: The degree of each of its cells, the same array on every rank.
         polynomials: "P" for total degree, or "Q" for the tensor space. On simplices both are P.
         couplings: Pairs of cells that forms couple although they share no face.
+        block_size: The number of components.
     """
 
     def __init__(
-        self, mesh: Mesh, degrees: Ints, polynomials: str = "P", couplings: Ints | None = None
+        self,
+        mesh: Mesh,
+        degrees: Ints,
+        polynomials: str = "P",
+        couplings: Ints | None = None,
+        block_size: int = 1,
     ) -> None:
         if polynomials not in ("P", "Q"):
             raise InputError(f"polynomials must be 'P' or 'Q', not {polynomials!r}")
-        self.degrees, self.polynomials = degrees, polynomials
+        self.degrees, self.polynomials, self.block_size = degrees, polynomials, block_size
         self.is_tensor = polynomials == "Q" and not mesh.reference.is_simplex
-        sizes, pairs = basis_sizes(mesh.dim, self.is_tensor, degrees), mesh.interior.cells
+        sizes = block_size * basis_sizes(mesh.dim, self.is_tensor, degrees)
+        pairs = mesh.interior.cells
         if couplings is not None:
             pairs = np.concatenate([pairs, couplings])
         # A cell's blocks of the matrix grow like the square of its unknowns.
@@ -40,6 +47,15 @@ class HpSpace(DofMap):
     def basis(self, degree: int) -> Basis:
         """The basis of the cells of one degree."""
         return basis_of(self.mesh.reference, self.is_tensor, degree)
+
+    def matches(self, other: "HpSpace") -> bool:
+        """Whether the same local array means the same function in both."""
+        return other is self or (
+            (self.is_tensor, self.block_size) == (other.is_tensor, other.block_size)
+            and np.array_equal(self.degrees, other.degrees)
+            and np.array_equal(self.couplings, other.couplings)
+            and np.array_equal(self.mesh.cells.nodes, other.mesh.cells.nodes)
+        )
 
 
 def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
@@ -65,3 +81,9 @@ def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     if source is None:
         return np.full(mesh.num_cells, int(given))
     return gather_cell_values(source, np.broadcast_to(given, owned).astype(np.int64))
+
+
+def count_dofs(mesh: Mesh, degrees: Ints, polynomials: str) -> int:
+    """The unknowns of a scalar space, without building it."""
+    is_tensor = polynomials == "Q" and not mesh.reference.is_simplex
+    return int(basis_sizes(mesh.dim, is_tensor, degrees).sum())

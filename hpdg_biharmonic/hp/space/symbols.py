@@ -4,6 +4,19 @@ import basix.ufl
 import ufl
 
 
+class BrokenSpace(ufl.FunctionSpace):
+    """What UFL sees of an hp space. Its element only says that it is broken and not constant."""
+
+    def __init__(self, domain: ufl.Mesh, shape: tuple[int, ...] = (), label: str = "hp") -> None:
+        element = basix.ufl.element("DG", domain.ufl_cell().cellname, 1, shape=shape or None)
+        super().__init__(domain, element, label)
+
+
+def piecewise_constants(domain: ufl.Mesh) -> ufl.FunctionSpace:
+    """DG0, on any refinement of a domain."""
+    return ufl.FunctionSpace(domain, basix.ufl.element("DG", domain.ufl_cell().cellname, 0))
+
+
 class CellDegree(ufl.Coefficient):
     """The polynomial degree of each cell. The assembler binds it by itself."""
 
@@ -24,13 +37,11 @@ class Symbols:
     """
 
     def __init__(self, domain: ufl.Mesh) -> None:
-        self._domain, cell = domain, domain.ufl_cell().cellname
-        # The element only tells UFL that the functions are scalar, broken and not constant.
-        self._broken = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell, 1))
-        self._constants = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell, 0))
-        self.trial = ufl.TrialFunction(self._broken)
-        self.test = ufl.TestFunction(self._broken)
-        self.function = ufl.Coefficient(self._broken)
+        self._domain, self._constants = domain, piecewise_constants(domain)
+        broken = BrokenSpace(domain)
+        self.trial = ufl.TrialFunction(broken)
+        self.test = ufl.TestFunction(broken)
+        self.function = ufl.Coefficient(broken)
         self.degree = CellDegree(self._constants)
         self.cell_test = ufl.TestFunction(self._constants)
 

@@ -13,6 +13,7 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
+from hpdg_biharmonic.hp.adaptivity.smoothness import Notes
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import COLUMNS, INTERIOR, Cells
 from hpdg_biharmonic.hp.mesh.export import ufl_domain
@@ -80,6 +81,7 @@ def save(path: PathLike, item: Item) -> None:
             "history": step.history,
             "modes": step.solutions.analysis.modes,
             "rigid_modes": step.solutions.rigid_modes,
+            "notes_are_signed": True,
         }
         header["aim"] = step.goal_tolerance and [
             *step.goal_tolerance[:2],
@@ -108,12 +110,13 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         raise InputError(
             f"{path} holds a solution alone; save a Step or a Result to resume from it"
         )
-    goal_tolerance, lineage = header["aim"], Lineage(**_part(arrays, "lineage"))
-    goal_tolerance = goal_tolerance and GoalTolerance(
-        goal_tolerance[0],
-        goal_tolerance[1],
-        np.reshape(goal_tolerance[2], (-1, problem.domain.dim + 1)),
-    )
+    goal_tolerance, lineage = None, Lineage(**_part(arrays, "lineage"))
+    if header["aim"]:
+        accuracy, tolerance, foci = header["aim"]
+        foci = np.reshape(foci, (-1, problem.domain.dim + 1))
+        goal_tolerance = GoalTolerance(accuracy, tolerance, foci)
+    if not header.get("notes_are_signed"):
+        lineage = replace(lineage, notes=_signed(lineage.notes))
     history, estimate = History(header["history"]), Estimate(*solutions.members)
     return Step(
         solutions.principal,
@@ -123,6 +126,15 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         solutions=solutions,
         goal_tolerance=goal_tolerance,
     )
+
+
+def _signed(table: Floats) -> Floats:
+    """Notes of an earlier release, in which nothing but their contents told those of "hp"."""
+    if table.shape[1:] != (len(Notes._fields),):
+        return table
+    notes = Notes(*table.T)
+    is_of_hp = (notes.degrees >= 2) & (np.isnan(notes.h_rates) == (notes.vertices == -1))
+    return notes.table() if is_of_hp.all() else table
 
 
 def _load(path: Path, problem: Problem) -> tuple[SolutionSet, Header, Arrays]:

@@ -7,18 +7,19 @@ import numpy.typing as npt
 
 from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS
 from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.formulation.forms import Estimator
 from hpdg_biharmonic.hp.adaptivity.marks import Strategy
 from hpdg_biharmonic.hp.adaptivity.progress import Progress
-from hpdg_biharmonic.plate.adaptivity.adaptive_plate import Loop
+from hpdg_biharmonic.hp.adaptivity.stopping import StopReason
+from hpdg_biharmonic.hp.adaptivity.strategies import strategy_of
+from hpdg_biharmonic.plate.adaptivity.adaptive_plate import AdaptivePlate
 from hpdg_biharmonic.plate.adaptivity.result import Result
 from hpdg_biharmonic.plate.adaptivity.settings import (
     DEFAULT_ACCURACY,
     DEFAULT_RTOL,
     Settings,
-    strategy_of,
 )
 from hpdg_biharmonic.plate.adaptivity.step import Step
-from hpdg_biharmonic.plate.adaptivity.stopping import BREAKDOWNS
 from hpdg_biharmonic.plate.analysis.analyses import analysis_named
 from hpdg_biharmonic.plate.analysis.solution_set import Analysis
 from hpdg_biharmonic.plate.model import Problem
@@ -40,6 +41,7 @@ def adapt(
     max_dofs: int | None = DEFAULT_MAX_DOFS,
     max_steps: int = 500,
     strategy: str | Strategy = "hp",
+    estimator: Estimator | None = None,
     degree: npt.ArrayLike | None = None,
     scheme: Scheme | None = None,
     hanging_nodes: bool | None = None,
@@ -65,11 +67,14 @@ def adapt(
         max_dofs: No step after the first has more unknowns.
         max_steps: The most steps, those before a resumed one included.
         strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
+        estimator: A function `(terms, s, u, w)` that returns the squared terms to use in place
+            of the paper's: by name, forms in the solution u against the DG0 test function w. Its
+            s holds the symbols, such as `s.h`, `s.p` and `s.dx`.
         degree: The degrees of the first step, as for `solve`: 2, or more for an `accuracy`.
-        scheme: The discretisation: by default `Scheme()`, which "hp" may reduce to its Trefftz
-            space.
+        scheme: The discretisation: by default `Scheme()`, which all strategies but the
+            paper's may reduce to its Trefftz space.
         hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
-            are, or by DOLFINx. By default only "hp" uses them there.
+            are, or by DOLFINx. By default only strategies that grade, as "hp" does, use them there.
         errors: Whether to record the true errors; by default if there is an exact solution.
         resume: A step to go on from. It brings its own scheme and analysis.
         verbose: Whether rank 0 prints the progress.
@@ -81,30 +86,34 @@ def adapt(
     if errors is None:
         errors = getattr(problem, "exact", None) is not None and not chosen.modes
     settings = Settings(
-        *(chosen, strategy_of(strategy), degree, scheme, hanging_nodes, rtol or 0, atol, accuracy),
-        *(max_dofs, errors, probes, sections or {}, goals or {}, max_steps),
+        analysis=chosen,
+        strategy=strategy_of(strategy),
+        estimator=estimator,
+        degree=degree,
+        scheme=scheme,
+        hanging_nodes=hanging_nodes,
+        rtol=rtol or 0,
+        atol=atol,
+        accuracy=accuracy,
+        max_dofs=max_dofs,
+        errors=errors,
+        probes=probes,
+        sections=sections or {},
+        goals=goals or {},
+        max_steps=max_steps,
     )
-    loop = Loop(problem, settings, resume)
+    plate = AdaptivePlate(problem, settings, resume)
     with Progress(verbose and problem.comm.rank == 0, accuracy) as progress:
-        loop.announce, steps, best = progress.announce, loop.steps(), None
-        try:
-            while True:
-                step = next(steps)
-                if on_step is not None:
-                    on_step(step)
-                progress.show(step.history[-1])
-                best = min(best or step, step, key=_badness)
-        except StopIteration as stop:
-            reason: str = stop.value
-        assert best is not None
-        history, step = step.history, best if reason in BREAKDOWNS else step
+        plate.announce = progress.announce
+        last, best, reason = _to_the_end(plate.steps(), progress, on_step)
+        step = best if reason.is_breakdown else last
         if bars or accuracy or chosen.modes:
-            findings = loop.findings_of(step)
-            step, reason = (
-                replace(step, findings=findings),
-                loop.criterion.in_the_end(reason, findings),
-            )
-    return Result(step, history, reason, accuracy=accuracy, requests=loop.requests)
+            findings = plate.findings_of(step)
+            step = replace(step, findings=findings)
+            # A run that stopped short has converged all the same if its last bars say so.
+            if accuracy and findings.accuracy is not None and findings.accuracy <= accuracy:
+                reason = StopReason.CONVERGED
+    return Result(step, last.history, reason, accuracy=accuracy, requests=plate.requests)
 
 
 def adaptive_steps(
@@ -120,33 +129,53 @@ def adaptive_steps(
     modes: int | None = None,
     max_dofs: int | None = None,
     strategy: str | Strategy = "hp",
+    estimator: Estimator | None = None,
     degree: npt.ArrayLike | None = None,
     scheme: Scheme | None = None,
     hanging_nodes: bool | None = None,
     errors: bool = False,
     resume: Step | None = None,
-) -> Generator[Step, None, str]:
+) -> Generator[Step, None, StopReason]:
     """Yield each step of an adaptive run, and return the reason why no further one is taken.
 
     The arguments are those of `adapt`, but nothing is limited by default. A step to resume is
     yielded first.
     """
     settings = Settings(
-        _analysis(analysis, modes, resume),
-        strategy_of(strategy),
-        degree,
-        scheme,
-        hanging_nodes,
-        rtol,
-        atol,
-        accuracy,
-        max_dofs,
-        errors,
-        probes,
-        sections or {},
-        goals or {},
+        analysis=_analysis(analysis, modes, resume),
+        strategy=strategy_of(strategy),
+        estimator=estimator,
+        degree=degree,
+        scheme=scheme,
+        hanging_nodes=hanging_nodes,
+        rtol=rtol,
+        atol=atol,
+        accuracy=accuracy,
+        max_dofs=max_dofs,
+        errors=errors,
+        probes=probes,
+        sections=sections or {},
+        goals=goals or {},
     )
-    return Loop(problem, settings, resume).steps()
+    return AdaptivePlate(problem, settings, resume).steps()
+
+
+def _to_the_end(
+    steps: Generator[Step, None, StopReason],
+    progress: Progress,
+    on_step: Callable[[Step], object] | None,
+) -> tuple[Step, Step, StopReason]:
+    """The last step, the best one, and why the run ended."""
+    step = best = next(steps)
+    while True:
+        if on_step is not None:
+            on_step(step)
+        progress.show(step.history[-1])
+        best = min(best, step, key=_badness)
+        try:
+            step = next(steps)
+        except StopIteration as stop:
+            return step, best, stop.value
 
 
 def _analysis(name: str | None, modes: int | None, resume: Step | None) -> Analysis:

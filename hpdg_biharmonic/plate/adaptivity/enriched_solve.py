@@ -1,17 +1,22 @@
 """Gives the results of a step their error bars, by solving once more in a richer space."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
+from hpdg_biharmonic.arrays import Ints
 from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
-from hpdg_biharmonic.hp.adaptivity import smoothness
-from hpdg_biharmonic.hp.adaptivity.refinement import refine
-from hpdg_biharmonic.hp.space.space import MAX_DEGREE
+from hpdg_biharmonic.hp.adaptivity.enrichment import (
+    LEAST_DECAY,
+    MORE_DEGREES,
+    enriched,
+    halving_levels,
+    trusted_decays,
+)
+from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.goal_weights import error_weights
-from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, graded_marks
+from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.analysis.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
@@ -21,80 +26,60 @@ from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
-_MORE_DEGREES = 2
-# The levels that are added where λ is not known, and the most anywhere.
-_BLIND_LEVELS, _MOST_LEVELS = 4, 40
+# At a corner with a smaller exponent, lower degrees tell far less than more levels do.
+_SHARP = 0.3
+# Moments that have a limit reach it like h^(λ − 1). Levels that cut their error by a third, not by
+# half, suffice, since they also gain degrees: 1 / log₂(3/2) is this.
+_MOMENT_GAIN = 1.7
+# At a corner with a spring: the fewest levels to add, and those to reach beyond the spring's least.
+_SPRING_LEVELS, _BEYOND_SPRING = 3, 6
 
 
 def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
     """The findings of a step. They have no bars only if no second solve is possible. Collective."""
     solutions, discrete = step.solutions, step.solutions.discrete
-    doubt = discrete.model.doubt + float(
-        np.sum(data_oscillation(step.solution.problem.mesher, discrete.model, discrete.mesh))
-    )
-    richer, blind = _richer(step)
-    can_drop = discrete.space.degrees.min() >= LOWEST_DEGREE + _MORE_DEGREES
+    oscillation = data_oscillation(step.solution.problem.mesher, discrete.model, discrete.mesh)
+    doubt = discrete.model.doubt + float(np.sum(oscillation))
+    richer, unsplit = _richer(step)
+    lower_degrees = discrete.space.degrees - MORE_DEGREES
+    can_drop = lower_degrees.min() >= LOWEST_DEGREE
     if richer.space.num_dofs <= most_dofs or not can_drop:
         with suppress(OutOfMemoryError, RoundOffError):
-            return Findings(
-                solutions.analysis.solve(richer, polish=True), solutions, requests, doubt + blind
-            )
-    # Lower degrees tell as much as higher ones, but at a sharp corner far less than more levels.
-    is_sharp = any(each.exponent < 0.3 for each in singularities(discrete.model))
-    if can_drop and not is_sharp:
-        poorer = DiscreteProblem(
-            discrete.discretisation, discrete.mesh, discrete.space.degrees - _MORE_DEGREES
-        )
+            better = solutions.analysis.solve(richer, polish=True)
+            return Findings(better, solutions, requests, doubt + unsplit)
+    if can_drop and all(each.exponent >= _SHARP for each in singularities(discrete.model)):
+        poorer = DiscreteProblem(discrete.discretisation, discrete.mesh, lower_degrees)
         with suppress(OutOfMemoryError, RoundOffError):
-            return Findings(
-                solutions, solutions.analysis.solve(poorer, polish=True), requests, doubt
-            )
+            worse = solutions.analysis.solve(poorer, polish=True)
+            return Findings(solutions, worse, requests, doubt)
     return Findings(solutions, None, requests)
 
 
 def _richer(step: Step) -> tuple[DiscreteProblem, float]:
-    """The richer level, and the share of the energy in singular cells that it cannot split."""
-    discrete, mesh = step.solutions.discrete, step.solutions.discrete.mesh
-    known = decays_by_vertex(discrete.point_data)
-    decays, (vertices, rates) = (
-        np.zeros(len(known)),
-        smoothness.noted_vertices(step.lineage, mesh.cells.vertices),
-    )
-    decays[vertices] = (
-        np.maximum(-np.log2(rates.clip(0.1)), 1 / _BLIND_LEVELS) if mesh.dim == 2 else 1
-    )
+    """The richer problem, and the share of the energy in singular cells that it cannot split."""
+    discrete, mesh, levels = step.solutions.discrete, step.solution.mesh, _more_levels(step)
+    room = round_off.levels_left(discrete.model, mesh, step.estimate.spectra)
+    fine, degrees, _ = enriched(mesh, discrete.space.degrees, levels, room)
+    richer = DiscreteProblem(discrete.discretisation.broken, fine, degrees, corrects_corners=True)
+    squares = error_weights(step.solutions) * step.estimate.by_cell
+    is_stuck = room < levels[mesh.cells.vertices].max(axis=1)
+    return richer, float(squares[is_stuck].sum()) / (step.estimate.size or 1) ** 2
+
+
+def _more_levels(step: Step) -> Ints:
+    """For each vertex, the levels that halve the error that comes from it."""
+    discrete, mesh = step.solutions.discrete, step.solution.mesh
+    vertex_of = discrete.point_data.first_vertices
+    decays = trusted_decays(noted_decays(step.lineage, mesh.cells.vertices), mesh.dim)
     for each in singularities(discrete.model):
         if each.vertex >= 0 and each.exponent <= NO_LIMIT:
-            decays[discrete.point_data.first_vertices[each.vertex]] = 1 / _BLIND_LEVELS
-    # Where moments have a limit, they reach it one power of h more slowly than the energy.
-    decays = np.where(known > NO_LIMIT, 1.7 * (known - 1), np.where(known > 0, known, decays))
-    levels = (
-        np.ceil(1 / np.where(decays > 0, decays, np.inf) - 1e-3)
-        .clip(0, _MOST_LEVELS)
-        .astype(np.int64)
-    )
+            decays[vertex_of[each.vertex]] = LEAST_DECAY
+    known = decays_by_vertex(discrete.point_data)
+    decays = np.select([known > NO_LIMIT, known > 0], [_MOMENT_GAIN * (known - 1), known], decays)
+    levels = halving_levels(decays)
     # Where supports meet, a corner force gains too little from degrees to show its error.
-    joints = discrete.point_data.first_vertices[shared_points(discrete.model).vertices]
+    joints = vertex_of[shared_points(discrete.model).vertices]
     levels[joints] = levels[joints].clip(1)
     for corner, _, depth in flat_corners(discrete.point_data):
-        vertex = discrete.point_data.first_vertices[corner.vertex]
-        levels[vertex] = max(3, LEAST_DEPTH + 6 - depth)
-
-    degrees, highest = (
-        discrete.space.degrees + _MORE_DEGREES,
-        round_off.highest_degrees(mesh) + _MORE_DEGREES,
-    )
-    is_capped = degrees > np.minimum(highest, MAX_DEGREE[mesh.dim])
-    degrees = np.where(is_capped, discrete.space.degrees, degrees)
-    marks = graded_marks(
-        mesh.cells.vertices, levels, degrees, lambda outer, share: outer + 0 * share.astype(int)
-    )
-    room = round_off.levels_left(discrete.model, mesh, step.estimate.spectra)
-    fine, degrees, _ = refine(mesh, replace(marks, split=marks.split | is_capped), room, True)
-    squares = (error_weights(step.solutions) * step.estimate.by_cell)[
-        (room < levels[mesh.cells.vertices].max(axis=1))
-    ]
-    blind = float(squares.sum()) / (step.estimate.size or 1) ** 2
-    return DiscreteProblem(
-        discrete.discretisation.broken, fine, degrees, corrects_corners=True
-    ), blind
+        levels[vertex_of[corner.vertex]] = max(_SPRING_LEVELS, LEAST_DEPTH + _BEYOND_SPRING - depth)
+    return levels

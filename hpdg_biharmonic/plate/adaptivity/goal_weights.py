@@ -22,18 +22,27 @@ from hpdg_biharmonic.plate.results.free_corners import corner_moments
 from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
+# These constants only steer, and no bar rests on them. They were measured on the plates of
+# benchmarks/, for the least time to an accuracy.
 # The first guess: the relative error in energy is this many roots of the accuracy when a check
 # passes, and the bar of a moment is this many times p_K / h_K times the error on its cell.
 # In 3D one degree too many costs more than a check that fails.
 _ENERGY, _MOMENT = 0.55, {2: 3, 3: 0.9}
+# η_K² overstates the squared error by this factor at this degree, and by its fifth power of the
+# degree from the third number up. In the Trefftz space it is the first power.
+_OVERSTATEMENT, _AT_DEGREE, _FROM_DEGREE = 10, 3, 2.7
 # The foci count for at most this many times the rest, or the tolerance, so that both make headway.
 _MOST_OVER_REST, _MOST_OVER_TOLERANCE = 2, 20
+# A cell counts mostly for its focus if that raises its weight this many times.
+_MOSTLY = 4
 # The most that another cell's indicator counts for at a focus, and that cell's radius against its
 # diameter.
 _SPILL, _RADIUS = 0.15, {2: 0.6, 3: 0.4}
-# After a check that fails, the next aims this much lower than it seems to need.
-_MARGIN, _LONGEST_LEAP = 1.5, 300
-# A focus that fails again counts this many times more.
+# After a check that fails, the next aims this much lower than it seems to need, within two limits.
+_MARGIN, _SHORTEST_LEAP, _LONGEST_LEAP = 1.5, 1.3, 300
+# After a check with no bars it aims this much lower.
+_BLIND_LEAP = 4
+# A focus that fails in a second check counts this many times more.
 _INSISTENCE = 3
 _LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
@@ -58,7 +67,7 @@ class GoalTolerance(NamedTuple):
 
 
 class GoalWeights:
-    """The indicators of a step against an aim. Creating one is collective.
+    """The indicators of a step against a goal tolerance. Creating one is collective.
 
     Attributes:
         weights: The factor on each η_K².
@@ -73,20 +82,12 @@ class GoalWeights:
         estimate: Estimate,
         probes: Floats,
     ) -> None:
-        mesh = solutions.discrete.mesh
-        self._goal_tolerance, self._mesh, self._plain = (
-            goal_tolerance,
-            mesh,
-            error_weights(solutions),
-        )
-        self._degrees = solutions.discrete.space.degrees
+        self._goal_tolerance, mesh = goal_tolerance, solutions.discrete.mesh
+        self._mesh, self._degrees = mesh, solutions.discrete.space.degrees
+        self._plain = error_weights(solutions)
         self._squares = self._plain * estimate.by_cell / (estimate.size or 1) ** 2
-        foci = np.vstack(
-            [
-                goal_tolerance.foci,
-                np.pad(_first_foci(solutions, probes), ((0, 0), (0, 1)), constant_values=1),
-            ]
-        )
+        points = _first_foci(solutions, probes)
+        foci = np.vstack([goal_tolerance.foci, np.column_stack([points, np.ones(len(points))])])
         self._holds_focus = np.isin(np.arange(mesh.num_cells), search(mesh, foci[:, :-1]).cells)
         local, focal = np.zeros(mesh.num_cells), 0.0
         # At a focus, splitting a cell whose indicator is round-off would raise it without end.
@@ -96,10 +97,8 @@ class GoalWeights:
             local = np.maximum(local, shares)
             focal = max(focal, np.sqrt(self._squares @ shares**2))
         overall = np.sqrt(self._squares.sum()) / goal_tolerance.tolerance
-        self.score, self.tolerance = (
-            float(np.hypot(overall, focal)),
-            goal_tolerance.tolerance * estimate.size,
-        )
+        self.score = float(np.hypot(overall, focal))
+        self.tolerance = goal_tolerance.tolerance * estimate.size
         most = max(_MOST_OVER_REST * overall, _MOST_OVER_TOLERANCE)
         local *= min(most / (np.sqrt(self._squares @ local**2) or 1), 1)
         self.weights = self._plain * (1 + (goal_tolerance.tolerance * local) ** 2)
@@ -107,7 +106,7 @@ class GoalWeights:
     @property
     def at_focus(self) -> Bools:
         """The cells that hold a focus, and count mostly for it."""
-        return self._holds_focus & (self.weights > 4 * self._plain)
+        return self._holds_focus & (self.weights > _MOSTLY * self._plain)
 
     def slowed(self, decays: Floats) -> Floats:
         """The decays at vertices for the weighted η. At a focus it takes one power of h off."""
@@ -116,34 +115,32 @@ class GoalWeights:
         return decays - (is_focus & (decays > NO_LIMIT))
 
     def corrected(self, shortfalls: Sequence[Shortfall]) -> GoalTolerance:
-        """The aim after a check in which some readings were too wide."""
-        goal_tolerance, foci = self._goal_tolerance, self._goal_tolerance.foci
-        failed = [
-            (each.reading, min(_MARGIN * each.share / goal_tolerance.accuracy, _LONGEST_LEAP))
-            for each in shortfalls
-            if each.share > goal_tolerance.accuracy
-        ]
-        local = [
-            (r.point, ratio) for r, ratio in failed if r.point is not None and r.kind in _LOCAL
-        ]
-        points = np.reshape([point for point, _ in local], (-1, self._mesh.dim))
-        for (point, ratio), reach in zip(local, self._reaches(points), strict=True):
+        """The tolerance after a check in which some readings were too wide, or had no bars."""
+        accuracy, tolerance, earlier = self._goal_tolerance
+        if not shortfalls:
+            return GoalTolerance(accuracy, tolerance / _BLIND_LEAP, earlier)
+        cut, points, ratios = _SHORTEST_LEAP, [], []
+        for each in (each for each in shortfalls if each.share > accuracy):
+            ratio = min(_MARGIN * each.share / accuracy, _LONGEST_LEAP)
+            is_local = each.reading.point is not None and each.reading.kind in _LOCAL
+            # The error at a focus may come from afar, so the rest must always give a little too.
+            cut = max(cut, ratio ** (0.25 if is_local else 0.5))
+            if is_local:
+                points.append(each.reading.point)
+                ratios.append(ratio)
+        foci, places = earlier, np.array(points, dtype=float).reshape(-1, self._mesh.dim)
+        for point, ratio, reach in zip(places, ratios, self._reaches(places), strict=True):
             expected = np.sqrt(self._squares @ reach**2)
             gain = min(ratio / (expected or 1), _LONGEST_LEAP)
-            is_same = lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
-            foci = np.vstack(
-                [foci[~is_same], [*point, max([gain, *_INSISTENCE * foci[is_same, -1]])]]
-            )
-        # The error at a focus may come from afar, so the rest must always give a little too.
-        cut = max(
-            ratio ** (0.25 if r.point is not None and r.kind in _LOCAL else 0.5)
-            for r, ratio in failed
-        )
-        return GoalTolerance(
-            goal_tolerance.accuracy,
-            min(goal_tolerance.tolerance, float(np.sqrt(self._squares.sum()))) / max(cut, 1.3),
-            foci,
-        )
+            # Many readings may share a point, but it is insisted on only once for each check.
+            insisted = _INSISTENCE * earlier[self._is_at(earlier, point), -1]
+            is_same = self._is_at(foci, point)
+            foci = np.vstack([foci[~is_same], [*point, max([gain, *insisted, *foci[is_same, -1]])]])
+        reached = float(np.sqrt(self._squares.sum()))
+        return GoalTolerance(accuracy, min(tolerance, reached) / cut, foci)
+
+    def _is_at(self, foci: Floats, point: Floats) -> Bools:
+        return lengths_of(foci[:, :-1] - point) < 1e-6 * self._mesh.geometry.extent
 
     def _reaches(self, points: Floats) -> Iterator[Floats]:
         """For each point, the share of the accuracy that the relative η_K of each cell takes.
@@ -153,12 +150,8 @@ class GoalWeights:
         mesh, hits = self._mesh, search(self._mesh, points)
         volumes = abs(mesh.geometry.determinants)
         size = volumes.sum() / (mesh.dim if mesh.reference.is_simplex else 1)
-        scales = (
-            _MOMENT[mesh.dim]
-            / self._goal_tolerance.accuracy
-            * np.sqrt(size / (2 * volumes))
-            * self._degrees
-        )
+        inverse_sizes = self._degrees * np.sqrt(size / (2 * volumes))
+        scales = _MOMENT[mesh.dim] / self._goal_tolerance.accuracy * inverse_sizes
         centres, radii = mesh.geometry.spheres[0], _RADIUS[mesh.dim] * mesh.geometry.diameters
         for number, point in enumerate(points):
             nearness = radii / np.maximum(lengths_of(centres - point), radii)
@@ -171,28 +164,25 @@ def error_weights(solutions: SolutionSet) -> Floats:
     """The factors from each η_K² to the squared error, as measured on slabs for p from 2 to 8."""
     discrete = solutions.discrete
     growth = 1 if discrete.discretisation.is_reduced else 5
-    return corner_weights(solutions) / (10 * (discrete.space.degrees.clip(2.7) / 3) ** growth)
+    degrees = discrete.space.degrees.clip(_FROM_DEGREE)
+    return corner_weights(solutions) / (_OVERSTATEMENT * (degrees / _AT_DEGREE) ** growth)
 
 
 def corner_weights(solutions: SolutionSet) -> Floats:
     """The share of each η_K² that counts. Within a corner's spring most of it is made up for."""
     discrete = solutions.discrete
     weights, mesh = np.ones(discrete.mesh.num_cells), discrete.mesh
-    for corner, roots, depth in (
-        flat_corners(discrete.point_data) if discrete.corrects_corners else ()
-    ):
-        if depth >= LEAST_DEPTH:
-            cells = np.flatnonzero(np.isin(mesh.cells.root, roots))
-            local = (
-                discrete.model.roots.cells.vertices[mesh.cells.root[cells]] == corner.vertex
-            ).argmax(axis=1)
-            reach = abs(mesh.cells.in_root[cells] - mesh.reference.vertices[local, None]).max(
-                axis=(1, 2)
-            )
-            is_within = reach < 2.0 ** -(2 * depth // 3 + 4)
-            weights[cells[is_within]] *= (
-                reach[is_within] ** (2 * (corner.decay - corner.exponent))
-            ).clip(max=1)
+    corners = flat_corners(discrete.point_data) if discrete.corrects_corners else ()
+    for corner, roots, depth in corners:
+        if depth < LEAST_DEPTH:
+            continue
+        cells = np.flatnonzero(np.isin(mesh.cells.root, roots))
+        root_vertices = discrete.model.roots.cells.vertices[mesh.cells.root[cells]]
+        apexes = mesh.reference.vertices[(root_vertices == corner.vertex).argmax(axis=1), None]
+        reach = abs(mesh.cells.in_root[cells] - apexes).max(axis=(1, 2))
+        is_within = reach < 2.0 ** -(2 * depth // 3 + 4)
+        left = reach[is_within] ** (2 * (corner.decay - corner.exponent))
+        weights[cells[is_within]] *= left.clip(max=1)
     return weights
 
 

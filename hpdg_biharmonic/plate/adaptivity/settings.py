@@ -7,28 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.checks import checked_number, count, unknown
+from hpdg_biharmonic.checks import checked_number, not_negative
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
-from hpdg_biharmonic.hp.adaptivity.hp_grading import HpGrading
+from hpdg_biharmonic.formulation.forms import Estimator
+from hpdg_biharmonic.hp.adaptivity.loop import needs_hanging_nodes
 from hpdg_biharmonic.hp.adaptivity.marks import Strategy
-from hpdg_biharmonic.hp.adaptivity.paper import HRefinement, MelenkWohlmuth
+from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
+from hpdg_biharmonic.plate.analysis import Estimate
+from hpdg_biharmonic.plate.analysis.continuous import NEEDS_CONFORMING_MESH
 from hpdg_biharmonic.plate.analysis.solution_set import Analysis
 from hpdg_biharmonic.plate.results.goals import Goal
 
-STRATEGIES = {"hp": HpGrading, "h": HRefinement, "melenk-wohlmuth": MelenkWohlmuth}
 DEFAULT_RTOL, DEFAULT_ACCURACY = 1e-4, 1e-5
 # Bars end at round-off, a little below this.
 _FINEST_ACCURACY = 1e-11
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """What `adapt` and `adaptive_steps` were asked for. They describe the arguments."""
 
     analysis: Analysis
     strategy: Strategy
+    estimator: Estimator | None
     degree: npt.ArrayLike | None
     scheme: Scheme | None
     hanging_nodes: bool | None
@@ -44,10 +47,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol"):
-            checked_number(name, getattr(self, name), "zero or positive", lambda x: x >= 0)
-        for name in ("max_dofs", "max_steps"):
-            if getattr(self, name) is not None:
-                count(name, getattr(self, name))
+            not_negative(name, getattr(self, name))
         if self.accuracy is not None:
             demand = f"from {_FINEST_ACCURACY:g} to below 1"
             checked_number("accuracy", self.accuracy, demand, lambda x: _FINEST_ACCURACY <= x < 1)
@@ -62,30 +62,38 @@ class Settings:
     def scheme_on(self, reference: ReferenceCell) -> Scheme:
         """The scheme that was given, or else the fastest for the strategy on some cells."""
         # On triangles, and for values at points, the Trefftz space saves no more than it loses.
-        pays = isinstance(self.strategy, HpGrading) and self.accuracy is None
-        pays = pays and reference.name == "quadrilateral"
-        return Scheme(trefftz=pays) if self.scheme is None else self.scheme
+        pays = reference.name == "quadrilateral" and self.accuracy is None
+        return Scheme(trefftz=pays and not self.keeps_space) if self.scheme is None else self.scheme
+
+    def tolerance(self, estimate: Estimate) -> float:
+        """The η up to which a step counts as converged."""
+        return max(self.atol, self.rtol * estimate.hessian_norm)
+
+    def hanging_nodes_on(self, mesh: Mesh, scheme: Scheme) -> bool | None:
+        """Whether to split with hanging nodes, or None if the marks may decide."""
+        if scheme.continuous and (self.hanging_nodes or not mesh.reference.is_simplex):
+            raise InputError(NEEDS_CONFORMING_MESH)
+        if self.hanging_nodes is None:
+            return False if scheme.continuous else None
+        if needs_hanging_nodes(mesh) and not self.hanging_nodes:
+            raise InputError(
+                "only conforming triangles and tetrahedra refine without hanging nodes"
+            )
+        return bool(self.hanging_nodes)
+
+    @property
+    def keeps_space(self) -> bool:
+        """Whether the strategy asks for the plate's own mesh, and all polynomials."""
+        return bool(getattr(self.strategy, "keeps_space", False))
 
     @property
     def chooses_mesh(self) -> bool:
         """Whether the run may start on a mesh of its own, graded toward the singular points."""
-        is_default = isinstance(self.strategy, HpGrading) and self.hanging_nodes is not False
-        return is_default and self.accuracy is not None and self.has_one_degree
+        is_continuous = getattr(self.scheme, "continuous", False)
+        may_grade = not (self.keeps_space or is_continuous or self.hanging_nodes is False)
+        return may_grade and self.accuracy is not None and self.has_one_degree
 
     @property
     def has_one_degree(self) -> bool:
         """Whether the first degrees are free of any mesh."""
         return self.degree is None or np.ndim(self.degree) == 0
-
-
-def strategy_of(strategy: object) -> Strategy:
-    """A strategy, from itself or from its name."""
-    if isinstance(strategy, str):
-        if strategy not in STRATEGIES:
-            raise unknown("strategy", strategy, STRATEGIES)
-        return STRATEGIES[strategy]()
-    if isinstance(strategy, type) or not isinstance(strategy, Strategy):
-        raise InputError(
-            f"a strategy is a name or an object with the method mark, not {strategy!r}"
-        )
-    return strategy

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from hpdg_biharmonic.hp.adaptivity.history import History, Row
+from hpdg_biharmonic.hp.adaptivity.history import History, Row, first_columns
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
 from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
@@ -33,6 +33,16 @@ class Step:
     goal_tolerance: GoalTolerance | None = field(default=None, kw_only=True)
     findings: Findings | None = field(default=None, kw_only=True)
 
+    @property
+    def family(self) -> SolutionSet:
+        """An earlier name of `solutions`."""
+        return self.solutions
+
+    @property
+    def aim(self) -> GoalTolerance | None:
+        """An earlier name of `goal_tolerance`."""
+        return self.goal_tolerance
+
     def __repr__(self) -> str:
         number, dofs = len(self.history) - 1, self.solution.num_dofs
         return f"<Step {number} with {dofs} dofs, η = {self.estimate.total:.3e}>"
@@ -42,16 +52,9 @@ def history_row(
     solution: Solution, estimate: Estimate, number: int, seconds: float, errors: bool
 ) -> Row:
     """The figures of a step. With `errors` it is collective."""
-    row: Row = {
-        "step": number,
-        "cells": solution.num_cells,
-        "dofs": solution.num_dofs,
-        "min_degree": int(solution.degrees.min()),
-        "max_degree": int(solution.degrees.max()),
-        "eta": estimate.total,
-        **{f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)},
-        "seconds": seconds,
-    }
+    row = first_columns(number, solution.discrete.space, solution.num_dofs, estimate.total)
+    row |= {f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)}
+    row["seconds"] = seconds
     if errors:
         dg, hessian, _ = solution.errors()
         effectivity = estimate.total / dg if dg else math.nan

@@ -8,10 +8,15 @@ from hpdg_biharmonic.arrays import Floats, Ints, offsets_of
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.assembly import LoweredExpression
+from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.export import node_numbers
 from hpdg_biharmonic.hp.solvers import Solver, System
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.analysis.linear_problem import Answer, LinearProblem
+
+NEEDS_CONFORMING_MESH = (
+    "the continuous scheme needs straight triangles or tetrahedra without hanging nodes"
+)
 
 
 def linear_problem_of(scheme: Scheme) -> type[LinearProblem]:
@@ -23,15 +28,9 @@ class ContinuousProblem(LinearProblem):
     """Solves among the Lagrange functions that take the given values on the held edges."""
 
     @staticmethod
-    def count_dofs(space: HpSpace) -> int:
+    def count_dofs(mesh: Mesh, degrees: Ints, scheme: Scheme) -> int:
         """The dimension of the Lagrange space."""
-        return int(_numbers(space).max()) + 1
-
-    @staticmethod
-    def check_refinement(*, changes_degrees: bool, hanging_nodes: bool) -> None:
-        """Raise an InputError unless cells are split conformingly and keep their degree."""
-        if changes_degrees or hanging_nodes:
-            raise InputError("the continuous scheme needs the strategy 'h', without hanging nodes")
+        return int(_numbers(mesh, degrees).max()) + 1
 
     def solve(self, factors: Floats, *, polish: bool = False) -> Answer:
         """The solution for a factor on each load case."""
@@ -59,7 +58,7 @@ class ContinuousProblem(LinearProblem):
 
     def _factorise(self) -> None:
         space, mesh, system = self.discrete.space, self.discrete.mesh, self._system
-        degree, self._numbers = int(space.degrees[0]), _numbers(space)
+        degree, self._numbers = int(space.degrees[0]), _numbers(mesh, space.degrees)
         variant = basix.LagrangeVariant.gll_warped
         element = basix.create_element(
             basix.ElementFamily.P, mesh.reference.basix_type, degree, variant
@@ -112,17 +111,14 @@ class ContinuousProblem(LinearProblem):
         return self._nodal.array.copy()
 
 
-def _numbers(space: HpSpace) -> Ints:
-    mesh = space.mesh
+def _numbers(mesh: Mesh, degrees: Ints) -> Ints:
     if not (mesh.reference.is_simplex and mesh.geometry.is_affine.all()) or len(mesh.ancestors):
-        raise InputError(
-            "the continuous scheme needs straight triangles or tetrahedra without hanging nodes"
-        )
-    if np.ptp(space.degrees) > 0:
+        raise InputError(NEEDS_CONFORMING_MESH)
+    if np.ptp(degrees) > 0:
         raise InputError(
             "the continuous scheme needs one degree on all cells, and the strategy 'h'"
         )
-    return node_numbers(mesh.cells, int(space.degrees[0]))
+    return node_numbers(mesh.cells, int(degrees[0]))
 
 
 def _embedding(space: HpSpace, unknown_of: Ints, owned: Ints, to_coefficients: Floats) -> PETSc.Mat:

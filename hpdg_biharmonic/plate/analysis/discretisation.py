@@ -1,6 +1,6 @@
 """A model and a scheme as lowered forms, and the same on one mesh with one set of degrees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import ClassVar, Protocol
 
@@ -11,8 +11,10 @@ from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Plate, Scheme, error_forms, forms
+from hpdg_biharmonic.formulation.forms import Estimator
 from hpdg_biharmonic.formulation.norms import hessian_norm
 from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.formulation.setting import Setting
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm
 from hpdg_biharmonic.hp.assembly.functionals import Functionals, Springs
 from hpdg_biharmonic.hp.assembly.trefftz import TrefftzSpace
@@ -66,6 +68,7 @@ class Discretisation:
         self.symbols = self.model.symbols
         self.eigenvalue = self.symbols.new_scalar()
         self.plate = analysis.plate(self.model, self.eigenvalue)
+        self._estimator: tuple[Estimator | None, LoweredForm, list[str]] | None = None
         self._fields: dict[str, LoweredExpression] = {}
 
     @cached_property
@@ -98,13 +101,17 @@ class Discretisation:
         """The derivative of B by the eigenvalue."""
         return self.equation.bilinear.derivative(self.eigenvalue)
 
-    @cached_property
-    def estimator(self) -> tuple[LoweredForm, list[str]]:
-        """‖D²u_h‖², the paper's six terms and those of plates; and the names of the last."""
-        u, w, p = self.symbols.function, self.symbols.cell_test, self.symbols.degree
-        norm = hessian_norm(self.plate.setting(self.scheme, p), u, plain=True)
-        terms = forms.residual_forms(self.plate, self.scheme, u, w, p)
-        return LoweredForm(norm, *terms.values()), list(terms)[len(forms.PAPER_TERMS) :]
+    def estimator(self, change: Estimator | None = None) -> tuple[LoweredForm, list[str]]:
+        """‖D²u_h‖², the paper's six terms and all others; and the names of those others."""
+        if self._estimator is None or self._estimator[0] is not change:
+            u, w, p = self.symbols.function, self.symbols.cell_test, self.symbols.degree
+            s = self.plate.setting(self.scheme, p)
+            terms = forms.residual_forms(self.plate, self.scheme, u, w, p)
+            if change is not None:
+                terms = dict.fromkeys(terms, ufl.Form([])) | _changed(change, terms, s, u, w)
+            lowered = LoweredForm(hessian_norm(s, u, plain=True), *terms.values())
+            self._estimator = change, lowered, list(terms)[len(forms.PAPER_TERMS) :]
+        return self._estimator[1:]
 
     @cached_property
     def errors(self) -> LoweredForm:
@@ -231,3 +238,18 @@ def checked_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}")
     return problem
+
+
+def _changed(
+    change: Estimator, terms: dict[str, ufl.Form], s: Setting, u: Expr, w: Expr
+) -> dict[str, ufl.Form]:
+    """The terms of a user's estimator, unless they are something else."""
+    changed = change(dict(terms), s, u, w) if callable(change) else None
+    if not isinstance(changed, Mapping):
+        raise InputError("an estimator is a function (terms, s, u, w) that returns a dict of terms")
+    for name, form in changed.items():
+        if not (isinstance(form, ufl.Form) and (form.empty() or form.arguments() == (w,))):
+            raise InputError(f"the term {name!r} of the estimator must be a form against w alone")
+    if all(form.empty() for form in changed.values()):
+        raise InputError("the estimator has no terms")
+    return dict(changed)

@@ -7,6 +7,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.formulation.forms import Estimator
+from hpdg_biharmonic.hp.space.export import cellwise_copy
 from hpdg_biharmonic.plate.analysis.solution import Solution
 
 # A deflection counts as bent by at least this share of its size, or a rigid one would be judged
@@ -26,20 +28,23 @@ class Estimate:
             for the paper's problem.
         hanging_bound: (Σ p_K² η_K²)^½, which the paper proves to be a bound with hanging nodes.
         hessian_norm: ‖D²u_h‖, which a relative tolerance refers to.
+        estimator: What changed the terms, if anything did.
     """
 
-    def __init__(self, solution: Solution, *others: Solution) -> None:
-        form, names = solution.discrete.discretisation.estimator
-        members, mesh, self._solution = (solution, *others), solution.mesh, solution
-        squares = (
-            np.array([each.squares(form) for each in members]) / solution.discrete.model.rigidity
-        )
+    def __init__(
+        self, solution: Solution, *others: Solution, estimator: Estimator | None = None
+    ) -> None:
+        form, names = solution.discrete.discretisation.estimator(estimator)
+        members, mesh = (solution, *others), solution.mesh
+        self.estimator, self._solution = estimator, solution
+        squares = np.array([each.squares(form) for each in members])
+        squares /= solution.discrete.model.rigidity
+        if estimator is not None and squares.min() < -1e-8 * squares[:, 1:].max():
+            raise InputError("a term of the estimator is negative on a cell; each must be a square")
+        squares = squares.clip(0)
         spectra = np.array([each.function.spectra(each.unit) for each in members])
-        least = (
-            _LEAST_BENDING
-            * abs(spectra).max(axis=(1, 2))
-            * mesh.geometry.extent ** (mesh.dim / 2 - 2)
-        )
+        to_bending = mesh.geometry.extent ** (mesh.dim / 2 - 2)
+        least = _LEAST_BENDING * abs(spectra).max(axis=(1, 2)) * to_bending
         sizes = np.maximum(np.sqrt(squares[:, 0].sum(axis=1)), least)
         largest = int(np.argmax(sizes * [each.unit for each in members]))
         weights = np.divide(sizes[largest], sizes, out=np.ones(len(sizes)), where=sizes > 0) ** 2
@@ -67,7 +72,7 @@ class Estimate:
     @cached_property
     def indicators(self) -> dolfinx.fem.Function:
         """η_K² as a DOLFINx DG0 function, on the mesh of `Solution.to_dolfinx`. Collective."""
-        return self._solution.fields.cellwise(self.squares, "indicators")
+        return cellwise_copy(self._solution.mesh, self.squares, "indicators")
 
     def __repr__(self) -> str:
         terms = ", ".join(f"{term:.2e}" for term in self.terms)
@@ -75,8 +80,8 @@ class Estimate:
         return f"<Estimate η = {self.total:.3e}, terms ({terms}){extra}>"
 
 
-def estimate(solution: Solution) -> Estimate:
-    """Estimate the error of a solution. Collective."""
+def estimate(solution: Solution, estimator: Estimator | None = None) -> Estimate:
+    """Estimate the error of a solution, with an `estimator` as for `adapt`. Collective."""
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {type(solution).__name__}")
-    return Estimate(solution)
+    return Estimate(solution, estimator=estimator)

@@ -1,14 +1,16 @@
-"""The factorised operator of a level, which solves for any loads."""
+"""The factorised operator of a discrete problem, which solves for any loads."""
 
 from contextlib import ExitStack
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.formulation import Scheme
+from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.solvers import Solver, System
 from hpdg_biharmonic.hp.solvers.equation import Operator
-from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.hp.space.space import count_dofs
 from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.plate.analysis.corner_springs import CornerSprings, calibrated_springs
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
@@ -42,13 +44,9 @@ class LinearProblem:
         self.corners: CornerSprings | None = None
 
     @staticmethod
-    def count_dofs(space: HpSpace) -> int:
+    def count_dofs(mesh: Mesh, degrees: Ints, scheme: Scheme) -> int:
         """The number of unknowns."""
-        return space.num_dofs
-
-    @staticmethod
-    def check_refinement(*, changes_degrees: bool, hanging_nodes: bool) -> None:
-        """Raise an InputError for a way of refining that the scheme cannot follow."""
+        return count_dofs(mesh, degrees, scheme.polynomials)
 
     def __enter__(self) -> Self:
         discrete = self.discrete

@@ -26,7 +26,7 @@ from hpdg_biharmonic.plate.analysis.linear_problem import Answer
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 from hpdg_biharmonic.plate.singularities.wedges import SMOOTH
 
-LOWEST_DEGREE = 2
+ORDER, LOWEST_DEGREE = 4, 2
 
 
 class Errors(NamedTuple):
@@ -77,7 +77,9 @@ class Solution:
         self.discrete, self.mesh, self.state = discrete, discrete.mesh, state
         self.function = HpFunction.from_owned(discrete.space, owned)
         self.problem, self.scheme = discrete.discretisation.problem, discrete.discretisation.scheme
-        self.num_dofs = linear_problem_of(self.scheme).count_dofs(discrete.space)
+        self.num_dofs = linear_problem_of(self.scheme).count_dofs(
+            self.mesh, discrete.space.degrees, self.scheme
+        )
         self.num_cells, self.eigenvalue = discrete.mesh.num_cells, state.eigenvalue
         self.degrees: Ints = discrete.space.degrees.copy()
         self.fields = Fields(discrete, self._data(1))

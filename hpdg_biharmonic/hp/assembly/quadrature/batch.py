@@ -71,18 +71,18 @@ class Batch:
             trial: A local array that stands in for the trial function.
             scalars: Values that take the place of those in the data.
         """
-        wanted: dict[tuple[int, ufl.Coefficient | None], list[Leaf]] = {}
+        wanted: dict[tuple[int, ufl.Coefficient | None, int], list[Leaf]] = {}
         for leaf in program.leaves:
             if leaf.kind in ("function", "trial"):
-                wanted.setdefault((leaf.side, leaf.source), []).append(leaf)
+                wanted.setdefault((leaf.side, leaf.source, leaf.component), []).append(leaf)
         known: dict[Leaf, Values] = {
             Leaf("scalar", source=symbol): value for symbol, value in (scalars or {}).items()
         }
-        for (side, source), leaves in wanted.items():
+        for (side, source, component), leaves in wanted.items():
             orders = orders_of(leaves)
             local = self._fields[source].local if source is not None else trial
             assert local is not None
-            values = self.tables[side].evaluate(local, orders)
+            values = self.tables[side].evaluate(local, component, orders)
             indices = multi_indices(self.space.mesh.dim, orders)
             known.update({leaf: values[indices.index(leaf.axes)] for leaf in leaves})
         return program(lambda leaf: known[leaf] if leaf in known else self._datum(leaf))

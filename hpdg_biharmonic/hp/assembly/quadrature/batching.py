@@ -18,7 +18,7 @@ from hpdg_biharmonic.hp.assembly.quadrature.root_functions import gather_functio
 from hpdg_biharmonic.hp.assembly.quadrature.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Integrals
 from hpdg_biharmonic.hp.assembly.symbolic.program import Program
-from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.hp.space import HpFunction, HpSpace
 
 # The floats that an entity needs, from the number of points and of basis functions.
 type Footprint = Callable[[int, int], int]
@@ -90,6 +90,13 @@ def bound(program: Program, space: HpSpace, data: Data) -> Data:
         is_field = leaf.kind in ("function", "constant_field", "scalar")
         if is_field and leaf.source not in data.fields and leaf.source not in at_points:
             raise InputError(f"the data give no value for the coefficient {leaf.source}")
+    for source in {leaf.source for leaf in program.leaves if leaf.kind == "function"}:
+        value = data.fields[source]
+        if not (isinstance(value, HpFunction) and value.space.matches(space)):
+            raise InputError("the value of a coefficient is a function of another space")
+    for source in {leaf.source for leaf in program.leaves if leaf.kind == "constant_field"}:
+        if source in data.fields and np.shape(data.fields[source]) != (space.mesh.num_cells,):
+            raise InputError("a DG0 coefficient needs one value for each cell of this mesh")
     return data.including(gather_functions(space.mesh, program.leaves))
 
 

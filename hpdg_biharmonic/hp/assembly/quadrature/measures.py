@@ -12,6 +12,7 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER, inner_tag
 from hpdg_biharmonic.hp.mesh.faces import placement_corners
 from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.hp.mesh.markers import root_tags
 from hpdg_biharmonic.hp.space import HpSpace
 
 # The least degree of the rule for data on cells above a share of the domain's size. On the
@@ -20,21 +21,33 @@ _LEAST_DEGREES = {0.12: 12, 0.4: 20}
 
 
 def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
-    """The cells, faces or points of a measure, on all ranks."""
+    """The cells, faces or points of a measure, on all ranks. Collective."""
     if measure.integral_type == "vertex":
-        if measure.subdomain not in data.point_sets:
-            raise InputError(f"the data give no points for dP({measure.subdomain})")
+        if measure.markers is not None or measure.subdomain not in data.point_sets:
+            raise InputError(
+                f"the data give no points for dP({measure.subdomain}); integrals over the vertices"
+                " of a DOLFINx mesh are not supported"
+            )
         return data.point_sets[int(measure.subdomain)]
+    is_inner = measure.integral_type == "interior_facet"
     if measure.integral_type == "cell":
         entities, tags = Entities(np.arange(mesh.num_cells)[:, None]), mesh.cells.region
     else:
-        faces = mesh.interior if measure.integral_type == "interior_facet" else mesh.boundary
+        faces = mesh.interior if is_inner else mesh.boundary
         entities, tags = Entities(faces.cells, faces.placements), faces.tags
     if measure.subdomain == "everywhere":
         return entities
-    is_inner = measure.integral_type == "interior_facet"
-    tag = inner_tag(int(measure.subdomain)) if is_inner else measure.subdomain
-    return entities[np.flatnonzero(tags == tag)]
+    tag = int(measure.subdomain)
+    if measure.markers is None:
+        is_chosen = tags == (inner_tag(tag) if is_inner else tag)
+        if tag and not is_chosen.any():
+            raise InputError(f"a measure with the tag {tag} needs MeshTags as its subdomain_data")
+    elif entities.placements is None:
+        is_chosen = root_tags(mesh, measure.markers, mesh.dim, tag).of_cells(mesh) == tag
+    else:
+        on_roots = root_tags(mesh, measure.markers, mesh.dim - 1, tag)
+        is_chosen = on_roots.of_faces(mesh, entities.cells[:, 0], entities.placements[:, 0]) == tag
+    return entities[np.flatnonzero(is_chosen)]
 
 
 def rule_degrees_of(
@@ -46,19 +59,24 @@ def rule_degrees_of(
         return np.full(len(entities), measure.quadrature_degree)
     needed = integrals.integrand.degrees(degrees, space.is_tensor)
     if not affine.all():
-        order = mesh.cells.order
-        stretch = min(order, 2) * (mesh.dim if space.is_tensor else 1)
-        bent = stretch * needed + order * mesh.dim
-        if order == ARC_ORDER:
-            # A short arc is nearly a parabola, so the higher orders of its map cost few points.
-            bent = np.minimum(bent, (mesh.dim if space.is_tensor else 1) * needed * 5 // 4 + order)
-        needed = np.where(affine, needed, bent)
+        needed = np.where(affine, needed, degrees_if_bent(space, needed))
     is_plain_face = measure.plain and entities.placements is not None
     if not (integrals.integrand.is_polynomial or is_plain_face):
         shares = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent
         for share, least in _LEAST_DEGREES.items():
             needed = np.maximum(needed, least * (shares > share))
     return needed
+
+
+def degrees_if_bent(space: HpSpace, affine_degrees: Ints) -> Ints:
+    """The degrees of the rules on cells that are not affine, from those on affine ones."""
+    order, dim = space.mesh.cells.order, space.mesh.dim
+    needed = affine_degrees * (dim if space.is_tensor else 1)
+    degrees = min(order, 2) * needed + order * dim
+    if order == ARC_ORDER:
+        # A short arc is nearly a parabola, so the higher orders of its map cost few points.
+        return np.minimum(degrees, needed * 5 // 4 + order)
+    return degrees
 
 
 def singular_entities(

@@ -17,9 +17,9 @@ from hpdg_biharmonic.hp.space.basis import multi_indices
 def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[dolfinx.fem.Function, Floats]:
     """The coefficients on every root of the DOLFINx functions among some leaves. Collective."""
     leaves = [leaf for leaf in leaves if leaf.kind == "dolfinx_function"]
-    if any(any(leaf.axes) for leaf in leaves) and not mesh.geometry.is_affine.all():
+    if any(sum(leaf.axes) > 1 for leaf in leaves) and not mesh.geometry.is_affine.all():
         raise InputError(
-            "a DOLFINx function in the data can be differentiated only on affine cells;"
+            "a DOLFINx function in the data can be differentiated twice only on affine cells;"
             " give a UFL expression instead"
         )
     gathered = {}
@@ -46,5 +46,7 @@ def evaluate_on_roots(leaf: Leaf, coefficients: Floats, side: Side) -> Floats:
     table = table.reshape(len(indices), *points.shape[:2], -1)
     on_roots = coefficients[mesh.cells.root[side.cells], :, leaf.component]
     edges = corners[:, mesh.reference.axis_ends] - corners[:, :1]
-    chain_rule = pull_back(edges.mT @ mesh.geometry.inverses[side.cells], (order,))
-    return np.einsum("ea,aeqn,en->eq", chain_rule[:, indices.index(leaf.axes)], table, on_roots)
+    inverses = edges.mT[:, None] @ (side.jacobian_inverse if order else np.eye(mesh.dim))
+    chain_rule = pull_back(inverses.reshape(-1, mesh.dim, mesh.dim), (order,))
+    factors = chain_rule[:, indices.index(leaf.axes)].reshape(*inverses.shape[:2], -1)
+    return (factors * np.einsum("aeqn,en->eqa", table, on_roots)).sum(axis=2)

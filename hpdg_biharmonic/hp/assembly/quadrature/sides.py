@@ -5,11 +5,12 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, distinct
+from hpdg_biharmonic.arrays import Floats, distinct, lengths_of
 from hpdg_biharmonic.hp.assembly.data import Entities
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.faces import placement_corners
+from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 
 
 class Side:
@@ -67,6 +68,16 @@ class Side:
         return np.moveaxis(self.map_derivatives(1)[1:], 0, -1)
 
     @cached_property
+    def jacobian_inverse(self) -> Floats:
+        """Its inverse."""
+        return np.linalg.inv(self.jacobian)
+
+    @cached_property
+    def jacobian_determinant(self) -> Floats:
+        """Its determinant, with its sign."""
+        return np.linalg.det(self.jacobian)
+
+    @cached_property
     def facet_jacobian(self) -> Floats:
         """The derivative of the face's map."""
         return self._flat(self.jacobian) @ self.spread(self._edges).mT[:, None]
@@ -95,7 +106,7 @@ class Side:
     def scale(self) -> Floats:
         """The ratio of the entity's measure to that of its reference cell."""
         if self.codes is None:
-            return np.linalg.det(self.jacobian) * self._orientation[:, None]
+            return self.jacobian_determinant * self._orientation[:, None]
         return np.sqrt((self._cross**2).sum(axis=-1))
 
     @property
@@ -114,6 +125,43 @@ class Side:
         return (self.scale * self.rule.weights).sum(axis=1, keepdims=True)
 
     @property
+    def circumradius(self) -> Floats:
+        """The radius of the sphere through the vertices of a simplex."""
+        edges = self.mesh.cells.offsets[self.cells, 1 : self.mesh.dim + 1]
+        centres = np.linalg.solve(2 * edges, (edges**2).sum(axis=2, keepdims=True))
+        return lengths_of(centres.mT)
+
+    @property
+    def min_cell_edge_length(self) -> Floats:
+        """The shortest distance between the ends of an edge of the cell."""
+        return self._cell_edges.min(axis=1, keepdims=True)
+
+    @property
+    def max_cell_edge_length(self) -> Floats:
+        """The longest."""
+        return self._cell_edges.max(axis=1, keepdims=True)
+
+    @property
+    def min_facet_edge_length(self) -> Floats:
+        """The shortest distance between the ends of an edge of the face."""
+        return self._face_edges.min(axis=1, keepdims=True)
+
+    @property
+    def max_facet_edge_length(self) -> Floats:
+        """The longest."""
+        return self._face_edges.max(axis=1, keepdims=True)
+
+    @property
+    def _cell_edges(self) -> Floats:
+        return _edge_lengths(self.mesh.reference, self.mesh.cells.offsets[self.cells])
+
+    @property
+    def _face_edges(self) -> Floats:
+        face = self.mesh.reference.face_cell
+        corners = self.spread(self._corners[:, :1] + face.vertices @ self._edges)
+        return _edge_lengths(face, self.mesh.geometry.mapped(self.cells, corners)[0])
+
+    @property
     def _orientation(self) -> Floats:
         return np.sign(self.mesh.geometry.determinants[self.cells])
 
@@ -127,3 +175,8 @@ class Side:
     def _flat(self, jacobian: Floats) -> Floats:
         """Straight edges have one tangent, even on a cell that is not affine."""
         return jacobian[:, :1] if self.mesh.dim == 2 and self.mesh.cells.order == 1 else jacobian
+
+
+def _edge_lengths(reference: ReferenceCell, vertices: Floats) -> Floats:
+    first, second = np.transpose(basix.topology(reference.basix_type)[1])
+    return lengths_of(vertices[:, first] - vertices[:, second])

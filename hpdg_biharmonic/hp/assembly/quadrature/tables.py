@@ -16,13 +16,19 @@ class Table:
     """The basis on one side of a batch. Cells of lower degree are padded with zeros.
 
     Methods take the `orders` of derivatives, and list those as `multi_indices` does.
+
+    Attributes:
+        sizes: The number of basis functions of each cell.
+        basis: That of the highest degree.
+        dofs: The places in a local array, with axes (entity, basis function, component).
     """
 
     def __init__(self, space: HpSpace, side: Side) -> None:
         self._side, self._geometry = side, space.mesh.geometry
-        self.sizes = space.sizes[side.cells]
+        self.sizes = space.sizes[side.cells] // space.block_size
         self.basis = space.basis(int(space.degrees[side.cells].max()))
-        self.dofs = space.local_dofs(side.cells, self.basis.size)
+        dofs = space.local_dofs(side.cells, self.basis.size * space.block_size)
+        self.dofs = dofs.reshape(len(dofs), self.basis.size, space.block_size)
         self._chain_rules: dict[tuple[int, ...], Floats] = {}
         self._points = side.patterns
         if not side.is_affine:
@@ -34,10 +40,10 @@ class Table:
             return _on_cell(self.basis, self._side.rule)
         return self.basis.values(self._points)
 
-    def evaluate(self, local: Floats, orders: tuple[int, ...]) -> Floats:
-        """A function's derivatives, with axes (derivative, point, entity)."""
+    def evaluate(self, local: Floats, component: int, orders: tuple[int, ...]) -> Floats:
+        """The derivatives of a function's component, with axes (derivative, point, entity)."""
         matrices, count = self.basis.derivatives(orders), len(self.dofs)
-        derived = local[self.dofs] @ matrices.reshape(-1, self.basis.size).T
+        derived = local[self.dofs[..., component]] @ matrices.reshape(-1, self.basis.size).T
         at_points = _times(derived.reshape(count, len(matrices), -1), self._spread(self._values).mT)
         return np.ascontiguousarray((self.chain_rule(orders) @ at_points).transpose(1, 2, 0))
 

@@ -1,4 +1,4 @@
-"""Partial derivatives of scalar graphs.
+"""Partial derivatives of scalar graphs, and substitution in them.
 
 UFL can differentiate too, but it shares no subexpressions between components, so the fourth
 derivatives of an exact solution grow a hundred times larger.
@@ -16,6 +16,7 @@ from hpdg_biharmonic.hp.assembly.symbolic.graph import (
     apply,
     in_order,
     number,
+    operation_on,
 )
 
 # The derivative of y = f(a), in terms of a and y.
@@ -64,6 +65,17 @@ class Differentiator:
             else:
                 known[node] = _chain_rule(node, [known.get(a, ZERO) for a in node.operands])
         return known.get(root, ZERO)
+
+
+def substituted(root: Node, replacement: Callable[[Node], Node]) -> Node:
+    """A graph with each leaf replaced."""
+    known: dict[Node, Node] = {}
+    for node in in_order([root]):
+        if node.operands:
+            known[node] = operation_on(node.operation, *map(known.__getitem__, node.operands))
+        else:
+            known[node] = replacement(node) if node.operation == "leaf" else node
+    return known[root]
 
 
 def _chain_rule(y: Node, slopes: list[Node]) -> Node:

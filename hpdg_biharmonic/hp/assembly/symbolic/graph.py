@@ -1,5 +1,6 @@
 """Scalar expressions as a graph in which equal subexpressions are one node."""
 
+import operator
 from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Any, NamedTuple
@@ -41,6 +42,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or_condition": np.logical_or,
     "not_condition": np.logical_not,
 }
+_ARITHMETIC: dict[str, Callable[..., "Node"]] = {
+    "sum": operator.add,
+    "difference": operator.sub,
+    "product": operator.mul,
+    "division": operator.truediv,
+    "power": operator.pow,
+}
 
 
 class Leaf(NamedTuple):
@@ -51,7 +59,7 @@ class Leaf(NamedTuple):
         side: The side of a face that it is seen from.
         axes: Its component, or for a function the number of derivatives along each axis.
         source: The UFL terminal, where there can be several of a kind.
-        component: The flat component of a `source` that is not scalar.
+        component: The flat component of a function or a constant that is not scalar.
     """
 
     kind: str
@@ -140,6 +148,12 @@ def apply(operation: str, *operands: Node) -> Node:
     if operation == "conditional" and operands[1] is operands[2]:
         return operands[1]
     return _intern(operation, operands, None, flags)
+
+
+def operation_on(operation: str, *operands: Node) -> Node:
+    """As `apply`, but simplified where an operand is zero or one."""
+    simplifying = _ARITHMETIC.get(operation)
+    return simplifying(*operands) if simplifying else apply(operation, *operands)
 
 
 def in_order(roots: Iterable[Node], enter: Callable[[Node], Any] = bool) -> list[Node]:

@@ -12,18 +12,12 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from hpdg_biharmonic.hp.assembly.symbolic.calculus import Differentiator
-from hpdg_biharmonic.hp.assembly.symbolic.graph import OPERATIONS, apply
+from hpdg_biharmonic.hp.assembly.symbolic.graph import OPERATIONS, operation_on
 from hpdg_biharmonic.hp.assembly.symbolic.terminals import Terminals, unsupported
 
 # An array of nodes. Its axes are the expression's shape, then its free indices in UFL's order.
 type Tensor = npt.NDArray[np.object_]
 
-_ARITHMETIC = {
-    "sum": operator.add,
-    "product": operator.mul,
-    "division": operator.truediv,
-    "power": operator.pow,
-}
 _SIDES = {"positive_restricted": 0, "negative_restricted": 1}
 _TRANSPARENT = ("variable", "conj", "real", *_SIDES)
 # UFL's own rewriting of these costs more than all the rest of the lowering.
@@ -79,7 +73,7 @@ class Lowering:
         if name in _TRANSPARENT:
             return operands[0]
         if name in OPERATIONS:
-            function = _ARITHMETIC.get(name) or partial(apply, name)
+            function = partial(operation_on, name)
             aligned = map(partial(_aligned, expression), expression.ufl_operands, operands)
             return np.frompyfunc(function, len(operands), 1)(*aligned)
         if name in _COMPOUND:

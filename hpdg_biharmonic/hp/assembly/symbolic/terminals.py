@@ -3,7 +3,6 @@
 from typing import Any
 
 import dolfinx
-import numpy as np
 import ufl
 
 from hpdg_biharmonic.errors import InputError
@@ -18,12 +17,21 @@ from hpdg_biharmonic.hp.assembly.symbolic.graph import (
     leaf,
     number,
 )
-from hpdg_biharmonic.hp.space.symbols import CellDegree, Scalar
+from hpdg_biharmonic.hp.space.symbols import BrokenSpace, CellDegree, Scalar
 
 FUNCTIONS = {"test": TEST, "trial": TRIAL, "function": 0, "dolfinx_function": 0}
-_OF_CELLS = ("spatial_coordinate", "jacobian", "cell_diameter", "cell_volume")
-_OF_FACES = ("facet_normal", "facet_jacobian", "facet_area")
-_CONTINUOUS = ("spatial_coordinate", "facet_area")
+_OF_THE_MAP = ("jacobian", "jacobian_inverse", "jacobian_determinant")
+_CELL_SIZES = (
+    "cell_diameter",
+    "cell_volume",
+    "circumradius",
+    "min_cell_edge_length",
+    "max_cell_edge_length",
+)
+_FACE_SIZES = ("facet_area", "min_facet_edge_length", "max_facet_edge_length")
+_OF_CELLS = ("spatial_coordinate", *_OF_THE_MAP, *_CELL_SIZES)
+_OF_FACES = ("facet_normal", "facet_jacobian", *_FACE_SIZES)
+_CONTINUOUS = ("spatial_coordinate", *_FACE_SIZES)
 
 
 def unsupported(expression: Any) -> InputError:
@@ -59,7 +67,12 @@ class Terminals:
             raise unsupported(terminal)
         if ufl.domain.extract_unique_domain(terminal) != self._domain:
             raise InputError(f"a {type(terminal).__name__} in the data belongs to another mesh")
-        if side is None and self._integral_type == "interior_facet" and name not in _CONTINUOUS:
+        if name == "circumradius" and not self._domain.ufl_cell().is_simplex:
+            raise InputError("only triangles and tetrahedra have a Circumradius; use CellDiameter")
+        is_continuous = name in _CONTINUOUS or (
+            isinstance(terminal, dolfinx.fem.Function) and terminal.ufl_element() in ufl.H1
+        )
+        if side is None and self._integral_type == "interior_facet" and not is_continuous:
             raise InputError(f"a {type(terminal).__name__} in a dS integral must be restricted")
         if name in _OF_FACES and self._integral_type == "cell":
             raise InputError(f"a {type(terminal).__name__} has no meaning inside a cell")
@@ -83,7 +96,7 @@ class Terminals:
             return -self._geometric(name, 0, index)
         varies = {
             "spatial_coordinate": True,
-            "jacobian": not self._is_affine,
+            **dict.fromkeys(_OF_THE_MAP, not self._is_affine),
             "facet_jacobian": not self._has_flat_faces,
             "facet_normal": not self._has_flat_faces,
         }.get(name, False)
@@ -97,15 +110,28 @@ class Terminals:
                 raise InputError(f"data must be in a Lagrange space, not in {element.family_name}")
             value = Leaf("dolfinx_function", side, no_derivative, function, flat)
             return leaf(value, 0 if is_constant else VARIES)
-        if np.prod(function.ufl_shape) > 1:
-            raise InputError("the assembler supports scalar trial and test functions only")
-        if isinstance(function, ufl.Argument):
-            if is_constant and function.number() == 0:
-                return leaf(Leaf("cell_test", side), TEST)
-            kind = "trial" if function.number() else "test"
-            return leaf(Leaf(kind, side, no_derivative), VARIES | FUNCTIONS[kind])
         if isinstance(function, CellDegree):
             return leaf(Leaf("degree", side))
-        if is_constant:
+        is_argument = isinstance(function, ufl.Argument)
+        if is_argument and function.part() is not None:
+            raise InputError(
+                "the parts of a ufl.MixedFunctionSpace are not supported; give one hp space a"
+                " shape, and take its fields with ufl.split"
+            )
+        if isinstance(function.ufl_function_space(), BrokenSpace):
+            if not is_argument:
+                return leaf(Leaf("function", side, no_derivative, function, flat), VARIES)
+            if function.number() > 1:
+                raise InputError("forms with more than two arguments are not supported")
+            kind = "trial" if function.number() else "test"
+            return leaf(Leaf(kind, side, no_derivative, None, flat), VARIES | FUNCTIONS[kind])
+        is_dg0 = is_constant and element.family_name in ("P", "DPC") and function.ufl_shape == ()
+        if is_dg0 and not is_argument:
             return leaf(Leaf("constant_field", side, source=function))
-        return leaf(Leaf("function", side, no_derivative, function), VARIES)
+        if is_dg0 and function.number() == 0:
+            return leaf(Leaf("cell_test", side), TEST)
+        raise InputError(
+            f"the form has a UFL {type(function).__name__} in {element.family_name}"
+            f"{element.embedded_superdegree}, which is no hp space; take trial and test functions"
+            " from hp.functionspace, or a scalar DG0 test function for a value per cell"
+        )

@@ -1,0 +1,278 @@
+"""Runs the adaptive loop on a user's forms, or takes one step of it."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+import numpy.typing as npt
+import ufl
+
+from hpdg_biharmonic.arrays import Floats, Ints, Values
+from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS, count, not_negative
+from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.hp.adaptivity import refinement
+from hpdg_biharmonic.hp.adaptivity.history import History, first_columns
+from hpdg_biharmonic.hp.adaptivity.indicators import Indicators
+from hpdg_biharmonic.hp.adaptivity.loop import AdaptiveProblem, run
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks, Strategy, lowest_degree
+from hpdg_biharmonic.hp.adaptivity.progress import Progress
+from hpdg_biharmonic.hp.adaptivity.round_off import levels_left
+from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
+from hpdg_biharmonic.hp.adaptivity.stopping import StoppingCriterion, StopReason
+from hpdg_biharmonic.hp.adaptivity.strategies import checked_marks, strategy_of
+from hpdg_biharmonic.hp.eigenproblem import EigenProblem
+from hpdg_biharmonic.hp.estimators import ErrorEstimate, ErrorEstimator, ResidualEstimator
+from hpdg_biharmonic.hp.function import Function
+from hpdg_biharmonic.hp.goals import EigenvalueGoal, FunctionalGoal
+from hpdg_biharmonic.hp.mesh import Mesh, forest
+from hpdg_biharmonic.hp.problems import Problem, VariationalProblem
+from hpdg_biharmonic.hp.space.space import count_dofs
+from hpdg_biharmonic.parallel import one_blas_thread
+
+type Estimator = ufl.Form | Mapping[str, ufl.Form] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One step of an adaptive run. The solution itself is in the problem's function.
+
+    Attributes:
+        u: That function, which moves on with the run.
+        num_dofs: The number of unknowns.
+        indicators: η_K² of every cell, or its share of the error in the goal.
+        converged: Whether η, or the goal's bar, is at most the tolerance.
+        eta: The root of the sum of the indicators.
+        value: The goal, or an array of the eigenvalues. It comes from a richer space than `u`.
+        error: The half-width of its bar.
+        history: The figures of the run up to this step.
+        stop_reason: Why `adapt` took no further step.
+    """
+
+    u: Function
+    num_dofs: int
+    indicators: Floats
+    converged: bool
+    eta: float
+    value: Values | None
+    error: Values | None
+    history: History
+    stop_reason: StopReason | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        found = (
+            f"η = {self.eta:.3e}"
+            if self.value is None
+            else f"{self.value} ± {self.history[-1]['error']:.1e}"
+        )
+        outcome = "converged" if self.converged else f"not converged ({self.stop_reason or 'yet'})"
+        return f"<Step {len(self.history) - 1} with {self.num_dofs} dofs, {found}, {outcome}>"
+
+
+def adaptive_steps(
+    problem: Problem,
+    estimator: Estimator = None,
+    *,
+    goal: ufl.Form | None = None,
+    tol: float,
+    max_dofs: int | None = DEFAULT_MAX_DOFS,
+    max_steps: int | None = 500,
+    strategy: str | Strategy = "hp",
+    verbose: bool = False,
+) -> Generator[Step, None, StopReason]:
+    """Solve, estimate and refine. Yields after each solve, and returns why it ends. Collective.
+
+    The space changes in place. If a solve fails, the space and its functions are as they were.
+
+    Args:
+        problem: What to solve.
+        estimator: A form against a DG0 test function that gives η_K², or a dict of its terms.
+        goal: In place of that, a functional of the solution. An `EigenProblem` needs neither, and
+            then has its eigenvalues for its goal.
+        tol: Stop when η, or the goal's bar, is at most this.
+        max_dofs: No step after the first has more unknowns. A goal's richer space may.
+        max_steps: The most steps.
+        strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
+        verbose: Whether rank 0 prints the progress.
+    """
+    error_estimator = _error_estimator(problem, estimator, goal)
+    progress = Progress(verbose and problem.u.function_space.mesh.comm.rank == 0)
+    adaptive = _AdaptiveForms(problem, error_estimator, not_negative("tol", tol), progress)
+    steps = run(adaptive, strategy_of(strategy), StoppingCriterion(max_dofs, max_steps), True)
+    return progress.following(steps)
+
+
+def adapt(
+    problem: Problem,
+    estimator: Estimator = None,
+    *,
+    goal: ufl.Form | None = None,
+    tol: float,
+    max_dofs: int | None = DEFAULT_MAX_DOFS,
+    max_steps: int | None = 500,
+    strategy: str | Strategy = "hp",
+    verbose: bool = False,
+) -> Step:
+    """Run `adaptive_steps` to its end, and return the last step with its `stop_reason`."""
+    steps = adaptive_steps(
+        problem,
+        estimator,
+        goal=goal,
+        tol=tol,
+        max_dofs=max_dofs,
+        max_steps=max_steps,
+        strategy=strategy,
+        verbose=verbose,
+    )
+    step = next(steps)
+    try:
+        while True:
+            step = next(steps)
+    except StopIteration as stop:
+        return replace(step, stop_reason=stop.value)
+
+
+def refine(
+    u: Function,
+    indicators: npt.ArrayLike,
+    tol: float = 0,
+    coarsen: float = 0,
+    *,
+    strategy: str | Strategy = "hp",
+    order: int = 4,
+) -> None:
+    """Take one step of refinement and coarsening of the space of a function. Collective.
+
+    Args:
+        u: The function whose smoothness decides between h and p.
+        indicators: η_K² of every cell.
+        tol: Cells are refined if η is above this.
+        coarsen: Of N cells, those with η_K² below this share of tol²/N merge with their siblings,
+            or else lose a degree.
+        strategy: As for `adaptive_steps`.
+        order: That of the equation. The default is safe for lower ones, but costs them a degree.
+    """
+    if not isinstance(u, Function):
+        raise InputError(f"refine needs an hp.Function, not a {type(u).__name__}")
+    V, chosen = u.function_space, strategy_of(strategy)
+    squares = V.checked_by_cell(indicators, "the indicators")
+    if not (np.isfinite(squares) & (squares >= 0)).all():
+        raise InputError("the indicators must be finite and not negative")
+    tol, coarsen = not_negative("tol", tol), not_negative("coarsen", coarsen)
+    state = _indicators(u, count("order", order), squares, tol, np.zeros(V.num_cells))
+    marks = Marks(np.zeros(V.num_cells, dtype=bool), V.degrees)
+    if squares[~state.at_floor].sum() > tol**2:
+        marks = checked_marks(chosen, state.cell_state())
+    is_idle = (
+        (squares < coarsen * tol**2 / V.num_cells) & ~marks.split & (marks.degrees == V.degrees)
+    )
+    if is_idle.any():
+        _, parents = forest.merge(V.current.mesh, is_idle)
+        merges = np.bincount(parents)[parents] > 1
+        drops = is_idle & ~merges & (marks.degrees > lowest_degree(order) + 1)
+        marks = replace(marks, degrees=marks.degrees - drops, coarsen=merges)
+    V.move_to(*refinement.refine(V.current.mesh, marks, state.room, hanging_nodes=True))
+
+
+class _AdaptiveForms(AdaptiveProblem[Step]):
+    def __init__(
+        self, problem: Problem, estimator: ErrorEstimator, tol: float, progress: Progress
+    ) -> None:
+        self._problem, self._estimator, self._tol, self._progress = (
+            problem,
+            estimator,
+            tol,
+            progress,
+        )
+        self._V = problem.u.function_space
+        self._estimate: ErrorEstimate
+
+    def first_step(self) -> Step:
+        return self._solved(History(), perf_counter())
+
+    def next_step(
+        self, before: Step, mesh: Mesh, degrees: Ints, lineage: Lineage, started: float
+    ) -> Step:
+        with self._V.restored(on_success=False):
+            self._V.move_to(mesh, degrees, lineage)
+            return self._solved(before.history, started)
+
+    def count_dofs(self, mesh: Mesh, degrees: Ints) -> int:
+        space = self._V.current
+        return space.block_size * count_dofs(mesh, degrees, space.polynomials)
+
+    def verdict(self, step: Step) -> StopReason | None:
+        return StopReason.CONVERGED if step.converged else None
+
+    def indicators(self, step: Step) -> Indicators:
+        V, etas = self._V, step.history.column("eta")
+        if V.current is not self._solved_on:
+            raise InputError("the space was changed in the middle of an adaptive run")
+        # While η falls well it is not round-off, and the work of measuring that is saved.
+        has_stalled = len(etas) > 1 and etas[-1] > etas[-2] / 2
+        noise = self._estimator.noise() if has_stalled else np.zeros(V.num_cells)
+        target = self._estimator.target(self._estimate, self._tol)
+        indicators = _indicators(step.u, self._problem.order, step.indicators, target, noise)
+        if len(etas) > 1:
+            return indicators
+        # The rates of an earlier run were for other data, but its singular vertices are likely.
+        suspects = noted_decays(V.lineage, V.current.mesh.cells.vertices)
+        return replace(indicators, lineage=refinement.first_lineage(V.num_cells), suspects=suspects)
+
+    def _solved(self, past: History, started: float) -> Step:
+        V = self._V
+        self._progress.announce("solving", V.num_dofs)
+        u = self._problem.solve()
+        with one_blas_thread():
+            estimate = self._estimator.estimate()
+        self._estimate, self._solved_on = estimate, V.current
+        eta = float(np.sqrt(estimate.squares.sum()))
+        row = first_columns(len(past), V.current, V.num_dofs, eta)
+        if estimate.value is not None:
+            row |= {"value": float(np.ravel(estimate.value)[0]), "error": estimate.size}
+        row["seconds"] = past.seconds + V.mesh.comm.bcast(perf_counter() - started)
+        return Step(
+            u=u,
+            num_dofs=V.num_dofs,
+            indicators=estimate.squares,
+            converged=estimate.size <= self._tol,
+            eta=eta,
+            value=estimate.value,
+            error=estimate.error,
+            history=History([*past, row]),
+        )
+
+
+def _error_estimator(
+    problem: Problem, estimator: Estimator, goal: ufl.Form | None
+) -> ErrorEstimator:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "expected an hp.LinearProblem, NonlinearProblem or EigenProblem, not a"
+            f" {type(problem).__module__}.{type(problem).__name__}"
+        )
+    problem.check_adaptable()
+    if estimator is not None and goal is None:
+        return ResidualEstimator(problem, estimator)
+    if estimator is None and goal is not None and isinstance(problem, VariationalProblem):
+        return FunctionalGoal(problem, goal)
+    if not isinstance(problem, EigenProblem):
+        raise InputError("give either an estimator or a goal")
+    if goal is not None:
+        raise InputError("an EigenProblem takes no goal: without an estimator, its eigenvalues are")
+    return EigenvalueGoal(problem)
+
+
+def _indicators(u: Function, order: int, squares: Floats, tol: float, noise: Floats) -> Indicators:
+    space, spectra = u.function_space.current, u.snapshot().spectra()
+    room = levels_left(space.mesh, order, spectra)
+    return Indicators(
+        space=space,
+        order=order,
+        squares=squares,
+        spectra=spectra,
+        tolerance=tol,
+        lineage=u.function_space.lineage,
+        room=room,
+        noise=noise,
+    )
