@@ -94,6 +94,8 @@ def run(*words, ranks=1, timeout=240, env=None, cwd=ROOT):
     launcher = [executable("mpirun"), "-n", str(ranks)] if ranks > 1 else []
     # os.environ is the environment from before MPI started, which children must not inherit from.
     environment = {**os.environ, "MPIEXEC_TIMEOUT": str(timeout), **(env or {})}
+    # A rank that waits must sleep, or it takes a core from those that work.
+    environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"
     command = [*launcher, sys.executable, *map(str, words)]
     return subprocess.run(
         command, capture_output=True, text=True, timeout=timeout + 5, env=environment, cwd=cwd

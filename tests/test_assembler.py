@@ -59,8 +59,10 @@ def test_matrix_and_action_agree_on_an_unsymmetric_form(cell_type, move):
     [
         (lambda u, v, x: ufl.bessel_J(1, x[0]) * u * v * ufl.dx, "BesselJ"),
         (
-            lambda u, v, x: ufl.Circumradius(ufl.domain.extract_unique_domain(x)) * u * v * ufl.dx,
-            "Circumradius",
+            lambda u, v, x: (
+                ufl.classes.CellOrientation(ufl.domain.extract_unique_domain(x)) * u * v * ufl.dx
+            ),
+            "CellOrientation",
         ),
         (lambda u, v, x: u * u * v * ufl.dx, "linear"),
         (lambda u, v, x: (u * v + v) * ufl.dx, "linear"),

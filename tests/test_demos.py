@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from helpers import PLATES, ROOT, run
 
@@ -17,12 +18,32 @@ def output(*words, **options):
     return done.stdout
 
 
-def test_poisson_converges_exponentially():
-    errors = [
-        float(line.split()[-1]) for line in output(DEMOS / "poisson.py", ranks=2).splitlines()
-    ]
-    assert len(errors) == 8
-    assert errors[-1] < 1e-11 < 1e-2 < errors[0]
+@pytest.mark.parametrize(
+    ("name", "ranks", "last_lines", "expected", "tolerance"),
+    [
+        ("poisson", 2, 1, [0.2140758026865], 5e-10),
+        ("paper", 1, 1, [3.12914197e-3], 5e-7),
+        ("stokes", 1, 4, [-0.10007627, 2.2275716e-6, -6.141606e-11, 1.693416e-15], 1e-5),
+        ("navier_stokes", 1, 1, [-0.11893661], 1e-5),
+        ("von_karman", 1, 1, [7.445888217, -4.1959282288], 2e-6),
+    ],
+)
+def test_forms_reach_their_reference_values(tmp_path, name, ranks, last_lines, expected, tolerance):
+    lines = output(DEMOS / f"forms/{name}.py", ranks=ranks, cwd=tmp_path).splitlines()
+    numbers = re.findall(r"-?\d\.\d{4,}(?:e-\d+)?", " ".join(lines[-last_lines:]))
+    assert list(map(float, numbers)) == pytest.approx(expected, rel=tolerance, abs=0)
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+
+
+def test_cahn_hilliard_keeps_its_mass_and_loses_energy(tmp_path):
+    printed = output(DEMOS / "forms/cahn_hilliard.py", cwd=tmp_path)
+    dofs, mass, energy = np.array(
+        re.findall(r"(\d+) unk.*mass (\S+), energy (\S+)", printed), float
+    ).T
+    assert abs(mass).max() < 1e-13
+    assert (np.diff(energy) < 0).all()
+    assert energy[-1] == pytest.approx(2 * 2**0.5 * 0.05 / 3, rel=1e-5)
+    assert np.diff(dofs).min() < 0 < np.diff(dofs).max()
 
 
 def test_the_bracket_demo_agrees_with_its_problem_file():
@@ -65,10 +86,10 @@ def test_ffcx_compiles_the_forms(tmp_path, form):
     assert (tmp_path / f"{form.stem}.c").read_text().count("void tabulate_tensor") >= 5
 
 
-@pytest.mark.parametrize("page", ["python", "architecture"])
+@pytest.mark.parametrize("page", ["python", "engine", "architecture"])
 def test_the_examples_of_the_manual(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.S)
-    assert "±" in "".join(output("-c", code) for code in blocks)
+    assert "±" in output("-c", "\n".join(blocks))
 
 
 def test_the_problem_files_of_the_manual(tmp_path):

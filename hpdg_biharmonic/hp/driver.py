@@ -148,7 +148,7 @@ def refine(
         indicators: η_K² of every cell.
         tol: Cells are refined if η is above this.
         coarsen: Of N cells, those with η_K² below this share of tol²/N merge with their siblings,
-            or else lose a degree.
+            or else lose a degree, down to the first cells and the first degree.
         strategy: As for `adaptive_steps`.
         order: That of the equation. The default is safe for lower ones, but costs them a degree.
     """
@@ -169,7 +169,7 @@ def refine(
     if is_idle.any():
         _, parents = forest.merge(V.current.mesh, is_idle)
         merges = np.bincount(parents)[parents] > 1
-        drops = is_idle & ~merges & (marks.degrees > lowest_degree(order) + 1)
+        drops = is_idle & ~merges & (marks.degrees > max(V.first_degree, lowest_degree(order)))
         marks = replace(marks, degrees=marks.degrees - drops, coarsen=merges)
     V.move_to(*refinement.refine(V.current.mesh, marks, state.room, hanging_nodes=True))
 

@@ -37,6 +37,7 @@ class FunctionSpace(BrokenSpace):
     Attributes:
         mesh: The DOLFINx mesh that it started on, which never changes.
         degree: The degree of each cell, as a UFL coefficient.
+        first_degree: The lowest that it started with.
         current: Its present cells and unknowns.
         lineage: What those cells carry over from the last refinement.
     """
@@ -47,7 +48,7 @@ class FunctionSpace(BrokenSpace):
         self.mesh, self.current, self.degree = mesh, first, _Degree(self)
         self.lineage = first_lineage(first.mesh.num_cells)
         self._members: WeakValueDictionary[int, Function] = WeakValueDictionary()
-        self._numbers = count()
+        self._numbers, self.first_degree = count(), int(first.degrees.min())
         # The domain keeps its newest space for the forms that name none.
         mesh.ufl_domain().hp_space = self
 

@@ -39,6 +39,10 @@ class Factorised(NamedTuple):
         """The solution for another right side."""
         return self._replace(system=self.system.loaded_by(loads)).solution()
 
+    def rough_inverse(self, loads: Floats) -> Floats:
+        """The same to a few digits."""
+        return self.solver.rough_solution(self.system.loaded_by(loads))
+
 
 class Problem(ABC):
     """Forms on one hp space, and the function that a solve fills. All is collective.
@@ -231,7 +235,7 @@ class NonlinearProblem(VariationalProblem):
         def inverse_at(x: Floats) -> Iterator[Map]:
             self.u.x.array = x
             with self.factorised() as factorised:
-                yield factorised.inverse
+                yield factorised.rough_inverse
 
         with self.configured(), V.restored(on_success=False):
             self.u.x.array, self.iterations = newton(V.mesh.comm, start, residual, inverse_at)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpdg_biharmonic import hp
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.plate.adaptivity import Result, Step
@@ -15,9 +16,13 @@ if TYPE_CHECKING:
 
 
 def convergence(
-    run: Result | Step, *, ax: "Axes | None" = None, label: str = "", root: int | None = None
+    run: Result | Step | hp.Step,
+    *,
+    ax: "Axes | None" = None,
+    label: str = "",
+    root: int | None = None,
 ) -> "Axes":
-    """η, and the dG error if it is known, against the unknowns.
+    """η or the bar of a goal, and the dG error if it is known, against the unknowns.
 
     Args:
         run: A result, or the last step of a run.
@@ -28,9 +33,9 @@ def convergence(
     """
     ax, dofs = _axes(run, ax, root)
     prefix = f"{label}: " if label else ""
-    (curve,) = ax.semilogy(
-        dofs, run.history.column("eta"), "o-", ms=3, label=f"{prefix}estimator η"
-    )
+    has_goal = "error" in run.history[-1]
+    column, title = ("error", "bar of the goal") if has_goal else ("eta", "estimator η")
+    (curve,) = ax.semilogy(dofs, run.history.column(column), "o-", ms=3, label=prefix + title)
     if all("dg_error" in row for row in run.history):
         errors = run.history.column("dg_error")
         ax.semilogy(dofs, errors, "s--", ms=3, color=curve.get_color(), label=f"{prefix}dG error")
@@ -73,7 +78,9 @@ def numbers(run: Result | Step, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _axes(run: Result | Step, ax: "Axes | None", root: int | None) -> tuple["Axes", Floats]:
+def _axes(
+    run: Result | Step | hp.Step, ax: "Axes | None", root: int | None
+) -> tuple["Axes", Floats]:
     ax = new_axes(ax)
     ax.set_xscale("linear" if root else "log")
     ax.set_xlabel(f"unknowns$^{{1/{root}}}$" if root else "unknowns")

@@ -12,9 +12,16 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import as_points, locate
 from hpdg_biharmonic.io.files import PathLike, replacing
-from hpdg_biharmonic.io.results.sampling import Samples, sample
+from hpdg_biharmonic.io.results.sampling import (
+    Samples,
+    Shown,
+    indicators_in,
+    sample,
+    scalar_samples,
+    space_in,
+)
 from hpdg_biharmonic.parallel import on_root
-from hpdg_biharmonic.plate.adaptivity.result import Item, indicators_of, solution_of
+from hpdg_biharmonic.plate.adaptivity.result import Item, solution_of
 from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.views import draw
 
@@ -26,25 +33,30 @@ type Point = npt.ArrayLike | None
 
 
 def deflection(
-    item: Item, *, warp: bool = True, zoom: Zoom = None, slices: Point = None
+    item: Shown,
+    *,
+    warp: bool = True,
+    zoom: Zoom = None,
+    slices: Point = None,
+    component: int | None = None,
 ) -> "Plotter":
-    """The deflection, as a PyVista plotter.
+    """The deflection, or an `hp.Function`, as a PyVista plotter.
 
     Args:
-        item: A solution, a step or a result.
+        item: A solution, an `hp.Function`, a step or a result.
         warp: Whether to lift a 2D plate by its deflection.
         zoom: A point, and the half-width of the window around it.
         slices: In 3D, the point that three planes cut through; by default the middle.
+        component: That of an `hp.Function` with a shape; by default its magnitude is shown.
     """
-    samples = sample(solution_of(item), ("deflection",))
-    values = samples.fields["deflection"]
-    return _drawn(item, samples, "deflection", values, zoom, slices, warp=warp, cmap="viridis")
+    samples, title, values = scalar_samples(item, component)
+    return _drawn(item, samples, title, values, zoom, slices, warp=warp, cmap="viridis")
 
 
-def animate(item: Item, path: PathLike, *, frames: int = 24) -> None:
+def animate(item: Shown, path: PathLike, *, frames: int = 24) -> None:
     """Write a GIF of a 2D deflection that swings to and fro, as a mode does."""
-    solution, plotter = solution_of(item), deflection(item)
-    if solution.mesh.dim != 2:
+    mesh, plotter = space_in(item).mesh, deflection(item)
+    if mesh.dim != 2:
         raise InputError("only the deflection of a 2D plate can be animated")
 
     def write() -> None:
@@ -62,7 +74,7 @@ def animate(item: Item, path: PathLike, *, frames: int = 24) -> None:
                 partial, "GIF", save_all=True, append_images=images[1:], duration=60, loop=0
             )
 
-    on_root(solution.mesh.comm, write)
+    on_root(mesh.comm, write)
 
 
 def moments(
@@ -85,9 +97,9 @@ def moments(
     return _drawn(item, samples, f"moment {component}", values, zoom, slices, **style)
 
 
-def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
+def degrees(item: Shown, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
     """The mesh, coloured by degree. The arguments are as for `deflection`."""
-    values = solution_of(item).degrees
+    values = space_in(item).degrees
     low, high = int(values.min()), int(values.max())
     style = {
         "cmap": "Spectral_r",
@@ -95,14 +107,12 @@ def degrees(item: Item, *, zoom: Zoom = None, slices: Point = None) -> "Plotter"
         "n_colors": high - low + 1,
         "ticks": np.arange(low, high + 1.0),
     }
-    return _drawn(
-        item, sample(solution_of(item), ()), "degree", values, zoom, slices, per_cell=True, **style
-    )
+    return _drawn(item, sample(item, ()), "degree", values, zoom, slices, per_cell=True, **style)
 
 
-def indicators(item: Item, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
+def indicators(item: Shown, *, zoom: Zoom = None, slices: Point = None) -> "Plotter":
     """The indicators η_K on a logarithmic scale. The arguments are as for `deflection`."""
-    samples, values = sample(solution_of(item), ()), np.sqrt(indicators_of(item))
+    samples, values = sample(item, ()), np.sqrt(indicators_in(item))
     values = values.clip(min=1e-8 * (values.max() or 1))
     style = {
         "cmap": "plasma",
@@ -121,7 +131,7 @@ def _window(zoom: Zoom, mesh: Mesh) -> tuple[Floats, float] | None:
 
 
 def _drawn(
-    item: Item,
+    item: Shown,
     samples: Samples,
     title: str,
     values: Floats,
@@ -129,7 +139,7 @@ def _drawn(
     slices: Point,
     **style: object,
 ) -> "Plotter":
-    mesh, plotters = solution_of(item).mesh, []
+    mesh, plotters = space_in(item).mesh, []
     window = _window(zoom, mesh)
     through = None if slices is None else as_points(slices, 3, "point of the slices")[0]
     # The plotter stays on rank 0, but an error in making it reaches every rank.

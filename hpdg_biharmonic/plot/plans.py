@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
+from hpdg_biharmonic import hp
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
-from hpdg_biharmonic.plate.adaptivity.result import Item, Result, indicators_of, solution_of
+from hpdg_biharmonic.io.results.sampling import Shown, indicators_in, scalar_samples, space_in
+from hpdg_biharmonic.plate.adaptivity.result import Item, Result, solution_of
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results.comparison import Comparison
@@ -47,26 +49,34 @@ def plate(
 
 
 def plan(
-    item: Item,
+    item: Shown,
     field: str = "deflection",
     *,
     case: str | None = None,
     units: Units = NO_UNITS,
     ax: "Axes | None" = None,
+    component: int | None = None,
+    levels: npt.ArrayLike = 12,
 ) -> "Axes":
     """A field at true scale, with labelled contours, the supports and its extremes.
 
     Args:
-        item: A solution, a step or a result.
+        item: A solution, an `hp.Function`, a step or a result.
         field: "deflection", "slope_x", "mxx", "myy", "mxy", "qx", "qy", "m1", "m2",
             "wood_armer_bottom_x" and the like, "stress_xx", "von_mises" or "soil_pressure";
             or "degree" or "indicator", which show the mesh.
         case: For a result, a load case or a combination. By default the sum of the cases.
         units: The labels of length and force.
         ax: The axes to draw in, by default new ones.
+        component: That of an `hp.Function` with a shape; by default its magnitude is shown.
+        levels: The contours of an `hp.Function`, or about how many.
     """
     if field in _OF_CELLS:
         drawing = mesh_drawing(item, field, units)
+    elif isinstance(item, hp.Function | hp.Step):
+        if field != "deflection":
+            raise unknown("field of an hp.Function", field, ("deflection", *_OF_CELLS))
+        drawing = _function_drawing(item, component, levels, units)
     else:
         solution, peaks = reported(item, case), None
         if isinstance(item, Result) and not item.modes:
@@ -97,7 +107,7 @@ def plate_drawing(
     model = problem.model
 
     def draw(ax: "Axes") -> None:
-        sketch.frame(ax, model, units)
+        sketch.frame(ax, model.roots, units)
         cells = require("matplotlib.collections").PolyCollection(sketch.cell_shapes(model.roots))
         ax.add_collection(cells).set(facecolor="0.95", edgecolor="0.87", linewidth=0.4, zorder=0)
         sketch.draw_loads(ax, model)
@@ -126,7 +136,7 @@ def field_drawing(
 ) -> Drawing:
     """What draws a scalar, with the records of its extremes. Collective."""
     model = solution.discrete.model
-    sketch.check_flat(model)
+    sketch.check_flat(model.roots)
     raster = raster_of(solution.mesh)
     values, scalar = raster.values(solution, name), SCALARS[name]
     is_bounded = scalar.field in ("deflection", "slopes", "soil_pressure")
@@ -135,7 +145,7 @@ def field_drawing(
     limit = float(np.percentile(abs(inside), 100 if is_bounded else _COLOURED_PERCENT)) or 1
 
     def draw(ax: "Axes") -> None:
-        sketch.frame(ax, model, units)
+        sketch.frame(ax, model.roots, units)
         is_signed = name != "von_mises"
         low, high = max(min(inside.min(), 0), -limit), min(max(inside.max(), 0), limit)
         levels = (
@@ -198,15 +208,15 @@ def field_drawing(
     return draw
 
 
-def mesh_drawing(item: Item, name: str, units: Units) -> Drawing:
+def mesh_drawing(item: Shown, name: str, units: Units) -> Drawing:
     """What draws the cells, coloured by their degree or by their indicator. Collective."""
-    solution = solution_of(item)
-    values = solution.degrees if name == "degree" else np.sqrt(indicators_of(item))
+    space = space_in(item)
+    values = space.degrees if name == "degree" else np.sqrt(indicators_in(item))
 
     def draw(ax: "Axes") -> None:
-        sketch.frame(ax, solution.discrete.model, units)
+        sketch.frame(ax, space.mesh, units)
         cells, colours = (
-            require("matplotlib.collections").PolyCollection(sketch.cell_shapes(solution.mesh)),
+            require("matplotlib.collections").PolyCollection(sketch.cell_shapes(space.mesh)),
             require("matplotlib.colors"),
         )
         if name == "degree":
@@ -227,6 +237,29 @@ def mesh_drawing(item: Item, name: str, units: Units) -> Drawing:
         ax.set_title(
             "Degree of each cell" if name == "degree" else "Indicator η of each cell", fontsize=10
         )
+
+    return draw
+
+
+def _function_drawing(
+    item: Shown, component: int | None, levels: npt.ArrayLike, units: Units
+) -> Drawing:
+    mesh = space_in(item).mesh
+    sketch.check_flat(mesh)
+    samples, title, values = scalar_samples(item, component)
+    pieces = samples.pieces
+    triangles = (
+        pieces if mesh.reference.is_simplex else np.vstack([pieces[:, :3], pieces[:, [2, 3, 0]]])
+    )
+
+    def draw(ax: "Axes") -> None:
+        sketch.frame(ax, mesh, units)
+        # Given levels may span many decades, so each band gets a colour of its own.
+        norm = require("matplotlib.colors").BoundaryNorm(levels, 256) if np.ndim(levels) else None
+        field = *samples.points.T[:2], triangles, values
+        fill = ax.tricontourf(*field, levels=levels, norm=norm, cmap="viridis", antialiased=False)
+        _colour_bar(ax, fill)
+        ax.set_title(title, fontsize=10, parse_math=False)
 
     return draw
 

@@ -35,16 +35,16 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} [{unit}]" if unit else text
 
 
-def check_flat(model: Model) -> None:
+def check_flat(mesh: Mesh) -> None:
     """Raise an InputError for a solid."""
-    if model.roots.dim != 2:
+    if mesh.dim != 2:
         raise InputError("plan views are for 2D plates; in 3D use plot.deflection or plot.moments")
 
 
-def frame(ax: "Axes", model: Model, units: Units) -> None:
+def frame(ax: "Axes", mesh: Mesh, units: Units) -> None:
     """True scale, labelled axes and a margin."""
-    check_flat(model)
-    nodes, margin = model.roots.cells.nodes, 0.04 * model.roots.geometry.extent
+    check_flat(mesh)
+    nodes, margin = mesh.cells.nodes, 0.04 * mesh.geometry.extent
     (left, bottom), (right, top) = nodes.min(axis=(0, 1)) - margin, nodes.max(axis=(0, 1)) + margin
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_xlabel(with_unit("x", units.length), parse_math=False)
@@ -88,11 +88,11 @@ def draw_supports(ax: "Axes", model: Model, *, with_names: bool = False) -> None
             linewidth=0.6,
             linestyle=":",
         )
-    for number, (part, place) in enumerate(markers.items):
-        if not any(part.grip or ()):
-            continue
+    holding = {number: part for number, part in markers.supports.items() if any(part.grip)}
+    for number, part in holding.items():
+        place = markers.items[number].place
         if place.extent == LINE:
-            label, style = _line_style(part.grip or SupportStiffness())
+            label, style = _line_style(part.grip)
             _lines(
                 ax,
                 faces_of(mesh, markers.bearers == number),
@@ -122,8 +122,7 @@ def draw_supports(ax: "Axes", model: Model, *, with_names: bool = False) -> None
                 linewidth=0,
                 label=part.noun,
             )
-    named = [i for i, (part, _) in enumerate(markers.items) if any(part.grip or ()) and with_names]
-    for number in named if len(named) <= _MOST_NAMES else ():
+    for number in holding if with_names and len(holding) <= _MOST_NAMES else ():
         if (point := _spot(model, number)) is not None:
             note(ax, str(markers.items[number].part.name), point, INK)
 
@@ -142,8 +141,9 @@ def draw_loads(ax: "Axes", model: Model) -> None:
             label="other material",
             zorder=0.5,
         )
-    for number, (part, place) in enumerate(markers.items):
-        if part.grip is not None or not part.is_loading or place.is_everywhere:
+    for number in markers.loads:
+        place = markers.items[number].place
+        if place.is_everywhere:
             continue
         if place.extent == LINE:
             _lines(
@@ -222,11 +222,10 @@ def _line_style(grip: SupportStiffness) -> tuple[str, dict[str, object]]:
 
 def _spot(model: Model, number: int) -> Floats | None:
     """Where the name of a support goes."""
-    part, place = model.markers.items[number]
-    if place.extent == LINE:
+    if model.markers.items[number].place.extent == LINE:
         chains = chains_of(model.roots, model.markers.bearers == number)
         return chains[0].nodes[len(chains[0]) // 2][[0, -1]].mean(axis=0) if chains else None
-    return centre_of(model, number) if part.anchor else None
+    return centre_of(model, number) if number in model.markers.springs else None
 
 
 def _lines(ax: "Axes", lines: Floats, **style: object) -> None:

@@ -67,7 +67,7 @@ def inputs(result: Result, units: Units) -> Iterator[Table]:
                 part.name or "",
                 part.describe(),
                 _place(model, number),
-                part.case * part.is_loading,
+                part.case if part.is_loading else "",
             ]
             for number, (part, _) in enumerate(model.markers.items)
         ],

@@ -77,3 +77,9 @@ class Solver:
             self._method.give_up()
         self._method = self._cleanup.enter_context(DirectSolver(self._system))
         return self._method.solve(system, polish=polish)
+
+    def rough_solution(self, system: System) -> Floats:
+        """One that is good enough for a step of Newton's method."""
+        if isinstance(self._method, GeneralSolver):
+            return self._method.rough_solution(system)
+        return np.add(*self.solve(system)[:2])

@@ -6,9 +6,10 @@ from the accurate residual follow until they no longer change the coefficients.
 
 from mpi4py import MPI
 
+import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import EPS, Floats
 from hpdg_biharmonic.errors import RoundOffError, SolverError
 from hpdg_biharmonic.hp.solvers import factorisation
 from hpdg_biharmonic.hp.solvers.callbacks import (
@@ -24,7 +25,13 @@ from hpdg_biharmonic.hp.solvers.system import System
 # Each correction is meant to gain half of the digits.
 _TOLERANCE, _MOST_ITERATIONS, _MOST_CORRECTIONS = 1e-8, 1000, 10
 # A correction of this share of the solution is the last, since it is itself right to many digits.
-_SMALL = 1e-8
+# One of the second share is accepted if it no longer shrinks.
+_SMALL, _ROUND_OFF = 1e-8, 1e-6
+# A solution this many times larger than all loads would make it on the softest unknown alone is
+# the answer of a null space to round-off.
+_MOST_GAIN = 0.01 / EPS
+# What suffices for a step of an outer iteration.
+_ROUGH = 1e-4
 
 
 class GeneralSolver(PetscSolver):
@@ -39,19 +46,30 @@ class GeneralSolver(PetscSolver):
         with petsc_errors():
             x = self._iterated(system.rhs)
             before = self._largest(x)
+            if self._softest * before > _MOST_GAIN * system.comm.allreduce(abs(system.rhs).sum()):
+                raise self._failure("its solution is out of all proportion")
             for _ in range(_MOST_CORRECTIONS):
                 correction = self._iterated(system.residual(x))
                 error = self._largest(correction)
-                if error <= _SMALL * self._largest(x):
+                has_stalled = not error < before / 2
+                if error <= (_ROUND_OFF if has_stalled else _SMALL) * self._largest(x):
                     return x, correction, True
-                if not error < before / 2:
+                if has_stalled:
                     break
                 x, before = x + correction, error
         raise self._failure("its corrections do not shrink")
 
+    def rough_solution(self, system: System) -> Floats:
+        """One with a few right digits, and no corrections."""
+        self._system = system
+        with petsc_errors():
+            return self._iterated(system.rhs, _ROUGH)
+
     def _set_up(self) -> None:
         system, matrix = self._system, self._kept(self._system.matrix())
         self._in, self._out = map(self._kept, matrix.createVecs())
+        matrix.getDiagonal(self._in)
+        self._softest = system.comm.allreduce(abs(self._in.array).min(initial=np.inf), MPI.MIN)
         shell = Shell(lambda x: self._system.product(x))
         operator = self._kept(PETSc.Mat().createPython(matrix.sizes, shell, system.comm))
         self._ksp = ksp = self._kept(PETSc.KSP().create(system.comm))
@@ -65,7 +83,9 @@ class GeneralSolver(PetscSolver):
         ksp.setFromOptions()
         factorisation.factorise_lu(ksp.pc, matrix, system.dim)
 
-    def _iterated(self, residual: Floats) -> Floats:
+    def _iterated(self, residual: Floats, rtol: float = _TOLERANCE) -> Floats:
+        if self._is_default:
+            self._ksp.setTolerances(rtol=rtol)
         unit = self._largest(residual)
         if unit == 0:
             return 0 * residual

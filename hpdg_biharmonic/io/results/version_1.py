@@ -81,11 +81,9 @@ def _fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
             ):
                 first, second = _moments(model, datum, ds)
                 row[:] = row[0] + first, np.hypot(row[1], second)
-    loads = [markers.items[i].part for i in markers.spots if markers.items[i].part.is_loading]
+    loads = [load for i, load in markers.loads.items() if i in markers.spots]
     is_plain = len(markers.materials) == 1 and model.in_plane is None and len(problem.cases) == 1
-    is_plain = is_plain and not any(
-        part.anchor or model.terms.get(i) for i, (part, _) in enumerate(markers.items)
-    )
+    is_plain = is_plain and not markers.springs and not any(model.terms.values())
     return {
         "mesh": problem.domain.identity,
         "edges": np.vectorize(lambda tag: kinds.get(tag, -1))(model.roots.cells.face_tags).ravel()

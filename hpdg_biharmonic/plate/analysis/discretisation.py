@@ -129,11 +129,11 @@ class Discretisation:
     @cached_property
     def resistances(self) -> dict[int, Expr]:
         """The pressure of each support on an area that has terms, by its item."""
-        items, u = self.model.markers.items, self.symbols.function
+        supports, u = self.model.markers.supports, self.symbols.function
         return {
             number: sum(each.resistance(u) for each in terms)
             for number, terms in self.model.terms.items()
-            if terms and items[number].part.grip is not None
+            if terms and number in supports
         }
 
     @cached_property
@@ -183,11 +183,8 @@ class DiscreteProblem:
         degrees: Ints,
         corrects_corners: bool = False,
     ) -> None:
-        self.discretisation, self.mesh, self.corrects_corners = (
-            discretisation,
-            mesh,
-            corrects_corners,
-        )
+        self.discretisation, self.mesh = discretisation, mesh
+        self.corrects_corners = corrects_corners
         self.model, self.point_data = discretisation.model, PointData(discretisation.model, mesh)
         self.space = HpSpace(
             mesh, degrees, discretisation.scheme.polynomials, self.point_data.couplings
@@ -208,19 +205,15 @@ class DiscreteProblem:
 
     def rests(self, factors: Floats) -> Floats:
         """The settlement of each anchor."""
-        by_case, items = (
-            dict(zip(self.model.factors, factors, strict=True)),
-            self.model.markers.items,
-        )
-        parts = [items[number].part for number in self.point_data.anchors]
-        return np.array(
-            [by_case.get(part.case, 0) * part.anchor.rest for part in parts if part.anchor]
-        )
+        by_case, markers = dict(zip(self.model.factors, factors, strict=True)), self.model.markers
+        anchors = self.point_data.anchors
+        shares = [by_case.get(markers.supports[i].case, 0) for i in anchors]
+        return np.multiply(shares, [markers.springs[i].rest for i in anchors])
 
     @cached_property
     def springs(self) -> Springs | None:
         """The springs of the anchors."""
-        anchors, items = self.point_data.anchors, self.model.markers.items
+        anchors, springs = self.point_data.anchors, self.model.markers.springs
         if not anchors:
             return None
         stencil = self.point_data.anchor_stencil(self.space.degrees)
@@ -229,7 +222,7 @@ class DiscreteProblem:
         np.maximum.at(
             rigid, stencil.sums, _ANCHOR_PENALTY * scales * self.point_data.stiffness[cells]
         )
-        given = [anchor.stiffness for i in anchors if (anchor := items[i].part.anchor)]
+        given = [springs[i].stiffness for i in anchors]
         return Springs(Functionals(self.space, stencil, len(anchors)), np.minimum(given, rigid))
 
 

@@ -16,7 +16,7 @@ from hpdg_biharmonic.plate.model.data_discontinuities import VaryingDatum
 from hpdg_biharmonic.plate.model.domain import Domain
 from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.model.model import Model, ProblemData
-from hpdg_biharmonic.plate.parts import Material
+from hpdg_biharmonic.plate.parts import Material, MaterialRegion
 from hpdg_biharmonic.plate.parts.data import as_expression, holds_any, moved_to, varies
 from hpdg_biharmonic.plate.parts.places import Path, faces_along
 from hpdg_biharmonic.plate.parts.regions import Crease
@@ -111,7 +111,11 @@ class Mesher:
     def _varying_data(self, problem_data: ProblemData) -> Iterator[tuple[int | None, VaryingDatum]]:
         sources = [(None, problem_data.material.identity(), True)]
         sources += [
-            (i, part.identity(), part.changed(Material()) != Material())  # type: ignore[misc]
+            (
+                i,
+                part.identity(),
+                isinstance(part, MaterialRegion) and part.changed(Material()) != Material(),
+            )  # type: ignore[misc]
             for i, (part, _) in enumerate(problem_data.items)
         ]
         domain = self._domain

@@ -14,7 +14,7 @@ from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR, inner_tag
 from hpdg_biharmonic.hp.mesh.locate import locate
-from hpdg_biharmonic.plate.parts import Free, Material, Part
+from hpdg_biharmonic.plate.parts import Free, Load, Material, MaterialRegion, Part, Support
 from hpdg_biharmonic.plate.parts.part import SupportStiffness
 from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, OtherEdges, Place, borders
 from hpdg_biharmonic.plate.parts.supports import EdgeSupport
@@ -42,14 +42,14 @@ class Line:
     """
 
     tag: int
-    support: Part
+    support: Support
     others: tuple[Part, ...]
     is_seam: bool
 
     @property
     def grip(self) -> SupportStiffness:
         """The stiffnesses of the support."""
-        return self.support.grip or SupportStiffness()
+        return self.support.grip
 
 
 class MeshMarkers:
@@ -58,6 +58,10 @@ class MeshMarkers:
     Attributes:
         roots: The mesh, with the tags of the lines.
         items: The parts at their places.
+        supports: By item, those that are supports.
+        loads: Likewise.
+        regions: Likewise.
+        springs: By item, the anchors of the supports that have one.
         masks: By item, the cells of an area or the faces of a line.
         lines: The lines, by their tags.
         bearers: The item that supports each face, or `NOBODY`.
@@ -70,12 +74,17 @@ class MeshMarkers:
 
     def __init__(self, mesh: Mesh, items: Sequence[Item], material: Material) -> None:
         self.items = items
+        parts = dict(enumerate(item.part for item in items))
+        self.supports = {i: part for i, part in parts.items() if isinstance(part, Support)}
+        self.loads = {i: part for i, part in parts.items() if isinstance(part, Load)}
+        self.regions = {i: part for i, part in parts.items() if isinstance(part, MaterialRegion)}
+        self.springs = {i: part.anchor for i, part in self.supports.items() if part.anchor}
         self.masks: dict[int, Bools] = {}
         self.bearers = np.full(mesh.cells.face_tags.shape, NOBODY)
-        for number, (part, place) in enumerate(items):
+        for number, (_, place) in enumerate(items):
             if place.extent != POINT:
                 self.masks[number] = place.select(mesh, self.bearers != NOBODY)
-            if place.extent == LINE and part.grip is not None:
+            if place.extent == LINE and number in self.supports:
                 self._hold(mesh, number)
         self.materials, self.zones = self._zones(mesh, material)
         self.lines, tags = self._lines(mesh)
@@ -99,12 +108,12 @@ class MeshMarkers:
         return np.isin(tags, [tag for tag, line in self.lines.items() if line.is_seam])
 
     def _hold(self, mesh: Mesh, number: int) -> None:
-        part, faces = self.items[number].part, self.masks[number]
+        part, faces = self.supports[number], self.masks[number]
         for rival in np.unique(self.bearers[faces & (self.bearers != NOBODY)]):
-            other = self.items[rival].part
+            other = self.supports[rival]
             if other.line_key == part.line_key:
                 faces = faces & (self.bearers != rival)
-            elif any(other.grip or ()) or other.noun == part.noun:
+            elif any(other.grip) or other.noun == part.noun:
                 cell, face = np.argwhere(faces & (self.bearers == rival))[0]
                 where = format_point(
                     mesh.cells.nodes[cell, mesh.reference.faces[face]].mean(axis=0)
@@ -117,9 +126,9 @@ class MeshMarkers:
 
     def _zones(self, mesh: Mesh, base: Material) -> tuple[list[Material], Ints]:
         materials, zones = [base], np.zeros(mesh.num_cells, dtype=np.int64)
-        for number in self.numbers(AREA):
+        for number in sorted(self.regions.keys() & self.numbers(AREA)):
             for zone in np.unique(zones[self.masks[number]]):
-                changed = self.items[number].part.changed(materials[zone])
+                changed = self.regions[number].changed(materials[zone])
                 if changed not in materials:
                     materials.append(changed)
                 zones[self.masks[number] & (zones == zone)] = materials.index(changed)
@@ -127,8 +136,8 @@ class MeshMarkers:
         return [materials[zone] for zone in used], zones
 
     def _lines(self, mesh: Mesh) -> tuple[dict[int, Line], Ints]:
-        is_edge, others = mesh.cells.on_boundary, self.numbers(LINE)
-        others = [number for number in others if self.items[number].part.grip is None]
+        is_edge = mesh.cells.on_boundary
+        others = [number for number in self.numbers(LINE) if number not in self.supports]
         is_joint = borders(mesh, self.zones) if len(self.materials) > 1 else np.zeros_like(is_edge)
         columns = np.stack([self.bearers, is_edge, is_joint, *(self.masks[i] for i in others)], -1)
         is_special = is_edge | (columns != [NOBODY] + [0] * (len(others) + 2)).any(axis=-1)
@@ -139,13 +148,13 @@ class MeshMarkers:
         special_tags = np.zeros(len(kind_of), dtype=np.int64)
         for kind, faces in groups(kind_of):
             bearer, on_edge, on_joint, *acting = kinds[kind].tolist()
-            support = _UNHELD if bearer == NOBODY else self.items[bearer].part
+            support = self.supports.get(bearer, _UNHELD)
             parts = tuple(
                 self.items[i].part for i, acts in zip(others, acting, strict=True) if acts
             )
             is_seam = bool(on_joint) or any(part.is_seam for part in (support, *parts))
             if on_edge:
-                is_seam = (support.grip or SupportStiffness()).deflection < inf
+                is_seam = support.grip.deflection < inf
             key = (on_edge, is_seam, support.line_key, *(part.line_key for part in parts))
             if key not in keys:
                 keys.append(key)
@@ -174,7 +183,7 @@ class MeshMarkers:
         under[hits.points[hit]] = self.bearers[hits.cells[hit], face]
         for number, spot in self.spots.items():
             part = self.items[number].part
-            if part.anchor and under[spot] != NOBODY:
+            if number in self.springs and under[spot] != NOBODY:
                 line = self.items[under[spot]].part
                 message = (
                     f"{part.title} at {format_point(self.points[spot])} stands on {line.title}"

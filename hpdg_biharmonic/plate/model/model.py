@@ -1,7 +1,7 @@
 """A problem on one unrefined mesh: its parts placed there, and their terms gathered to a plate."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from math import inf
 from operator import add, le, lt
@@ -24,7 +24,7 @@ from hpdg_biharmonic.plate.model import manufactured
 from hpdg_biharmonic.plate.model.markers import Item, Line, MeshMarkers
 from hpdg_biharmonic.plate.model.rigid_modes import RigidModes, check_edges, rigid_motions
 from hpdg_biharmonic.plate.model.sections import Sections
-from hpdg_biharmonic.plate.parts import FormContext, Material, Part
+from hpdg_biharmonic.plate.parts import FormContext, Load, Material, Part
 from hpdg_biharmonic.plate.parts.data import Datum, as_expression, is_zero, moved_to, varies
 from hpdg_biharmonic.plate.parts.part import DEFAULT_CASE, LineContext
 from hpdg_biharmonic.plate.parts.places import AREA
@@ -62,14 +62,16 @@ class ProblemData:
     def cases(self) -> list[str]:
         """The names of the load cases."""
         names = [part.case for part, _ in self.items if part.is_loading]
-        return list(dict.fromkeys(names)) or [DEFAULT_CASE]
+        if self.exact is not None or not names:
+            names.insert(0, DEFAULT_CASE)
+        return list(dict.fromkeys(names))
 
 
 class Model:
-    """A design on a mesh. Creating one is collective.
+    """A problem on a mesh. Creating one is collective.
 
     Attributes:
-        problem_data: The design.
+        problem_data: What the problem says.
         markers: Where its parts act.
         roots: The mesh.
         doubt: The relative error that the shape of its curves may cause.
@@ -80,15 +82,14 @@ class Model:
         pressure: The load per area.
         in_plane: The tensor of in-plane forces, or None.
         terms: The terms of the parts on areas, by item.
+        supplied: The terms that each part gave for each context.
+        no_case: Stands for the factor of a case that has no loads, so that any use of it shows.
         exact: The exact solution times the factor of its case, or None.
     """
 
     def __init__(self, problem_data: ProblemData, mesh: Mesh, doubt: float = 0) -> None:
-        self.problem_data, self.doubt, self.markers = (
-            problem_data,
-            doubt,
-            MeshMarkers(mesh, problem_data.items, problem_data.material),
-        )
+        self.problem_data, self.doubt = problem_data, doubt
+        self.markers = MeshMarkers(mesh, problem_data.items, problem_data.material)
         self.roots, self.domain, markers = self.markers.roots, mesh.domain, self.markers
         check_edges(markers)
         for material in markers.materials:
@@ -104,24 +105,22 @@ class Model:
             for i, item in areas.items()
             if not item.place.is_everywhere
         }
-        point_data = {
-            i: (part, self._context(part, self._indicators.get(i)))
+        self.no_case = symbols.new_scalar()
+        self.supplied: list[tuple[Part, FormContext, list[Terms]]] = []
+        self.terms = {
+            i: self._terms_of(part, self._context(part, self._indicators.get(i)))
             for i, (part, _) in areas.items()
         }
-        self.terms = {i: list(part.terms(context)) for i, (part, context) in point_data.items()}
-        self.pressure = ufl.as_ufl(
-            sum(part.pressure(context) for part, context in point_data.values())
-        )
-        tensors = [part.in_plane(context) for part, context in point_data.values()]
-        tensors = [each for each in tensors if each is not None and not is_zero(each)]
-        self.in_plane = reduce(add, tensors) if tensors else None
+        self.in_plane = self._in_plane([i for i in areas if i in markers.regions])
+        self.pressure = ufl.as_ufl(sum(self._pressure(i) for i in areas if i in markers.loads))
         self.exact = None
         if problem_data.exact is not None:
-            self.exact = self.factors[DEFAULT_CASE] * self.convert(
-                "the exact solution", problem_data.exact
-            )
+            exact = self.convert("the exact solution", problem_data.exact)
+            self.exact = self.factors[DEFAULT_CASE] * exact
             if problem_data.derives_load:
-                self.pressure = ufl.div(self.sections.law.shear(self.exact))
+                on_areas = (each for listed in self.terms.values() for each in listed)
+                resistance = sum(each.resistance(self.exact) for each in on_areas)
+                self.pressure = ufl.div(self._setting.Q(self.exact)) + resistance
         self._check_signs()
         self.line_forces: dict[int, Expr] = {}
         self.line_terms = [
@@ -153,7 +152,7 @@ class Model:
             terms.append(Bedding(-inertia * self.sections.mass))
         if len(markers.points):
             terms.append(PointForces(dP(POINTS), field["force"], field["unbalanced"]))
-        if any(self.problem_data.items[i].part.anchor for i in self.terms):
+        if markers.springs.keys() & self.terms.keys():
             terms.append(Bearing(field["bearing"]))
         if self.has_seams:
             force = field["force"]
@@ -227,15 +226,43 @@ class Model:
 
     @cached_property
     def _setting(self) -> Setting:
-        return Setting(self.domain, Section(self.sections.law), Scheme(), 1)
+        law = self.sections.law
+        if self.in_plane is not None:
+            law = Prestressed(law, self.in_plane)
+        return Setting(self.domain, Section(law), Scheme(), 1)
 
     def _context(
         self, part: Part, indicator: Expr | None = None, line: LineContext | None = None
     ) -> FormContext:
-        factor, mass = self.factors.get(part.case, 0), self.sections.mass
+        factor, mass = self.factors.get(part.case, self.no_case), self.sections.mass
         return FormContext(
             self.domain, self.convert, self._not_negative, factor, indicator, mass, line
         )
+
+    def _terms_of(self, part: Part, context: FormContext) -> list[Terms]:
+        terms = list(part.terms(context))
+        self.supplied.append((part, context, terms))
+        return terms
+
+    def _pressure(self, number: int) -> Expr:
+        load = self.markers.loads[number]
+        context = self._context(load, self._indicators.get(number))
+        pressure = self.convert(load.title, load.pressure(replace(context, factor=1)))
+        return context.inside(context.factor * pressure)
+
+    def _line_loads(self, load: Load, line: LineContext) -> tuple[Expr, Expr]:
+        context = self._context(load, line=line)
+        force, couple = load.line_loads(replace(context, factor=1))
+        return context.factor * force, context.factor * couple
+
+    def _in_plane(self, numbers: list[int]) -> Expr | None:
+        tensors = []
+        for number in numbers:
+            region = self.markers.regions[number]
+            context = self._context(region, self._indicators.get(number))
+            if (tensor := region.in_plane(context)) is not None and not is_zero(tensor):
+                tensors.append(context.inside(1) * tensor)
+        return reduce(add, tensors) if tensors else None
 
     def _on_line(self, line: Line) -> Iterator[Terms]:
         is_edge, number = line.tag >= 0, list(self.markers.lines).index(line.tag)
@@ -243,14 +270,17 @@ class Model:
         has_ends = self.has_seams and line.grip.deflection == inf
         ends = ufl.dP(ENDS + number, domain=self.domain) if has_ends else None
         place = LineContext(measure, is_edge, 0, 0, ends, self.fields["direction"], self.exact)
-        loads = [part.line_loads(self._context(part, line=place)) for part in line.others]
-        if self.exact is not None:
+        loads = [self._line_loads(part, place) for part in line.others if isinstance(part, Load)]
+        if self.exact is not None and is_edge:
             loads.append(manufactured.edge_loads(self._setting, self.exact, line.grip))
             yield from manufactured.twists(self._setting, self.exact, line.grip, measure)
         place = place._replace(force=sum(f for f, _ in loads), couple=sum(m for _, m in loads))
         self.line_forces[line.tag] = place.force
-        for part in (line.support, *line.others):
-            yield from part.terms(self._context(part, line=place))
+        yield from self._terms_of(line.support, self._context(line.support, line=place))
+        # The loads of the line are the support's to apply.
+        place = place._replace(force=0, couple=0)
+        for part in line.others:
+            yield from self._terms_of(part, self._context(part, line=place))
 
     def _positive(self, name: str, datum: Datum) -> Expr:
         expression = self.convert(name, datum)

@@ -55,8 +55,8 @@ class PointData:
         self._points, self._at_joint = self._point_shares()
         self.anchors = [
             i
-            for i, (part, _) in enumerate(markers.items)
-            if part.anchor and (i not in markers.spots or markers.under[markers.spots[i]] == NOBODY)
+            for i in markers.springs
+            if i not in markers.spots or markers.under[markers.spots[i]] == NOBODY
         ]
         self._heads = {
             i: np.flatnonzero(markers.masks[i][mesh.cells.root])
@@ -96,12 +96,12 @@ class PointData:
         )
 
     def point_loads(self, factors: Floats) -> Floats:
-        """The force at each point of the layout."""
+        """The force at each point of the markers."""
         markers, by_case = self.model.markers, dict(zip(self.model.factors, factors, strict=True))
         loads = np.zeros(len(markers.points))
-        for item, spot in markers.spots.items():
-            part = markers.items[item].part
-            loads[spot] += by_case.get(part.case, 0) * part.point_force
+        for item, load in markers.loads.items():
+            if item in markers.spots:
+                loads[markers.spots[item]] += by_case[load.case] * load.point_force
         return loads
 
     def anchor_stencil(self, degrees: Ints) -> Stencil:

@@ -20,13 +20,16 @@ from hpdg_biharmonic.hp.mesh.export import to_dolfinx
 from hpdg_biharmonic.hp.mesh.locate import as_points, points_inside
 from hpdg_biharmonic.hp.mesh.named import MeshFile
 from hpdg_biharmonic.plate.model.boundary import Boundary, edge_parts, load_parts
+from hpdg_biharmonic.plate.model.derived_load import check_derivable
 from hpdg_biharmonic.plate.model.domain import Domain, MeshDomain, OutlineDomain
 from hpdg_biharmonic.plate.model.first_mesh import Mesher
 from hpdg_biharmonic.plate.model.manufactured import differentiable
 from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.model.model import ProblemData
+from hpdg_biharmonic.plate.model.own_terms import check_own_terms
 from hpdg_biharmonic.plate.model.thickness_check import warn_if_thick
-from hpdg_biharmonic.plate.parts import Clamped, Material, Part
+from hpdg_biharmonic.plate.parts import Clamped, Material, Part, Support
+from hpdg_biharmonic.plate.parts.checker import check_hooks, with_kinds
 from hpdg_biharmonic.plate.parts.data import Datum, as_expression, moved_to
 from hpdg_biharmonic.plate.parts.part import Group
 from hpdg_biharmonic.plate.parts.places import OtherEdges
@@ -108,6 +111,10 @@ class Problem:
             )
             self.cases = problem_data.cases
             self.combinations = _combinations(combinations or {}, self.cases)
+            has_several = len(self.cases) + len(self.combinations) > 1
+            check_own_terms(self.model, has_several_cases=has_several)
+            if self.exact is not None and load is None:
+                check_derivable(self.model)
             rigid_modes = self.model.rigid_modes(is_stretched=True)
             # A plate with a mass may vibrate freely, so only a static solve can refuse it.
             if rigid_modes.motions and self.model.sections.mass is None:
@@ -219,28 +226,26 @@ def _material(material: Material | None, rigidity: Datum | None, ratio: float | 
 
 def _items(domain: Domain, boundary: Boundary | None, parts: list[Part]) -> list[Item]:
     within_limit("the number of supports, loads and regions", len(parts), MAX_PARTS)
-    for part in parts:
-        if not isinstance(part, Part):
-            raise InputError(f"a part must be a support, a load or a region, not {part!r}")
+    parts = [with_kinds(part) for part in parts]
     if boundary is None:
-        boundary = {} if any(part.grip is not None for part in parts) else Clamped()
-    items = [
-        Item(part, place)
-        for part in _named([*edge_parts(boundary), *parts])
-        for place in part.places(domain)
-    ]
-    _check_apart([item for item in items if item.part.anchor], domain)
+        boundary = {} if any(isinstance(part, Support) for part in parts) else Clamped()
+    items = []
+    for part in _named([*edge_parts(boundary), *parts]):
+        places = part.places(domain)
+        check_hooks(part, places)
+        items += [Item(part, place) for place in places]
+    _check_apart([item for item in items if getattr(item.part, "anchor", None)], domain)
     return sorted(items, key=lambda item: isinstance(item.place, OtherEdges))
 
 
 def _named(parts: list[Part]) -> list[Part]:
     """The parts, with a name of its own for every support."""
-    taken = [part.name for part in parts if part.grip is not None and part.name]
+    taken = [part.name for part in parts if isinstance(part, Support) and part.name]
     for name in {name for name in taken if taken.count(name) > 1}:
         raise InputError(f"two supports or edges are named {name!r}; give each a name of its own")
     counts: dict[str, int] = {}
     for i, part in enumerate(parts):
-        while part.grip is not None and not parts[i].name:
+        while isinstance(part, Support) and not parts[i].name:
             counts[part.noun] = counts.get(part.noun, 0) + 1
             if (name := f"{part.noun} {counts[part.noun]}") not in taken:
                 parts[i] = replace(part, name=name)

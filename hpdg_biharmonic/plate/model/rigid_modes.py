@@ -87,8 +87,9 @@ def rigid_motions(markers: MeshMarkers, stretches: Floats) -> RigidModes:
 def _held(markers: MeshMarkers) -> Iterator[tuple[Ints, int, Floats]]:
     """Cells, and with a 1 points of them that are held, or with a 0 directions of held slopes."""
     mesh, reference = markers.roots, markers.roots.reference
-    for number, (part, place) in enumerate(markers.items):
-        if not any(part.grip or ()):
+    for number, part in markers.supports.items():
+        place = markers.items[number].place
+        if not any(part.grip):
             continue
         if place.extent == POINT:
             points = np.array(place.points)
@@ -100,9 +101,9 @@ def _held(markers: MeshMarkers) -> Iterator[tuple[Ints, int, Floats]]:
                 [corners, 0.7 * corners[:, :1] + 0.3 * corners[:, 1:2]], axis=1
             )
             owners = cells.repeat(samples.shape[1])
-            if part.grip and part.grip.deflection:
+            if part.grip.deflection:
                 yield owners, 1, mesh.cells[cells].points(samples).reshape(-1, mesh.dim)
-            if part.grip and part.grip.rotation:
+            if part.grip.rotation:
                 yield owners, 0, _normals(mesh, cells, faces, samples).reshape(-1, mesh.dim)
         else:
             cells = np.flatnonzero(markers.masks[number])

@@ -19,7 +19,7 @@ from hpdg_biharmonic.plate.parts.data import Convert, Datum, varies
 
 
 class Sections:
-    """The properties of the materials on a layout.
+    """The properties of the materials on a first mesh.
 
     Attributes:
         law: Gives M and Q.
@@ -51,7 +51,7 @@ class Sections:
         )
 
     def fields(self, mesh: Mesh) -> dict[Hashable, Floats]:
-        """The values of the fields in those expressions, on a refinement of the layout."""
+        """The values of the fields in those expressions, on a refinement of that mesh."""
         centres = mesh.cells.nodes[:, : len(mesh.reference.vertices)].mean(axis=1)
         zones = self._markers.zones[mesh.cells.root].astype(float)
         return {

@@ -22,8 +22,9 @@ def warn_if_thick(model: Model) -> None:
 
     supports = [np.empty((0, 2))]
     on_faces = mesh.cells.nodes[:, None, :1] + face_points(mesh, np.linspace(0, 1, 9))
-    for number, (part, place) in enumerate(markers.items):
-        if place.extent == LINE and part.grip and part.grip.deflection:
+    for number, part in markers.supports.items():
+        place = markers.items[number].place
+        if place.extent == LINE and part.grip.deflection:
             supports.append(on_faces[markers.bearers == number].reshape(-1, 2))
         elif part.anchor:
             cells = None if place.extent == POINT else mesh.cells.nodes[markers.masks[number]]

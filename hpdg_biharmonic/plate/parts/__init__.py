@@ -3,7 +3,15 @@
 from hpdg_biharmonic.plate.parts.conditions import Clamped, Elastic, Free, SimplySupported, Sliding
 from hpdg_biharmonic.plate.parts.loads import InPlane, LineLoad, PointLoad, Pressure, SelfWeight
 from hpdg_biharmonic.plate.parts.materials import Material, Orthotropic, flexural_rigidity
-from hpdg_biharmonic.plate.parts.part import FormContext, Part
+from hpdg_biharmonic.plate.parts.part import (
+    FormContext,
+    Load,
+    MaterialRegion,
+    Part,
+    PointSpring,
+    Support,
+    SupportStiffness,
+)
 from hpdg_biharmonic.plate.parts.regions import Region
 from hpdg_biharmonic.plate.parts.supports import Column, Foundation, Wall
 
@@ -16,15 +24,20 @@ __all__ = [
     "Free",
     "InPlane",
     "LineLoad",
+    "Load",
     "Material",
+    "MaterialRegion",
     "Orthotropic",
     "Part",
     "PointLoad",
+    "PointSpring",
     "Pressure",
     "Region",
     "SelfWeight",
     "SimplySupported",
     "Sliding",
+    "Support",
+    "SupportStiffness",
     "Wall",
     "flexural_rigidity",
 ]

@@ -10,19 +10,8 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry.figures import Figure
 from hpdg_biharmonic.plate.parts.data import Datum, is_zero
-from hpdg_biharmonic.plate.parts.part import Finder, FormContext, Group, Part
+from hpdg_biharmonic.plate.parts.part import Finder, FormContext, Group, Load, MaterialRegion
 from hpdg_biharmonic.plate.parts.places import Place
-
-
-class Load(Part):
-    """A part that belongs to a load case."""
-
-    noun = "load"
-
-    @property
-    def is_loading(self) -> bool:
-        """It is."""
-        return True
 
 
 @dataclass(frozen=True)
@@ -38,7 +27,7 @@ class Pressure(Load):
 
     def pressure(self, context: FormContext) -> Expr:
         """The pressure."""
-        return context.inside(context.given(self.title, self.value))
+        return context.convert(self.title, self.value)
 
     def describe(self) -> str:
         """Its value."""
@@ -60,7 +49,7 @@ class SelfWeight(Load):
         """The weight per area."""
         if context.mass is None:
             raise InputError("self-weight needs a density, or a mass per area, in every material")
-        return context.inside(context.given("the gravity", self.gravity) * context.mass)
+        return context.convert("the gravity", self.gravity) * context.mass
 
 
 @dataclass(frozen=True)
@@ -84,9 +73,8 @@ class LineLoad(Load):
         """The force and the moment."""
         if self.roughens_moments and not (context.line and context.line.is_edge):
             raise InputError("a moment per length can act only on an edge, not inside the plate")
-        return context.given("a line force", self.force), -context.given(
-            "a line moment", self.moment
-        )
+        force = context.convert("a line force", self.force)
+        return force, -context.convert("a line moment", self.moment)
 
 
 @dataclass(frozen=True)
@@ -114,7 +102,7 @@ class PointLoad(Load):
 
 
 @dataclass(frozen=True)
-class InPlane(Part):
+class InPlane(MaterialRegion):
     """Given forces per length in the plane of the plate, tension positive. They act in every case.
 
     The components with z are for 3D.

@@ -1,5 +1,6 @@
-"""The interface of a part: a support, a load or a region. Nothing asks which of them it is."""
+"""The interface of a part, and its three kinds: a support, a load and a region."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Protocol
@@ -112,7 +113,7 @@ class PointSpring(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """Something that acts on a plate. By default it does nothing, everywhere.
+    """What all parts have. Derive a new one from `Support`, `Load` or `MaterialRegion`.
 
     Attributes:
         name: What its reaction is listed under.
@@ -133,13 +134,8 @@ class Part:
         return [find.on(None, self.title)]
 
     @property
-    def grip(self) -> SupportStiffness | None:
-        """What it holds if it is a support, and else None. A line has one support at most."""
-        return None
-
-    @property
     def is_loading(self) -> bool:
-        """Whether it adds to its load case."""
+        """Whether it adds to its load case, as a load or a settlement does."""
         return False
 
     @property
@@ -158,34 +154,8 @@ class Part:
         return False
 
     def terms(self, context: FormContext) -> Iterable[Terms]:
-        """Its terms in B and F, and its residuals."""
+        """Its terms in B and F, and its residuals, on a line or an area."""
         return ()
-
-    def pressure(self, context: FormContext) -> Expr:
-        """Its load per area."""
-        return 0
-
-    def line_loads(self, context: FormContext) -> tuple[Expr, Expr]:
-        """Its force and its moment per length, the second with the sign of n·Mn."""
-        return 0, 0
-
-    @property
-    def point_force(self) -> float:
-        """Its force at a point."""
-        return 0
-
-    @property
-    def anchor(self) -> PointSpring | None:
-        """Its spring on the mean deflection of its place."""
-        return None
-
-    def in_plane(self, context: FormContext) -> Expr | None:
-        """Its tensor of in-plane forces."""
-        return None
-
-    def changed(self, material: Material) -> Material:
-        """The material on its area."""
-        return material
 
     def identity(self) -> Iterator[tuple[str, object]]:
         """The named values by which a saved file knows it again, apart from its place."""
@@ -198,6 +168,68 @@ class Part:
         """Its data in words, for reports."""
         shown = [(key, value) for key, value in list(self.identity())[2:] if value not in (None, 0)]
         return ", ".join(f"{key.replace('_', ' ')} {in_words(value)}" for key, value in shown)
+
+
+class Support(Part, ABC):
+    """A part that holds the plate and has a reaction. It supplies `terms` or an `anchor` too."""
+
+    noun = "support"
+
+    @property
+    @abstractmethod
+    def grip(self) -> SupportStiffness:
+        """What it holds. A line has one support at most."""
+
+    @property
+    def anchor(self) -> PointSpring | None:
+        """Its spring on the mean deflection of a point or an area."""
+        return None
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether it settles."""
+        return self.anchor is not None and self.anchor.rest != 0
+
+
+class Load(Part):
+    """A part of a load case. It supplies the load that suits its place, or `terms`.
+
+    The model confines each of the three to the place, and applies the factor of the case.
+    """
+
+    noun = "load"
+
+    @property
+    def is_loading(self) -> bool:
+        """It is."""
+        return True
+
+    def pressure(self, context: FormContext) -> Expr:
+        """Its force per area."""
+        return 0
+
+    def line_loads(self, context: FormContext) -> tuple[Expr, Expr]:
+        """Its force and its moment per length, the second with the sign of n·Mn."""
+        return 0, 0
+
+    @property
+    def point_force(self) -> float:
+        """Its force at a point."""
+        return 0
+
+
+class MaterialRegion(Part):
+    """A part that changes the plate's law on an area, in every load case."""
+
+    noun = "region"
+
+    def changed(self, material: Material) -> Material:
+        """The material on its area, from that which would be there without it."""
+        return material
+
+    def in_plane(self, context: FormContext) -> Expr | None:
+        """Its tensor of in-plane forces."""
+        return None
 
 
 def in_words(value: object) -> str:

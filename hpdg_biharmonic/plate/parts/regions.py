@@ -5,18 +5,17 @@ from dataclasses import dataclass
 
 from hpdg_biharmonic.geometry.figures import Figure
 from hpdg_biharmonic.plate.parts.materials import Material
-from hpdg_biharmonic.plate.parts.part import Finder, Group, Part
+from hpdg_biharmonic.plate.parts.part import Finder, Group, MaterialRegion, Part
 from hpdg_biharmonic.plate.parts.places import Place
 
 
 @dataclass(frozen=True)
-class Region(Part):
+class Region(MaterialRegion):
     """A figure or a group with other properties. What its material leaves out is inherited.
 
     Where regions overlap, a later one changes what the earlier ones left.
     """
 
-    noun = "region"
     on: Group | Figure
     material: Material
 

@@ -23,15 +23,15 @@ from hpdg_biharmonic.plate.parts.part import (
     Finder,
     FormContext,
     Group,
-    Part,
     PointSpring,
+    Support,
     SupportStiffness,
     in_words,
 )
 from hpdg_biharmonic.plate.parts.places import Place
 
 
-class LineSupport(Part):
+class LineSupport(Support):
     """A line with a condition, on the boundary or inside."""
 
     along: Group | Figure | Place
@@ -103,8 +103,7 @@ class EdgeSupport(LineSupport):
         if (point := find.inner_point(place)) is not None:
             raise InputError(
                 f"{self.title} runs inside the plate, as at {format_point(point)};"
-                " only the boundary"
-                " takes a condition, so give a wall as a support with along"
+                " only the boundary takes a condition, so give a wall as a support with along"
             )
         return [place]
 
@@ -152,7 +151,7 @@ class Wall(LineSupport):
 
 
 @dataclass(frozen=True)
-class Column(Part):
+class Column(Support):
     """A support at a point. With a head it holds the mean deflection there, and pushes evenly.
 
     Attributes:
@@ -187,11 +186,6 @@ class Column(Part):
         return SupportStiffness(self.stiffness)
 
     @property
-    def is_loading(self) -> bool:
-        """Whether it settles."""
-        return self.value != 0
-
-    @property
     def anchor(self) -> PointSpring:
         """Its spring."""
         return PointSpring(self.stiffness, self.value)
@@ -210,7 +204,7 @@ class Column(Part):
 
 
 @dataclass(frozen=True)
-class Foundation(Part):
+class Foundation(Support):
     """A Winkler foundation, which pushes and pulls with the pressure stiffness × (w − value).
 
     Attributes:

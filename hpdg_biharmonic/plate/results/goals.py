@@ -1,16 +1,17 @@
 """Linear functionals of the deflection, stated in UFL."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.arrays import Bools, Floats
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.hp.assembly import LoweredForm, integrate_by_cell
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR, inner_tag
-from hpdg_biharmonic.hp.space import HpSpace, Symbols
+from hpdg_biharmonic.formulation.forms import total
+from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.hp.assembly import LoweredForm
+from hpdg_biharmonic.hp.mesh.markers import RootTags
+from hpdg_biharmonic.hp.space import Symbols
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.model import Model
@@ -43,43 +44,28 @@ class Functional:
             raise InputError(
                 f"{what} must be a linear UFL form, or a function such as lambda w: w * ufl.dx"
             )
-        self._parts = []
-        unknown = next(iter(form.arguments()), stand_in)
-        for integral in form.integrals():
-            kind, tag, mask = integral.integral_type(), integral.subdomain_id(), None
-            if tag != "everywhere":
-                place = problem.domain.tagged(tag, kind == "cell", integral.subdomain_data(), what)
-                mask = place.select(model.roots, model.roots.cells.on_boundary)
-            measure = ufl.Measure(
-                kind, model.domain, "everywhere" if mask is None else 1, integral.metadata()
-            )
+        unknown, stated = next(iter(form.arguments()), stand_in), form
 
-            def lowered(
-                symbol: ufl.Coefficient,
-                integral: ufl.classes.Integral = integral,
-                measure: ufl.Measure = measure,
-            ) -> LoweredForm:
-                moved = moved_to(
-                    what,
-                    ufl.replace(integral.integrand(), {unknown: symbol}),
-                    problem.domain.ufl_domain,
-                    model.domain,
-                )
-                return LoweredForm(moved * measure)
+        def lowered(symbol: Expr) -> LoweredForm:
+            terms = []
+            for integral in stated.integrals():
+                integrand = ufl.replace(integral.integrand(), {unknown: symbol})
+                moved = moved_to(what, integrand, problem.domain.ufl_domain, model.domain)
+                terms.append(moved * measures[integral])
+            return LoweredForm(total(terms))
 
-            try:
-                for each in lowered(model.symbols.test).integrals:
-                    if any(leaf.kind != "test" for leaf in each.linear.leaves):
-                        raise InputError("a term lacks the deflection")
-            except InputError as error:
-                raise InputError(f"{what} must be linear in the deflection: {error}") from None
-            self._parts.append((lowered(u), mask))
+        measures = {each: _measure(each, problem, model, what) for each in form.integrals()}
+        try:
+            for each in lowered(model.symbols.test).integrals:
+                if any(leaf.kind != "test" for leaf in each.linear.leaves):
+                    raise InputError("a term lacks the deflection")
+        except InputError as error:
+            raise InputError(f"{what} must be linear in the deflection: {error}") from None
+        self._form = lowered(u)
 
     def __call__(self, solution: Solution) -> Floats:
         """Its share from each cell."""
-        return sum(
-            (_integrate(solution, *part) for part in self._parts), np.zeros(solution.num_cells)
-        )
+        return solution.integrate(self._form)[0]
 
 
 def integrated(
@@ -97,26 +83,14 @@ def integrated(
     return pair.reading(kind, fine.sum(), gap), float(abs(fine).sum())
 
 
-def _integrate(solution: Solution, form: LoweredForm, mask: Bools | None) -> Floats:
-    """A form over the cells or faces of a mask on the roots, which get the tag 1 for it."""
-    if mask is None:
-        return solution.integrate(form)[0]
-    mesh, old = solution.mesh, solution.discrete.space
-    cells, reference = mesh.cells, mesh.reference
-    if mask.ndim == 1:
-        cells = replace(cells, region=mask[cells.root] * 1)
-    else:
-        corners = (
-            reference.vertex_weights(reference.vertices[reference.faces]) @ cells.in_root[:, None]
-        )
-        faces = reference.face_containing(corners)
-        is_marked = (faces >= 0) & mask[cells.root[:, None], faces]
-        tags = np.where(cells.on_boundary, is_marked, np.where(is_marked, inner_tag(1), INTERIOR))
-        cells = replace(cells, face_tags=tags)
-    space = HpSpace(
-        replace(mesh, cells=cells),
-        old.degrees,
-        old.polynomials,
-        solution.discrete.point_data.couplings,
-    )
-    return integrate_by_cell(form, space, solution.fields.data)[0]
+def _measure(
+    integral: ufl.classes.Integral, problem: Problem, model: Model, what: str
+) -> ufl.Measure:
+    """That of an integral on the user's mesh, for the model's, which may be another one."""
+    kind, tag = integral.integral_type(), integral.subdomain_id()
+    measure = ufl.Measure(kind, model.domain, metadata=integral.metadata())
+    if tag == "everywhere":
+        return measure
+    place = problem.domain.tagged(tag, kind == "cell", integral.subdomain_data(), what)
+    mask = place.select(model.roots, model.roots.cells.on_boundary)
+    return measure(1, subdomain_data=RootTags(mask.reshape(len(mask), -1).astype(np.int64)))

@@ -19,12 +19,11 @@ _STATIONS = 21
 def reactions(pair: Comparison) -> Tree:
     """The keys "reactions" and "total_load"."""
     model = pair.fine.discrete.model
-    items, shared = model.markers.items, shared_points(model)
+    items, supports, shared = model.markers.items, model.markers.supports, shared_points(model)
     fine, coarse = pair.both(pair.support_forces)
     slots: dict[str, list[int]] = {}
-    for number, (part, _) in enumerate(items):
-        if part.grip is not None:
-            slots.setdefault(str(part.name), []).append(number)
+    for number, part in supports.items():
+        slots.setdefault(str(part.name), []).append(number)
     joints = [[str(items[i].part.name) for i in each] for each in shared.items]
     names = [
         f"{' and '.join(each)} at {format_point(at)}"
@@ -48,7 +47,7 @@ def reactions(pair: Comparison) -> Tree:
     usual = max(usual, pair.change * max(abs(fine[rows].sum()) for rows in sums.values()))
 
     def force(rows: list[int], point: Floats | None = None, *, has_limit: bool = True) -> Reading:
-        is_idle = all(i < len(items) and not (items[i].part.grip or (0,))[0] for i in rows)
+        is_idle = all(i in supports and not supports[i].grip.deflection for i in rows)
         gap = None if gaps is None else max(abs(gaps[rows].sum()), ACCIDENT * usual) * (not is_idle)
         return pair.reading(
             "reaction", fine[rows].sum() * (not is_idle), gap, has_limit=has_limit, point=point
@@ -91,8 +90,8 @@ def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
     """For each edge and wall that carries a force, evenly spaced points and their distances."""
     markers, found = model.markers, {}
     for number in markers.numbers(LINE) if model.roots.dim == 2 else ():
-        part, place = markers.items[number]
-        if part.grip and part.grip.deflection and (markers.bearers == number).any():
+        part, place = markers.supports.get(number), markers.items[number].place
+        if part and part.grip.deflection and (markers.bearers == number).any():
             is_own = place.curves and (markers.masks[number] == (markers.bearers == number)).all()
             curves = place.curves if is_own else curves_of(model.roots, markers.bearers == number)
             ends = np.cumsum([curve.length for curve in curves])
