@@ -15,7 +15,7 @@ _check_environment()
 _forward_old_imports()
 
 from hpdg_biharmonic import benchmarks, hp, plot
-from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
+from hpdg_biharmonic.errors import InputError, LiftOffWarning, PlateWarning, SolverError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.building_blocks import biharmonic
 from hpdg_biharmonic.geometry import Circle, Outline
@@ -69,6 +69,7 @@ __all__ = [
     "HpGrading",
     "InPlane",
     "InputError",
+    "LiftOffWarning",
     "LineLoad",
     "Marks",
     "Material",

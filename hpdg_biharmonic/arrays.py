@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-type Floats = npt.NDArray[Any]
-type Ints = npt.NDArray[Any]
+type Floats = npt.NDArray[np.float64]
+type Ints = npt.NDArray[np.int64]
+type Array = npt.NDArray[Any]
 type Bools = npt.NDArray[np.bool_]
 type Values = Floats | float
 

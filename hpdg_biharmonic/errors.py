@@ -44,6 +44,10 @@ class PlateWarning(UserWarning):
     """A result can be computed, but may not mean what its user expects."""
 
 
+class LiftOffWarning(PlateWarning):
+    """A support pulls on the plate over a real extent."""
+
+
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
     """A list of the messages of the warnings given meanwhile, which then go on their way."""

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.errors import InputError
 
 
@@ -38,7 +38,7 @@ def reject_if_any(comm: MPI.Comm, complaint: str | None) -> None:
             raise InputError(message)
 
 
-def concatenate(comm: MPI.Comm, part: Floats) -> Floats:
+def concatenate(comm: MPI.Comm, part: Array) -> Array:
     """The parts of all ranks, joined along the first axis in the order of the ranks."""
     return part if comm.size == 1 else np.concatenate(comm.allgather(part))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
 from hpdg_biharmonic.hp.mesh import forest
+from hpdg_biharmonic.hp.solvers import memory
 from hpdg_biharmonic.plate.analysis.analyses import Static
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
 
@@ -104,3 +105,9 @@ def run(*words, ranks=1, timeout=240, env=None, cwd=ROOT):
 
 def command(*words, **options):
     return run(executable("hpdg-biharmonic"), *words, **options)
+
+
+def leave_memory(monkeypatch, gigabytes):
+    """Set the limit so far above what is in use."""
+    used = sum(WORLD.allgather(memory._resident())) / 1e9
+    monkeypatch.setenv("HPDG_MEMORY_GB", str(used + gigabytes))

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, WORLD, at, box
+from helpers import CLAMPED_CENTRE, WORLD, at, box, leave_memory
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, lshape_arrays
@@ -72,7 +72,7 @@ def test_a_singularity_away_from_the_origin_converges():
 
 @pytest.mark.ranks(n=2)
 def test_a_step_that_would_not_fit_in_memory_is_not_taken(monkeypatch):
-    monkeypatch.setenv("HPDG_MEMORY_GB", "0.08")
+    leave_memory(monkeypatch, 0.08)
     result = hb.adapt(hb.benchmarks.lshape(), rtol=1e-8, errors=False)
     assert (result.stop_reason, result.converged) == ("memory", False)
     assert result.estimate.total == min(result.history.column("eta"))

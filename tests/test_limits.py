@@ -11,7 +11,7 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import pytest
-from helpers import PLATES, WORLD, box, command, executable, run
+from helpers import PLATES, WORLD, box, command, executable, leave_memory, run
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
@@ -88,7 +88,7 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path):
 def test_a_factorisation_that_just_fits_is_made(monkeypatch):
     problem = hb.benchmarks.lshape(divisions=30)
     plain = hb.solve(problem, 2).integral()
-    monkeypatch.setenv("HPDG_MEMORY_GB", "0.2")
+    leave_memory(monkeypatch, 0.2)
     assert hb.solve(problem, 2).integral() == pytest.approx(plain, rel=1e-12)
 
 

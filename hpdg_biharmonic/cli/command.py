@@ -94,6 +94,8 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
             sep="\n",
             flush=True,
         )
+        for caution in result.cautions:
+            warnings.warn(caution, stacklevel=1)
         if not (
             result.modes
             or result.estimate.total

@@ -7,8 +7,8 @@ from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.markers import NOBODY
 from hpdg_biharmonic.plate.results import Findings, tables
-from hpdg_biharmonic.plate.results.readings import Tree
-from hpdg_biharmonic.plate.results.tables import Units
+from hpdg_biharmonic.plate.results.records import Case
+from hpdg_biharmonic.plate.results.tables import Units, text_of
 
 _MOST_PARTS = 30
 
@@ -43,28 +43,30 @@ def describe(findings: Findings, units: Units) -> Iterator[str]:
         yield from _of_case(case, units)
 
 
-def _of_case(case: Tree, units: Units) -> Iterator[str]:
+def _of_case(case: Case, units: Units) -> Iterator[str]:
     largest, length = case["largest_deflection"], f" {units.length}".rstrip()
-    yield f"largest deflection {largest['value']}{length} at {format_point(largest['point'], 5)}"
-    yield f"integral of the deflection {case['integral']}"
+    where = format_point(largest["point"], 5)
+    yield f"largest deflection {text_of(largest['value'])}{length} at {where}"
+    yield f"integral of the deflection {text_of(case['integral'])}"
     for probe in case["probes"]:
         axes = list(enumerate("xyz"[: len(probe["point"])]))
         pairs = combinations_with_replacement(axes, 2)
-        yield f"probe {format_point(probe['point'])}: deflection {probe['value']}{length}"
+        yield f"probe {format_point(probe['point'])}: deflection {text_of(probe['value'])}{length}"
         if probe["slopes"].has_limit:
-            yield "  slopes       " + "   ".join(f"{x} {probe['slopes'][i]}" for i, x in axes)
+            yield "  slopes       " + "   ".join(
+                f"{x} {text_of(probe['slopes'][i])}" for i, x in axes
+            )
         if probe["singular"]:
             yield "  this is a singular point: the moments and shear forces here do not converge"
             continue
         yield "  moments      " + "   ".join(
-            f"{x}{y} {probe['moments'][i, j]}" for (i, x), (j, y) in pairs
+            f"{x}{y} {text_of(probe['moments'][i, j])}" for (i, x), (j, y) in pairs
         )
-        yield "  shear forces " + "   ".join(f"{x} {probe['shear_forces'][i]}" for i, x in axes)
-    moments = {
-        name: each for name, each in case.get("extremes", {}).items() if name in ("m1", "m2")
-    }
+        yield "  shear forces " + "   ".join(
+            f"{x} {text_of(probe['shear_forces'][i])}" for i, x in axes
+        )
     for table in (
-        tables.extremes({"extremes": moments}, units),
+        tables.extremes(case, units, ("m1", "m2")),
         tables.sections(case, units),
         tables.reactions(case, units),
     ):

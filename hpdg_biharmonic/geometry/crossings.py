@@ -23,7 +23,7 @@ class Link(NamedTuple):
 
 
 def crossings(curves: Sequence[Curve], slack: float) -> Iterator[tuple[int, int, Floats]]:
-    """The numbers of two curves and a point where they cross, or where one ends on the other."""
+    """The numbers of two curves and a point where they cross or touch, or one ends on the other."""
     lines = [curve.at(curve.steps) for curve in curves]
     low, high = (np.array([bound(line, axis=0) for line in lines]) for bound in (np.min, np.max))
     for i, first in enumerate(curves):
@@ -31,7 +31,10 @@ def crossings(curves: Sequence[Curve], slack: float) -> Iterator[tuple[int, int,
         for j in np.flatnonzero(touches.all(axis=1)).tolist():
             ends = [(first, lines[j][[0, -1]]), (curves[j], lines[i][[0, -1]])]
             met = [point for curve, two in ends for point in two[curve.nearest(two)[1] <= slack]]
-            for point in _proper_crossings(first, curves[j]):
+            for point in (
+                *_proper_crossings(first, curves[j]),
+                *_contacts(first, curves[j], slack),
+            ):
                 # Where curves touch, round-off spreads their one point of contact out.
                 if all(lengths_of(point - other) > 1e3 * slack for other in met):
                     met.append(point)
@@ -85,3 +88,23 @@ def _proper_crossings(first: Curve, second: Curve) -> Iterator[Floats]:
         else:
             if (abs(at - 0.5) <= 0.5).all():
                 yield first.at(at[0])
+
+
+def _contacts(first: Curve, second: Curve, slack: float) -> Iterator[Floats]:
+    """The points at which two curves touch at a tangent."""
+    if second.turning > first.turning:
+        first, second = second, first
+    if not first.turning:
+        return
+    t = first.steps
+    gaps = second.nearest(first.at(t))[1]
+    for i in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:])) + 1:
+        # Curves that run along each other have no one point of contact.
+        if gaps[i] > 1e-3 * first.length + slack or gaps.max() <= 2 * slack:
+            continue
+        near = np.linspace(t[i - 1], t[i + 1], 201)
+        along, distances = second.nearest(first.at(near))
+        best = distances.argmin()
+        a, b = first.shape(near[best], 1), second.shape(along[best], 1)
+        if distances[best] <= slack and abs(cross(a, b)) < 1e-2 * lengths_of(a) * lengths_of(b):
+            yield second.at(along[best])

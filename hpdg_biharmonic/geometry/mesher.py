@@ -8,12 +8,13 @@ from mpi4py import MPI
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, cross, find, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, find, format_point, lengths_of
 from hpdg_biharmonic.checks import MAX_CELLS, within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.bending import bent, deviation
 from hpdg_biharmonic.geometry.crossings import COINCIDENT, Link, network
 from hpdg_biharmonic.geometry.curves import Curve, encloses, onto, piece, signed_area, size_of
+from hpdg_biharmonic.geometry.cusps import without_cusps
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
 from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
@@ -52,18 +53,32 @@ def mesh_plan(comm: MPI.Comm, rim: Sequence[Curve], lines: Sequence[Curve], poin
     is_kept[[end for link in links for end in (link.start, link.end)]] = True
     renumbered = (np.cumsum(is_kept) - 1).tolist()
     links = [k._replace(start=renumbered[k.start], end=renumbered[k.end]) for k in links]
+    nodes, links = without_cusps(nodes[is_kept], links, 2 * COINCIDENT * size)
+    culprit = None
     for fineness in _ATTEMPTS:
-        ends, short = _with_short_arcs(nodes[is_kept], links, fineness)
+        ends, short = _with_short_arcs(nodes, links, fineness)
         triangles = on_root(comm, lambda: _triangulate(ends, short, len(rim), size, fineness))  # noqa: B023
         if triangles is not None:
             mesh = _following(comm, triangles, short)
             covered = mesh.geometry.volumes(np.arange(mesh.num_cells)).sum()
-            is_whole = abs(covered - signed_area(rim)) < 1e-4 * size**2
-            if is_whole and least_volumes(mesh).min() > _LEAST_VOLUME * fineness:
+            is_whole, volumes = (
+                abs(covered - signed_area(rim)) < 1e-4 * size**2,
+                least_volumes(mesh),
+            )
+            if is_whole and volumes.min() > _LEAST_VOLUME * fineness:
                 return mesh
+            culprit = mesh.cells.nodes[volumes.argmin()].mean(axis=0) if is_whole else culprit
+    if culprit is None:
+        places, gaps = _gaps(nodes, links, _lone(nodes, links))
+        culprit = places[gaps.argmin()]
     raise InputError(
-        "the plate could not be meshed; look for curves that touch at a tangent or nearly coincide"
+        f"the plate could not be meshed near {format_point(culprit, 5)}; look there for curves that"
+        " nearly touch or nearly coincide, and join them or move them apart"
     )
+
+
+def _lone(nodes: Floats, links: list[Link]) -> Bools:
+    return ~np.isin(np.arange(len(nodes)), [link[1:3] for link in links])
 
 
 def _with_short_arcs(
@@ -105,7 +120,7 @@ def _triangulate(
     geometry, order = geom2d.SplineGeometry(), np.lexsort(local(nodes).T)
     for x, y in local(nodes)[order].tolist():
         geometry.AppendPoint(x, y)
-    is_lone = ~np.isin(np.arange(len(nodes)), [link[1:3] for link in links])
+    is_lone = _lone(nodes, links)
     places, gaps = _gaps(nodes, links, is_lone)
     number = np.argsort(order).tolist()
     turns = sorted(range(len(links)), key=lambda i: sorted(number[end] for end in links[i][1:3]))
@@ -145,7 +160,7 @@ def _triangulate(
     return _on_their_curves(_Triangles(points, cells, np.array(listed)), nodes, links, size)
 
 
-def _gaps(nodes: Floats, links: list[Link], is_lone: Floats) -> tuple[Floats, Floats]:
+def _gaps(nodes: Floats, links: list[Link], is_lone: Bools) -> tuple[Floats, Floats]:
     """Points on the links and the lone nodes, each with its distance from the other ones."""
     ends = np.array([link[1:3] for link in links])
     starts = np.concatenate([nodes[ends[:, 0]], nodes[is_lone]])
@@ -169,7 +184,10 @@ def _gaps(nodes: Floats, links: list[Link], is_lone: Floats) -> tuple[Floats, Fl
             if not is_wide.any():
                 break
             t = np.sort(np.append(t, (t[:-1] + t[1:])[is_wide] / 2))
-            within_limit("the number of cells along a narrow gap", len(t), MAX_CELLS // 100)
+            where = format_point(link.curve.at(0.5), 5)
+            within_limit(
+                f"the number of cells along the narrow gap at {where}", len(t), MAX_CELLS // 100
+            )
         places, gaps = places + list(link.curve.at(t)), gaps + found.tolist()
     return np.array(places), np.array(gaps)
 

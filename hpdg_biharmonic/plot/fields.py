@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.checks import count, positive, unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -134,7 +134,7 @@ def _drawn(
     item: Shown,
     samples: Samples,
     title: str,
-    values: Floats,
+    values: Array,
     zoom: Zoom,
     slices: Point,
     **style: object,

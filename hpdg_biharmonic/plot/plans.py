@@ -1,6 +1,6 @@
 """Plan views with Matplotlib, which need no OpenGL. Each is collective, and returns its axes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results.comparison import Comparison
 from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plate.results.extremes import WANTED, extremes
-from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.records import Elsewhere, End, Extreme
 from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch
 from hpdg_biharmonic.plot.display import require
@@ -56,7 +56,7 @@ def plan(
     units: Units = NO_UNITS,
     ax: "Axes | None" = None,
     component: int | None = None,
-    levels: npt.ArrayLike = 12,
+    levels: int | Sequence[float] = 12,
 ) -> "Axes":
     """A field at true scale, with labelled contours, the supports and its extremes.
 
@@ -132,7 +132,11 @@ def plate_drawing(
 
 
 def field_drawing(
-    solution: Solution, name: str, peaks: Tree, units: Units, title: str | None = None
+    solution: Solution,
+    name: str,
+    peaks: Mapping[End, Extreme],
+    units: Units,
+    title: str | None = None,
 ) -> Drawing:
     """What draws a scalar, with the records of its extremes. Collective."""
     model = solution.discrete.model
@@ -241,9 +245,7 @@ def mesh_drawing(item: Shown, name: str, units: Units) -> Drawing:
     return draw
 
 
-def _function_drawing(
-    item: Shown, component: int | None, levels: npt.ArrayLike, units: Units
-) -> Drawing:
+def _function_drawing(item: Shown, component: int | None, levels: Any, units: Units) -> Drawing:
     mesh = space_in(item).mesh
     sketch.check_flat(mesh)
     samples, title, values = scalar_samples(item, component)
@@ -256,19 +258,23 @@ def _function_drawing(
         sketch.frame(ax, mesh, units)
         # Given levels may span many decades, so each band gets a colour of its own.
         norm = require("matplotlib.colors").BoundaryNorm(levels, 256) if np.ndim(levels) else None
-        field = *samples.points.T[:2], triangles, values
-        fill = ax.tricontourf(*field, levels=levels, norm=norm, cmap="viridis", antialiased=False)
+        x, y, _ = samples.points.T
+        grid = require("matplotlib.tri").Triangulation(x, y, triangles)
+        fill = ax.tricontourf(
+            grid, values, levels=levels, norm=norm, cmap="viridis", antialiased=False
+        )
         _colour_bar(ax, fill)
         ax.set_title(title, fontsize=10, parse_math=False)
 
     return draw
 
 
-def _mark(ax: "Axes", end: str, record: Tree, reach: float) -> None:
+def _mark(ax: "Axes", end: str, extreme: Extreme, reach: float) -> None:
     marker = "^" if end == "max" else "v"
-    if record["singular"]:
+    record: Extreme | Elsewhere | None = extreme
+    if extreme["singular"]:
         ax.plot(
-            *record["point"],
+            *extreme["point"],
             "*",
             color="gold",
             mec=sketch.INK,
@@ -277,13 +283,13 @@ def _mark(ax: "Axes", end: str, record: Tree, reach: float) -> None:
             zorder=7,
             clip_on=False,
         )
-        sketch.note(ax, f"{end}: singular", record["point"], sketch.INK, is_below=end == "max")
-        star, record, end = record["point"], record.get("elsewhere"), "elsewhere"
+        sketch.note(ax, f"{end}: singular", extreme["point"], sketch.INK, is_below=end == "max")
+        star, record, end = extreme["point"], extreme.get("elsewhere"), "elsewhere"
         # On the flank of that very peak, a second mark would only cover the first.
         if record and np.linalg.norm(record["point"] - star) < 2 * record["radius"]:
             return
     # An extreme of next to nothing, as on a support, is not worth a mark.
-    if record and abs(record["value"].value) > 0.02 * reach:
+    if record and record["value"] and abs(float(record["value"])) > 0.02 * reach:
         ax.plot(
             *record["point"], marker, color="white", mec=sketch.INK, ms=7, zorder=7, clip_on=False
         )

@@ -13,7 +13,6 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.part import SupportStiffness
 from hpdg_biharmonic.plate.parts.places import AREA, LINE, borders
-from hpdg_biharmonic.plate.results.reactions import centre_of
 from hpdg_biharmonic.plate.results.tables import Units
 from hpdg_biharmonic.plot.display import require
 
@@ -225,7 +224,7 @@ def _spot(model: Model, number: int) -> Floats | None:
     if model.markers.items[number].place.extent == LINE:
         chains = chains_of(model.roots, model.markers.bearers == number)
         return chains[0].nodes[len(chains[0]) // 2][[0, -1]].mean(axis=0) if chains else None
-    return centre_of(model, number) if number in model.markers.springs else None
+    return model.markers.items[number].place.centre if number in model.markers.springs else None
 
 
 def _lines(ax: "Axes", lines: Floats, **style: object) -> None:

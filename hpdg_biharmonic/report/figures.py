@@ -13,7 +13,7 @@ from hpdg_biharmonic.plate.adaptivity import Result
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results.design import SCALARS
-from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.records import Case
 from hpdg_biharmonic.plate.results.tables import Units, cases_of
 from hpdg_biharmonic.plot import curves, diagrams, plans
 from hpdg_biharmonic.plot.display import require
@@ -126,7 +126,7 @@ def figures_of(result: Result, units: Units) -> Iterator[Figure]:
 
 
 def _of_case(
-    topic: str, case: Tree, solution: Solution, result: Result, units: Units, *, is_main: bool
+    topic: str, case: Case, solution: Solution, result: Result, units: Units, *, is_main: bool
 ) -> Iterator[Figure]:
     height = plan_height(solution.problem)
     for name in ("deflection", "mxx", "myy", "mxy", "soil_pressure")[: 5 if is_main else 1]:

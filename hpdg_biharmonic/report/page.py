@@ -44,14 +44,17 @@ def write_report(
     if not isinstance(result, Result):
         raise InputError(f"a report needs the Result of adapt, not {type(result).__name__}")
     problem = result.solution.problem
-    dict(result.findings)  # All ranks must take part in finding them.
+    cautions = list(map(str, result.cautions))  # All ranks must take part in finding them.
+    dict(result.findings)
     shown = rendered(problem, figures_of(result, units)) if pictures is None else pictures
     heading = escape(title or "Plate analysis")
 
     def write() -> None:
         style = files(__package__).joinpath("style.css").read_text("utf-8")
         body = "\n".join(
-            _body(result, units, shown, list(dict.fromkeys([*problem.warnings, *warnings])))
+            _body(
+                result, units, shown, list(dict.fromkeys([*problem.warnings, *warnings, *cautions]))
+            )
         )
         made_by = f"<code>{escape(command)}</code>" if command else "a Python script"
         with replacing(Path(path)) as partial:
@@ -107,7 +110,7 @@ def _body(
             _table(of(case, units)) for of in (tables.extremes, tables.probes, tables.sections)
         )
         if "extremes" not in case:
-            yield _table(tables.key_numbers(case, units))
+            yield _table(tables.main_results(case, units))
     if result.modes:
         yield f"<h2>Modes</h2><p>{texts.NORMALISATION[result.reported.analysis.name]}</p>"
         yield figures("modes")

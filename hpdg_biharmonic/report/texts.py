@@ -14,8 +14,8 @@ from hpdg_biharmonic.plate.results.tables import Table, Units
 BARS = (
     "Each bar is an estimate of the error of the computation: three times the change from a poorer"
     " solution, with allowances for geometry and round-off. It says nothing of the errors of the"
-    " inputs or of the theory. Deflections are positive along the load, and moments where the plate"
-    " sags."
+    " inputs or of the theory. A * marks a bar that is wider than the accuracy."
+    " Deflections are positive along the load, and moments where the plate sags."
 )
 NO_BARS = (
     "These numbers have no error bars, so their last digits may mean nothing. Ask for an accuracy"

@@ -36,7 +36,10 @@ def cheapest_steps(cells: CellState, options: Options, target: float) -> tuple[I
     Returns:
         The steps of each cell, and the price: the least gain per work that was taken.
     """
-    eta2, rates, most, children, priorities = (column[:, None] for column in options)
+    eta2, rates, priorities = (
+        c[:, None] for c in (options.eta2, options.rates, options.priorities)
+    )
+    most, children = options.most[:, None], options.child_degrees[:, None]
     step, p, costs = np.arange(most.max()), cells.degrees[:, None], _costs(cells)
     gains = eta2 * (1 - rates**2) * rates ** (2 * step) * (step < most)
     of_degree = np.diff(costs)[(p + step).clip(max=len(costs) - 2)]

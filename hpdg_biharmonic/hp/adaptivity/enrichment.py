@@ -34,7 +34,7 @@ def graded_marks(
         ring_degree: That of a ring, from the cell's degree and the share of the levels above it.
     """
     wanted = levels_by_vertex[vertices]
-    levels, depths = wanted.max(axis=1), np.arange(max(wanted.max(), 1))
+    levels, depths = wanted.max(axis=1), np.arange(wanted.max(initial=1))
     rings = ring_degree(degrees[:, None], depths / np.maximum(levels, 1)[:, None])
     innermost = np.where(levels > 0, ring_degree(degrees, np.ones(len(degrees))), degrees)
     return Marks(levels > 0, innermost, grading=Grading(levels, wanted.argmax(axis=1), rings))

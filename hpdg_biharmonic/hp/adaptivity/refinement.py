@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints
+from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
 from hpdg_biharmonic.hp.adaptivity.marking import smooth_degrees
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks
 from hpdg_biharmonic.hp.mesh import Mesh, conforming, forest
@@ -75,13 +75,13 @@ def _coarsen(
     return coarse, np.maximum.reduceat(degrees, first), Lineage(**columns)
 
 
-def _names(mesh: Mesh, hanging_nodes: bool) -> Floats:
+def _names(mesh: Mesh, hanging_nodes: bool) -> Array:
     """What each cell's vertices are known by: the forest keeps numbers, and DOLFINx coordinates."""
     vertices = mesh.cells.vertices
     return vertices[..., None] if hanging_nodes else mesh.cells.nodes[:, : vertices.shape[1]]
 
 
-def _holds(vertices: Floats, apexes: Floats) -> Bools:
+def _holds(vertices: Array, apexes: Array) -> Bools:
     return (vertices == apexes[:, None]).all(axis=2).any(axis=1)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints
+from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
 from hpdg_biharmonic.hp.adaptivity.marks import CellState, Lineage
 
 _TINY, _SIGNATURE = 1e-300, -np.inf
@@ -34,10 +34,10 @@ class Notes(NamedTuple):
     """
 
     indicators: Floats
-    degrees: Floats
+    degrees: Array
     p_rates: Floats
     h_rates: Floats
-    vertices: Floats
+    vertices: Array
 
     def table(self) -> Floats:
         """As `Marks.notes`, after a column that tells them from those of any other strategy."""

@@ -28,7 +28,7 @@ def strategy_of(strategy: object) -> Strategy:
 
 def checked_marks(strategy: Strategy, cells: CellState) -> Marks:
     """A strategy's answer, unless it does not fit the cells."""
-    count, lowest = len(cells.degrees), min(cells.lowest_degree, cells.degrees.min())
+    count, lowest = len(cells.degrees), min(cells.lowest_degree, int(cells.degrees.min()))
     marks = strategy.mark(cells)
     if not isinstance(marks, Marks):
         raise InputError(f"a strategy must return Marks, not {type(marks).__name__}")

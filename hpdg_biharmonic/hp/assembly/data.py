@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Array, Floats, Ints
 from hpdg_biharmonic.hp.space.symbols import Scalar
 
 
@@ -25,12 +25,12 @@ class Entities:
     cells: Ints
     placements: Ints | None = None
     coordinates: Floats | None = None
-    fields: Mapping[Hashable, Floats] = field(default_factory=dict)
+    fields: Mapping[Hashable, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)
 
-    def including(self, fields: Mapping[Any, Floats]) -> "Entities":
+    def including(self, fields: Mapping[Any, Array]) -> "Entities":
         """The same entities with more fields."""
         return replace(self, fields={**self.fields, **fields})
 

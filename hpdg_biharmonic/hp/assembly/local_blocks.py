@@ -62,7 +62,7 @@ def local_blocks(
     for i, j in product(range(len(left)), repeat=2):
         if i <= j or not upper:
             blocks = left[i] @ right[j]
-            if twins is not None:
+            if twins is not None and ratios is not None:
                 blocks = blocks[twins]
                 blocks *= ratios
             yield i, j, blocks

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.arrays import Floats, Ints, find
+from hpdg_biharmonic.arrays import Array, Floats, Ints, find
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR, Cells
 from hpdg_biharmonic.hp.mesh.export import ufl_domain
@@ -85,7 +85,7 @@ def _described(
     return mesh, curve, numbers
 
 
-def gather_cell_values(source: Source, owned_values: Floats) -> Floats:
+def gather_cell_values(source: Source, owned_values: Array) -> Array:
     """Values given for each rank's owned DOLFINx cells, as one array in the order of the roots."""
     comm = source.mesh.comm
     return concatenate(comm, owned_values)[np.argsort(concatenate(comm, source.owned_roots))]

@@ -19,9 +19,13 @@ _PROCESS_LIMITS = {"RLIMIT_AS": "VmSize:", "RLIMIT_DATA": "VmData:"}
 
 def free_memory(comm: MPI.Comm) -> float:
     """The free bytes of all ranks together, counting each as the fullest. Collective."""
-    ranks = comm.allgather((MPI.Get_processor_name(), min(_shared_room()), min(_own_room())))
-    machines, shared, own = zip(*ranks, strict=True)
-    return max(min(min(shared) * len(set(machines)), min(own) * comm.size), 0)
+    mine = MPI.Get_processor_name(), _resident(), min(_shared_room()), min(_own_room())
+    machines, resident, shared, own = zip(*comm.allgather(mine), strict=True)
+    used = dict.fromkeys(machines, 0)
+    for machine, size in zip(machines, resident, strict=True):
+        used[machine] += size
+    room = min(*shared, _limit() - max(used.values()))
+    return max(min(room * len(used), min(own) * comm.size), 0)
 
 
 def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
@@ -34,12 +38,23 @@ def require_memory(comm: MPI.Comm, needed: float, purpose: str) -> None:
         )
 
 
+def _limit() -> float:
+    """The most that the ranks on one machine may hold together."""
+    with suppress(ValueError):
+        if (limit := float(os.environ.get("HPDG_MEMORY_GB", "inf"))) > 0:
+            return limit * _GB
+    raise InputError("HPDG_MEMORY_GB must be a positive number of gigabytes")
+
+
+def _resident() -> int:
+    with suppress(OSError, ValueError):
+        return 1024 * _entry(PROCESSES / "self/status", "VmRSS:")
+    return 0
+
+
 def _shared_room() -> Iterator[float]:
-    """What HPDG_MEMORY_GB, Linux and each control group around this process leave."""
-    try:
-        yield float(os.environ.get("HPDG_MEMORY_GB", "inf")) * _GB
-    except ValueError:
-        raise InputError("HPDG_MEMORY_GB must be a number of gigabytes") from None
+    """What Linux and each control group around this process leave."""
+    yield float("inf")
     with suppress(OSError, ValueError):
         yield 1024 * _entry(PROCESSES / "meminfo", "MemAvailable:")
     for controller, own_group in _own_groups().items():

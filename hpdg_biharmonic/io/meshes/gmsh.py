@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Array, Floats, Ints
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.files import decode, read_bytes
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh, positions
@@ -56,7 +56,7 @@ class _Numbers:
             except ValueError:
                 raise self._damage("holds text among its numbers") from None
 
-    def take(self, count: int, *kinds: str) -> list[Floats]:
+    def take(self, count: int, *kinds: str) -> list[Array]:
         """So many records, as an array for each of their fields."""
         width = len(kinds) if self._order is None else sum(int(kind[1]) for kind in kinds)
         start, self._at = self._at, self._at + count * width

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, find, groups
+from hpdg_biharmonic.arrays import Array, Floats, Ints, find, groups
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.named import Label
 
@@ -76,7 +76,7 @@ def positions(numbers: Ints, known: Ints, what: str = "node") -> Ints:
 
 
 def labelled(
-    block: Block, arrays: Mapping[str, Floats], names: Mapping[tuple[int, int], str]
+    block: Block, arrays: Mapping[str, Array], names: Mapping[tuple[int, int], str]
 ) -> Iterator[Block]:
     """A block, and its part for each value of some arrays of integers, text or booleans.
 

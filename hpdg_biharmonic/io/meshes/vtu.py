@@ -12,12 +12,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, groups
+from hpdg_biharmonic.arrays import Array, Ints, groups
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.files import decode, read_bytes
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, RawMesh, labelled, welded
 
-type _Arrays = dict[str, Floats]
+type _Arrays = dict[str, Array]
 
 _USUAL_TAGS = ("gmsh:physical", "CellEntityIds")
 _PIXEL, _VOXEL, _STRIP, _POLYGON, _POLYLINE = 8, 11, 6, 7, 4

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Array, Floats, Ints
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.io.files import decode, read_bytes
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh, labelled, welded
@@ -167,7 +167,7 @@ class _Reader:
                 Block(shape, cells, []), {k: v[rows] for k, v in arrays.items()}, {}
             )
 
-    def _array(self, item: Element | None) -> Floats:
+    def _array(self, item: Element | None) -> Array:
         if item is not None and item.get("Reference"):
             target = (
                 (item.text or "").strip()
@@ -208,7 +208,7 @@ class _Reader:
             raise DamageError("a data item holds another number of values than it says")
         return values
 
-    def _dataset(self, name: str, key: str) -> Floats:
+    def _dataset(self, name: str, key: str) -> Array:
         import h5py
 
         if not (self._path.parent / name).is_file():

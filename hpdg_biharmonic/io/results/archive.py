@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.adaptivity.history import History
@@ -36,7 +36,7 @@ from hpdg_biharmonic.plate.model.model import Model
 FORMAT, VERSION = "hpdg-biharmonic", 2
 
 type Header = dict[str, Any]
-type Arrays = dict[str, Floats]
+type Arrays = dict[str, Array]
 
 _STATE = ("factors", "anchor_forces", "eigenvalue")
 

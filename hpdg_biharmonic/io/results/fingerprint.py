@@ -53,7 +53,7 @@ def _numbers(model: Model, value: object) -> Floats:
     if isinstance(value, Orthotropic):
         return value.matrix
     if value is None or isinstance(value, str):
-        return np.frombuffer(sha256(repr(value).encode()).digest()[:8], np.uint8) * 1.0
+        return np.frombuffer(sha256(repr(value).encode()).digest()[:8], np.uint8).astype(float)
     if not callable(value):
         return np.array(value, dtype=float).ravel()
     expression = model.convert("a datum", value)

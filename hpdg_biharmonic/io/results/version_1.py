@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import PLAIN, Expr
 from hpdg_biharmonic.geometry.repair import as_given
@@ -33,7 +33,7 @@ _FIRST_KINDS = [(inf, inf), (inf, 0), (0, 0)]
 
 
 def migrated(
-    header: dict[str, Any], arrays: dict[str, Floats], problem: Problem
+    header: dict[str, Any], arrays: dict[str, Array], problem: Problem
 ) -> tuple[Model | None, list[str]]:
     """Bring a header and its arrays up to date. Returns the model, and how the problem differs."""
     stored, given = {name: arrays[f"problem/{name}"] for name in FIRST_PARTS}, problem.domain.given
@@ -66,7 +66,7 @@ def migrated(
     return model, changed
 
 
-def _fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
+def _fingerprint(problem: Problem, model: Model) -> dict[str, Array]:
     """A problem as that version knew it, in the form that `_comparable` gives. Collective."""
     markers, lines = model.markers, model.markers.lines
     kinds = {
@@ -101,7 +101,7 @@ def _fingerprint(problem: Problem, model: Model) -> dict[str, Floats]:
     }
 
 
-def _comparable(stored: dict[str, Floats], faces: int) -> dict[str, Floats]:
+def _comparable(stored: dict[str, Array], faces: int) -> dict[str, Array]:
     """A fingerprint of version 1, without the order in which that version numbered the edges."""
     kinds, tags = np.split(stored["edges"], [-faces])
     by_edge = stored["edge_data"].reshape(-1, 2, 2, len(stored["mesh"]))

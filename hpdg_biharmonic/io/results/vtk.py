@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpdg_biharmonic import hp
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import Shown, indicators_in, sample, solution_in, space_in
 from hpdg_biharmonic.parallel import on_root
@@ -31,7 +31,7 @@ def write_vtk(path: PathLike, item: Shown) -> None:
         samples.fields.update(
             {f"{name}: {key}": each for key, each in sample(other, fields).fields.items()}
         )
-    on_cells = {"cell": np.arange(mesh.num_cells), "degree": space.degrees}
+    on_cells: dict[str, Array] = {"cell": np.arange(mesh.num_cells), "degree": space.degrees}
     if not isinstance(item, hp.Function):
         on_cells["indicators"] = indicators_in(item)
 

@@ -71,6 +71,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             problem.points_inside(settings.probes),
             {name: check_section(model.roots, name, along) for name, along in sections},
             {name: Functional(name, goal, problem, model) for name, goal in goals},
+            settings.accuracy,
         )
 
     def steps(self) -> Generator[Step, None, StopReason]:
@@ -82,7 +83,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
         if self._resume is not None:
             return self._estimated_anew(self._resume)
         started = perf_counter()
-        mesh, degrees = first_mesh(self._forms, self._settings, self._hanging_nodes)
+        mesh, degrees = first_mesh(self._forms, self._settings, self.requests, self._hanging_nodes)
         while True:
             try:
                 return self._solved(None, mesh, degrees, first_lineage(mesh.num_cells), started)

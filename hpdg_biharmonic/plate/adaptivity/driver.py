@@ -1,5 +1,6 @@
 """The two ways to run the loop: to its end, or step by step."""
 
+import warnings
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 
@@ -113,7 +114,10 @@ def adapt(
             # A run that stopped short has converged all the same if its last bars say so.
             if accuracy and findings.accuracy is not None and findings.accuracy <= accuracy:
                 reason = StopReason.CONVERGED
-    return Result(step, last.history, reason, accuracy=accuracy, requests=plate.requests)
+    result = Result(step, last.history, reason, accuracy=accuracy, requests=plate.requests)
+    for caution in result.cautions if step.findings is not None else ():
+        warnings.warn(caution, stacklevel=2)
+    return result
 
 
 def adaptive_steps(

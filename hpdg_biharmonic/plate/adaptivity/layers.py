@@ -27,7 +27,7 @@ def with_layers(model: Model) -> Mesh:
     if (
         width is None
         or not mesh.reference.is_simplex
-        or any(each.wedge for each in singularities(model))
+        or any(each.has_spring for each in singularities(model))
     ):
         return mesh
     curves = curves_of(mesh, _lines(model, mesh))

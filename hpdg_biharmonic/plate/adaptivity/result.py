@@ -3,17 +3,18 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from typing import Any
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.adaptivity.stopping import STOP_REASONS
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results import Findings, Requests
-from hpdg_biharmonic.plate.results.readings import Tree
-from hpdg_biharmonic.plate.results.tables import key_numbers
+from hpdg_biharmonic.plate.results.cautions import cautions
+from hpdg_biharmonic.plate.results.tables import OUTSIDE, key_numbers
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +75,11 @@ class Result:
         """The solutions of the richer space if the step was checked, and else the step's."""
         return self.step.solutions if self.step.findings is None else self.step.findings.solutions
 
+    @cached_property
+    def cautions(self) -> list[PlateWarning]:
+        """The warnings about its results. A run with bars has given them already. Collective."""
+        return list(cautions(self.findings))
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What the run did to the problem's first mesh, in words."""
@@ -93,10 +99,15 @@ class Result:
         if reached is None:
             return reason
         if self.accuracy and reached <= self.accuracy:
-            return f"the bars meet the accuracy of {self.accuracy:g}"
+            if not (outside := self.findings.num_outside):
+                return f"the bars meet the accuracy of {self.accuracy:g}"
+            return (
+                f"the bars of the governing results meet the accuracy of {self.accuracy:g};"
+                f" numbers marked {OUTSIDE} are outside it ({outside} in all)"
+            )
         return f"{reason}; the widest bar is {reached:.1e} of its scale"
 
-    def summary(self) -> dict[str, Tree]:
+    def summary(self) -> dict[str, Any]:
         """The contents of summary.json. Collective."""
         solution, estimate, row = self.solution, self.estimate, self.step.history[-1]
         findings = self.findings.plain()
@@ -115,8 +126,10 @@ class Result:
             "accuracy": {
                 "asked": self.accuracy,
                 "reached": self.findings.accuracy,
+                "outside": self.findings.num_outside,
                 "dofs": self.reported.discrete.space.num_dofs,
             },
+            "warnings": [*solution.problem.warnings, *map(str, self.cautions)],
             **findings,
             **{name: value for name, value in row.items() if name.endswith("_error")},
         }

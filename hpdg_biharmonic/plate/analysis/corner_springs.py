@@ -44,7 +44,7 @@ def flat_corners(point_data: PointData) -> list[tuple[Singularity, Ints, int]]:
     """Each nearly straight corner, the roots around it, and the depth to which it is graded."""
     mesh, roots, found = point_data.mesh, point_data.model.roots, []
     for corner in singularities(point_data.model):
-        if corner.wedge is not None:
+        if corner.has_spring:
             cells = np.flatnonzero(
                 (mesh.cells.vertices == point_data.first_vertices[corner.vertex]).any(axis=1)
             )

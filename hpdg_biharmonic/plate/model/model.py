@@ -168,7 +168,8 @@ class Model:
     def root_fields(self, mesh: Mesh) -> dict[Hashable, Floats | float]:
         """The fields that cells inherit from their roots, and the factors of all cases."""
         masks = {
-            f: self.markers.masks[i][mesh.cells.root] * 1.0 for i, f in self._indicators.items()
+            f: self.markers.masks[i][mesh.cells.root].astype(float)
+            for i, f in self._indicators.items()
         }
         return {**self.sections.fields(mesh), **masks, **dict.fromkeys(self.factors.values(), 1.0)}
 

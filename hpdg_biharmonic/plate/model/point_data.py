@@ -45,7 +45,7 @@ class PointData:
         self._fields[model.fields["stiffness"]] = self.stiffness
         if model.in_plane is not None:
             forces = abs(np.linalg.eigvalsh(np.nan_to_num(model.sample(model.in_plane, mesh))))
-            self._fields[model.fields["tension"]] = forces.max(axis=(1, 2))
+            self._fields[model.fields["tension"]] = forces.max(axis=(1, 2)).astype(float)
 
         self._sets: dict[int, Entities] = {}
         self._joint_vertices = np.empty(0, dtype=np.int64)

@@ -253,8 +253,7 @@ def _named(parts: list[Part]) -> list[Part]:
 
 
 def _check_apart(anchors: list[Item], domain: Domain) -> None:
-    spots = [[*place.points, *(curve.at(0) for curve in place.curves)] for _, place in anchors]
-    centres = np.array([np.mean(each or np.full((1, 2), np.nan), axis=0) for each in spots])
+    centres = np.array([place.centre for _, place in anchors])
     for i, centre in enumerate(centres):
         for j in np.flatnonzero(lengths_of(centres[:i] - centre) <= 10 * COINCIDENT * domain.size):
             raise InputError(

@@ -7,10 +7,12 @@ import numpy as np
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.geometry.bending import face_points
+from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.parts.places import LINE, POINT
+from hpdg_biharmonic.plate.parts.places import LINE
 
 LEAST_SLENDERNESS = 5
+_CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16).view(float).reshape(-1, 2)
 
 
 def warn_if_thick(model: Model) -> None:
@@ -26,39 +28,30 @@ def warn_if_thick(model: Model) -> None:
         place = markers.items[number].place
         if place.extent == LINE and part.grip.deflection:
             supports.append(on_faces[markers.bearers == number].reshape(-1, 2))
-        elif part.anchor:
-            cells = None if place.extent == POINT else mesh.cells.nodes[markers.masks[number]]
-            supports.append(np.array(place.points) if cells is None else cells.reshape(-1, 2))
+        elif (
+            part.anchor and not place.is_everywhere
+        ):  # Spans run between the centres of columns, whatever their heads.
+            supports.append(place.centre[None])
+    held, extent = KDTree(np.concatenate(supports)), mesh.geometry.extent
     points = mesh.cells.points(mesh.reference.lattice(4)).reshape(-1, 2)
     thickness = model.sample(model.sections.thickness).ravel()
-    held = np.concatenate(supports)
-    reach = (
-        KDTree(held).query(points)[0]
-        if len(held)
-        else np.full(len(points), mesh.geometry.extent / 2)
-    )
+    reach = held.query(points)[0] if held.n else np.full(len(points), extent / 2)
 
-    # The middle of a span is where no nearby point is further from the supports.
-    tree, order = KDTree(points), np.flatnonzero(2 * reach < LEAST_SLENDERNESS * thickness)
-    order = order[
-        (reach[order] > 0)
-        & (
-            reach[tree.query(points[order], min(24, len(points)))[1]].max(axis=1)
-            <= reach[order] * 1.001
-        )
-    ]
+    # The middle of a span is where no point around it is much further from the supports.
+    rows = np.flatnonzero((2 * reach < LEAST_SLENDERNESS * thickness) & (reach > 1e-3 * extent))
+    around = (points[rows, None] + 0.9 * reach[rows, None, None] * _CIRCLE).reshape(-1, 2)
+    further = np.flatnonzero(held.query(around)[0] > 1.1 * reach[rows].repeat(len(_CIRCLE)))
+    if held.n:
+        rows = np.delete(rows, further[search(mesh, around[further]).points] // len(_CIRCLE))
     # A short overhang at the edge of a longer span is no span of its own.
     rim = KDTree(on_faces[mesh.cells.on_boundary].reshape(-1, 2))
-    is_on_rim = rim.query(points[order])[0] < 1e-9 * mesh.geometry.extent
-    order = order[~is_on_rim | (reach[order] > 0.9 * reach.max())]
-    for row in order[np.argsort(-reach[order])][:200]:
-        if reach[tree.query_ball_point(points[row], 0.95 * reach[row])].max() <= 1.01 * reach[row]:
-            warnings.warn(
-                f"the span at {format_point(points[row], 5)} is about {2 * reach[row]:.3g}, under"
-                f" {LEAST_SLENDERNESS} times the thickness of {thickness[row]:.3g};"
-                " thin-plate theory"
-                " leaves out shear deformation, and fails there",
-                PlateWarning,
-                stacklevel=2,
-            )
-            return
+    is_overhang = rim.query(points[rows])[0] < 0.9 * reach[rows]
+    rows = rows[~is_overhang | (reach[rows] > 0.9 * reach.max())]
+    for row in rows[np.argsort(-reach[rows])][:1]:
+        warnings.warn(
+            f"the span at {format_point(points[row], 5)} is about {2 * reach[row]:.3g}, under"
+            f" {LEAST_SLENDERNESS} times the thickness of {thickness[row]:.3g}; thin-plate theory"
+            " leaves out shear deformation, and fails there",
+            PlateWarning,
+            stacklevel=2,
+        )

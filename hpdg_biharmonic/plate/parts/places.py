@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, format_point, lengths_of
+from hpdg_biharmonic.arrays import Array, Bools, Floats, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError, NotFollowedError
 from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
@@ -40,6 +40,12 @@ class Place:
     def points(self) -> Sequence[Floats]:
         """What a mesh should have as vertices."""
         return ()
+
+    @property
+    def centre(self) -> Floats:
+        """The middle of a point, or of a small figure. NaN for the whole plate."""
+        spots = [*self.points, *(curve.at(0) for curve in self.curves)]
+        return np.mean(spots or np.full((1, 2), np.nan), axis=0)
 
     def select(self, mesh: Mesh, taken: Bools) -> Bools:
         """Its cells of an unrefined mesh, or for a line its faces of each cell.
@@ -152,7 +158,7 @@ class MarkedCells(Place):
         return np.bincount(hits.points, self.marks[hits.cells]) > 0
 
 
-def borders(mesh: Mesh, labels: Floats) -> Bools:
+def borders(mesh: Mesh, labels: Array) -> Bools:
     """The faces of each cell across which a label of the cells changes."""
     face = np.unique(face_keys(face_vertices(mesh.cells)), return_inverse=True)[1]
     own = labels.repeat(len(mesh.reference.faces))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Values
+from hpdg_biharmonic.arrays import Floats, Ints, Values
 from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
@@ -26,7 +26,7 @@ type Field = Callable[[Solution, Hits], Floats]
 class RootHits(Hits):
     """Hits that give each cell of the first mesh the same weight, however it was refined."""
 
-    roots: Floats
+    roots: Ints
 
     @property
     def shares(self) -> Floats:
@@ -111,10 +111,17 @@ class Comparison:
 
     def root_mean_square(self, name: str) -> float:
         """That of the components of a field over the plate."""
-        cells, points, weights = self._samples
-        values = self.fine.fields.on_cells(name, cells, points).reshape(*weights.shape, -1)
-        largest = abs(values).max() or 1
-        return float(largest * np.sqrt((((values / largest) ** 2).mean(axis=2) * weights).sum()))
+        if name not in self._means:
+            cells, points, weights = self._samples
+            values = self.fine.fields.on_cells(name, cells, points).reshape(*weights.shape, -1)
+            largest = abs(values).max() or 1
+            squares = ((values / largest) ** 2).mean(axis=2)
+            self._means[name] = float(largest * np.sqrt((squares * weights).sum()))
+        return self._means[name]
+
+    @cached_property
+    def _means(self) -> dict[str, float]:
+        return {}
 
     @cached_property
     def change(self) -> float:
@@ -129,7 +136,7 @@ class Comparison:
         return float(abs(fine - coarse) @ weights / (abs(fine) @ weights or 1))
 
     @cached_property
-    def _samples(self) -> tuple[Floats, Floats, Floats]:
+    def _samples(self) -> tuple[Ints, Floats, Floats]:
         """The cells from the largest down, points in them, and their shares of the plate."""
         mesh = self.fine.mesh
         rule, sizes = gauss_rule(mesh.reference, 5), abs(mesh.geometry.determinants)

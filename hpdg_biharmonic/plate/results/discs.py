@@ -37,7 +37,7 @@ class Discs:
             The field, the point and the height of each peak.
         """
         step = 2 * np.pi / _SAMPLES
-        points = self._on_rims(np.arange(len(self._centres)), step * np.arange(_SAMPLES))
+        points = self._on_rims(np.arange(len(self._centres)), np.arange(0.0, _SAMPLES) * step)
         heights = self._heights(heights_at, points)
         is_top = (heights >= np.roll(heights, 1, axis=1)) & (
             heights >= np.roll(heights, -1, axis=1)

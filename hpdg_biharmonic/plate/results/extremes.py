@@ -15,7 +15,8 @@ from hpdg_biharmonic.plate.analysis.extremum import climb
 from hpdg_biharmonic.plate.results.comparison import SAFETY, Comparison, Spots
 from hpdg_biharmonic.plate.results.design import SCALARS, Derived
 from hpdg_biharmonic.plate.results.discs import Discs
-from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.records import Elsewhere, Extreme, Extremes, Located
+from hpdg_biharmonic.plate.results.unbounded import unbounded
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 # By scalar: the kind of its extremes, and which are wanted.
@@ -28,6 +29,7 @@ WANTED = {
     "von_mises": ("stress", _MAX),
     "soil_pressure": ("pressure", _BOTH),
 }
+_BOUNDED = ("deflection", "soil_pressure")
 # A peak of the moments belongs to a singular point if it is this close to it: as a share of the
 # plate's width, and of the way to the next such point.
 _REACH, _REACH_BETWEEN = 0.025, 0.1
@@ -50,7 +52,7 @@ class Peak(NamedTuple):
         name: The scalar.
         sign: 1 for its maximum, and −1 for its minimum.
         rivals: For each of its highest peaks, the samples to climb from, the best first. If it is
-            singular, they lie outside the survey's discs.
+            singular, they lie outside the discs.
         singular_point: The singular point near which it rises higher than at any regular peak.
         height: The height of its best regular sample.
     """
@@ -120,15 +122,19 @@ class PeakSearch:
         ]
 
     def _peak(self, name: str, sign: int, heights: Floats) -> Peak:
-        is_bounded, flat = SCALARS[name].field in ("deflection", "soil_pressure"), heights.ravel()
+        is_bounded, flat = SCALARS[name].field in _BOUNDED, heights.ravel()
         rivals = self._rivals(heights, has_flanks=not is_bounded and len(self._rough) > 0)
         near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
         highest = flat[rivals[0][0]] if rivals else -np.inf
         if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
             return Peak(name, sign, rivals, None, highest)
-        outside = self._rivals(np.where(self._is_covered, -np.inf, heights), has_flanks=False)
         point = self._rough[self._nearest[near[flat[near].argmax()]]]
-        return Peak(name, sign, outside, point, highest)
+        return self.made_singular(Peak(name, sign, rivals, None, highest), point)
+
+    def made_singular(self, peak: Peak, point: Floats) -> Peak:
+        """A peak with a singular point, and with the rivals that lie outside the discs."""
+        heights = np.where(self._is_covered, -np.inf, peak.sign * self._derived.scalar(peak.name))
+        return peak._replace(rivals=self._rivals(heights, has_flanks=False), singular_point=point)
 
     def _rivals(self, heights: Floats, *, has_flanks: bool) -> list[Ints]:
         flat, per_cell = heights.ravel(), heights.shape[1]
@@ -183,10 +189,21 @@ class PeakSearch:
         return self.points[np.unique([r[0] for p in self.governing for r in p.rivals]).astype(int)]
 
 
-def extremes(pair: Comparison) -> Tree:
+def extremes(pair: Comparison) -> Extremes:
     """By scalar, the records "max" and "min"."""
     peak_search = PeakSearch(pair.fine)
     peaks = sorted(peak_search.peaks, key=lambda each: list(WANTED).index(each.name))
+    governing = {(peak.name, peak.sign) for peak in peak_search.governing}
+    # A weak singularity rises above a regular peak only far below the smallest cell.
+    regular = [
+        (peak.name, peak.sign)
+        for peak in peaks
+        if peak.singular_point is None and SCALARS[peak.name].field not in _BOUNDED
+    ]
+    hidden = unbounded(pair.fine, regular, pair.root_mean_square("moments"))
+    for i, peak in enumerate(peaks):
+        if (peak.name, peak.sign) in hidden:
+            peaks[i] = peak_search.made_singular(peak, hidden[peak.name, peak.sign])
 
     def table(of: Solution, hits: Hits) -> Floats:
         derived = Derived.at(of, hits)
@@ -196,9 +213,9 @@ def extremes(pair: Comparison) -> Tree:
         peak_search, peaks, pair.fine.mesh, partial(table, pair.fine)
     )
     _, gaps = Spots(pair, points).compare(pair, table)
-    records: Tree = {}
+    records: Extremes = {}
     for number, peak in enumerate(peaks):
-        own, record = np.flatnonzero(owners == number), dict[str, Tree]()
+        own, best = np.flatnonzero(owners == number), None
         if len(own):
             top, gap = own[heights[own].argmax()], None
             if gaps is not None:
@@ -206,20 +223,19 @@ def extremes(pair: Comparison) -> Tree:
                 gap = (gaps[own, number] - (heights[top] - heights[own]) / SAFETY).max()
                 gap = max(gap, 1e-8 * abs(heights[top]))
             kind = WANTED[peak.name][0]
-            if kind == "peak moment" and not any(peak is each for each in peak_search.governing):
+            if kind == "peak moment" and (peak.name, peak.sign) not in governing:
                 kind = "lesser peak"
-            record = {
-                "value": pair.reading(kind, peak.sign * heights[top] + 0.0, gap, point=points[top]),
-                "point": points[top],
-            }
+            value = pair.reading(kind, peak.sign * heights[top] + 0.0, gap, point=points[top])
+            best = Located(value=value, point=points[top])
         if peak.singular_point is not None:
-            elsewhere = (
-                {"elsewhere": record | {"radius": peak_search.discs.radius}} if record else {}
-            )
-            record = {"value": None, "error": None, "point": peak.singular_point, **elsewhere}
-        if record:
-            record["singular"] = peak.singular_point is not None
-            records.setdefault(peak.name, {})["max" if peak.sign > 0 else "min"] = record
+            record = Extreme(value=None, error=None, point=peak.singular_point, singular=True)
+            if best:
+                record["elsewhere"] = Elsewhere(**best, radius=peak_search.discs.radius)
+        elif best:
+            record = Extreme(**best, singular=False)
+        else:
+            continue
+        records.setdefault(peak.name, {})["max" if peak.sign > 0 else "min"] = record
     return records
 
 

@@ -19,7 +19,9 @@ def line_reactions(pair: Comparison, spots: Spots) -> list[Reading | None]:
         return [None] * len(fine)
     _, shear = spots.compare(pair, named_field("shear_forces"))
     differences = (
-        [None] * len(fine) if shear is None else np.fmax(abs(fine - coarse), 2 * shear.max(axis=1))
+        [None] * len(fine)
+        if shear is None or coarse is None
+        else np.fmax(abs(fine - coarse), 2 * shear.max(axis=1))
     )
     has_limit = pair.fine.exponents(spots.points) > NO_LIMIT + 1
     return [

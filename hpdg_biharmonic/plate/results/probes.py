@@ -1,5 +1,7 @@
 """The results at points."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
@@ -9,7 +11,7 @@ from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
 from hpdg_biharmonic.plate.results.design import Derived, principal_angle
 from hpdg_biharmonic.plate.results.free_corners import corner_moments
 from hpdg_biharmonic.plate.results.line_forces import line_reactions
-from hpdg_biharmonic.plate.results.readings import Tree
+from hpdg_biharmonic.plate.results.records import Probe
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # By field: its key, its kind, and the derivatives of the deflection that it takes.
@@ -26,7 +28,7 @@ _FIELDS = {
 }
 
 
-def probes(pair: Comparison, spots: Spots) -> Tree:
+def probes(pair: Comparison, spots: Spots) -> list[Probe]:
     """A record for each point."""
     records = _records(pair, spots, None)
     for row, from_slopes in corner_moments(pair.fine.discrete.model, spots.points).items():
@@ -34,11 +36,11 @@ def probes(pair: Comparison, spots: Spots) -> Tree:
     return records
 
 
-def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> Tree:
+def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> list[Probe]:
     exponents, points = pair.fine.exponents(spots.points), spots.points
-    records: Tree = [{"point": point} for point in points]
+    records: list[dict[str, Any]] = [{"point": point} for point in points]
     if not records:
-        return records
+        return []
     sampled: dict[tuple[int, int], Derived] = {}
 
     def derived(solution: Solution, hits: Hits) -> Derived:
@@ -69,4 +71,4 @@ def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> Tree
         if pair.fine.mesh.dim == 2 and not record["singular"]:
             record["principal_angle"] = float(principal_angle(record["moments"].value))
         record |= {} if reaction is None else {"line_reaction": reaction}
-    return records
+    return cast(list[Probe], records)

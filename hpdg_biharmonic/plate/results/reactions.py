@@ -10,14 +10,15 @@ from hpdg_biharmonic.plate.parts.places import LINE
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
 from hpdg_biharmonic.plate.results.line_forces import line_reactions
 from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
-from hpdg_biharmonic.plate.results.readings import Reading, Tree
+from hpdg_biharmonic.plate.results.readings import Reading
+from hpdg_biharmonic.plate.results.records import Reaction, Station
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 _STATIONS = 21
 
 
-def reactions(pair: Comparison) -> Tree:
-    """The keys "reactions" and "total_load"."""
+def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
+    """The reactions by name, and the total load."""
     model = pair.fine.discrete.model
     items, supports, shared = model.markers.items, model.markers.supports, shared_points(model)
     fine, coarse = pair.both(pair.support_forces)
@@ -48,9 +49,11 @@ def reactions(pair: Comparison) -> Tree:
 
     def force(rows: list[int], point: Floats | None = None, *, has_limit: bool = True) -> Reading:
         is_idle = all(i in supports and not supports[i].grip.deflection for i in rows)
-        gap = None if gaps is None else max(abs(gaps[rows].sum()), ACCIDENT * usual) * (not is_idle)
+        value, gap = fine[rows].sum(), None
+        if gaps is not None:
+            gap = 0.0 if is_idle else max(abs(gaps[rows].sum()), ACCIDENT * usual)
         return pair.reading(
-            "reaction", fine[rows].sum() * (not is_idle), gap, has_limit=has_limit, point=point
+            "reaction", 0.0 if is_idle else value, gap, has_limit=has_limit, point=point
         )
 
     def leak(name: str) -> Floats | None:
@@ -62,11 +65,11 @@ def reactions(pair: Comparison) -> Tree:
         misses = np.where([name in each for each in joints], abs(own + np.array(others)), np.inf)
         return shared.points[misses.argmin()] if misses.min() < abs(own) / 2 else None
 
-    records: Tree = {}
+    records = {}
     for name, rows in slots.items():
         point = shared.points[names.index(name)] if name in names else None
         weakest = leak(name) if point is None else point
-        record: Tree = {"force": force(rows, weakest, has_limit=name not in cluster_of)}
+        record = Reaction(force=force(rows, weakest, has_limit=name not in cluster_of))
         records[name] = record
         if point is not None:
             record |= {"point": point, "between": joints[names.index(name)]}
@@ -76,14 +79,8 @@ def reactions(pair: Comparison) -> Tree:
                 "sum": {"of": cluster_of[name], "force": force(sums[name])},
             }
         if len(rows) > 1:
-            record["each"] = [{"point": centre_of(model, i), "force": force([i])} for i in rows]
-    return {"reactions": records, "total_load": float(fine[-1])}
-
-
-def centre_of(model: Model, item: int) -> Floats:
-    """The middle of a point, or of a small figure."""
-    place = model.markers.items[item].place
-    return np.mean([*place.points, *(curve.at(0) for curve in place.curves)], axis=0)
+            record["each"] = [{"point": items[i].place.centre, "force": force([i])} for i in rows]
+    return records, float(fine[-1])
 
 
 def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
@@ -110,7 +107,7 @@ def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
 
 def distributions(
     pair: Comparison, lines: dict[str, tuple[Floats, Floats]], spots: Spots
-) -> dict[str, Tree]:
+) -> dict[str, list[Station]]:
     """The reaction per length at the stations of each line, whose points are the spots."""
     readings = iter(line_reactions(pair, spots))
     return {

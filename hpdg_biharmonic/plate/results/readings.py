@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Values
 
-# Nested dicts and lists, with readings and plain data for leaves.
-type Tree = Any
+type Path = tuple[str | int, ...]
 
 # A record with one of these as its only reading keeps the bar under "error".
 _MAIN_KEYS = ("value", "force", "eigenvalue")
@@ -27,6 +26,7 @@ class Reading:
         kind: What it is measured against, such as "deflection".
         has_limit: False where refining would not make it converge, as at a singular point.
         point: Where refining would improve it most, if anywhere.
+        allowed: The widest bar that meets the accuracy of its run, if that has one.
     """
 
     value: Values
@@ -34,13 +34,21 @@ class Reading:
     kind: str
     has_limit: bool = True
     point: Floats | None = None
+    allowed: float | None = None
+
+    @property
+    def is_outside(self) -> bool:
+        """Whether its bar is wider than the accuracy of its run."""
+        if self.allowed is None or self.error is None:
+            return False
+        return bool(np.max(self.error) > self.allowed)
 
     def __float__(self) -> float:
         return float(self.value)
 
     def __getitem__(self, index: int | tuple[int, ...]) -> "Reading":
         error = None if self.error is None else np.asarray(self.error)[index]
-        return Reading(np.asarray(self.value)[index], error, self.kind, self.has_limit, self.point)
+        return replace(self, value=np.asarray(self.value)[index], error=error)
 
     def __repr__(self) -> str:
         if not self.has_limit:
@@ -75,39 +83,42 @@ def with_bar(value: float, error: float | None) -> str:
     return _short(f"{shown:.{digits}e} ± {bar.normalize():e}")
 
 
-def readings_in(
-    tree: Tree, path: tuple[str | int, ...] = ()
-) -> Iterator[tuple[tuple[str | int, ...], Reading]]:
-    """Each reading of a tree, with the keys that lead to it."""
-    if isinstance(tree, Reading):
-        yield path, tree
-    elif isinstance(tree, dict | list):
-        for key, branch in tree.items() if isinstance(tree, dict) else enumerate(tree):
+def readings_in(record: object, path: Path = ()) -> Iterator[tuple[Path, Reading]]:
+    """Each reading in nested dicts and lists, with the keys that lead to it."""
+    if isinstance(record, Reading):
+        yield path, record
+    elif isinstance(record, dict | list):
+        for key, branch in record.items() if isinstance(record, dict) else enumerate(record):
             yield from readings_in(branch, (*path, key))
 
 
-def mapped(tree: Tree, change: Callable[[Reading], Reading]) -> Tree:
-    """A tree with each reading changed."""
-    if isinstance(tree, dict):
-        return {key: mapped(branch, change) for key, branch in tree.items()}
-    if isinstance(tree, list):
-        return [mapped(branch, change) for branch in tree]
-    return change(tree) if isinstance(tree, Reading) else tree
+def mapped[Record](record: Record, change: Callable[[Reading], Reading]) -> Record:
+    """Nested dicts and lists with each reading changed."""
+    if isinstance(record, dict):
+        return cast(Record, {key: mapped(branch, change) for key, branch in record.items()})
+    if isinstance(record, list):
+        return cast(Record, [mapped(branch, change) for branch in record])
+    return cast(Record, change(record)) if isinstance(record, Reading) else record
 
 
-def plain(tree: Tree) -> Tree:
-    """A tree as JSON holds it. Bars stand beside their numbers, as "error" or under "errors"."""
-    if isinstance(tree, list):
-        return [plain(branch) for branch in tree]
-    if not isinstance(tree, dict):
-        value = tree.value if isinstance(tree, Reading) else tree
+def plain(record: object) -> Any:
+    """The same as JSON holds it. Bars stand beside their numbers, as "error" or under "errors"."""
+    if isinstance(record, list):
+        return [plain(branch) for branch in record]
+    if not isinstance(record, dict):
+        value = record.value if isinstance(record, Reading) else record
         return np.asarray(value).tolist() if isinstance(value, np.ndarray | np.generic) else value
-    record = {key: plain(branch) for key, branch in tree.items()}
-    errors = {key: plain(each.error) for key, each in tree.items() if isinstance(each, Reading)}
-    main = [key for key in _MAIN_KEYS if key in errors and "slopes" not in errors]
-    for key in main:
-        record["error"] = errors.pop(key)
-    return record | ({"errors": errors} if errors else {})
+    entries = {key: plain(branch) for key, branch in record.items()}
+    readings = {key: each for key, each in record.items() if isinstance(each, Reading)}
+    errors = {key: plain(each.error) for key, each in readings.items()}
+    for key in _MAIN_KEYS:
+        if key in errors and "slopes" not in errors:
+            entries["error"] = errors.pop(key)
+    if errors:
+        entries["errors"] = errors
+    if outside := [key for key, each in readings.items() if each.is_outside]:
+        entries["outside_accuracy"] = outside
+    return entries
 
 
 def _short(text: str) -> str:

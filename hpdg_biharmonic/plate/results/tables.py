@@ -1,7 +1,7 @@
 """The findings as tables, for the terminal, for CSV files, for notebooks and for the report."""
 
 import csv
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from io import StringIO
@@ -12,10 +12,13 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plate.results.findings import Findings
-from hpdg_biharmonic.plate.results.readings import Reading, Tree
+from hpdg_biharmonic.plate.results.readings import Reading, readings_in
+from hpdg_biharmonic.plate.results.records import Case, End, Extreme
 
 type Cell = str | float | Reading | Floats | None
 
+# Follows a reading whose bar is wider than the accuracy.
+OUTSIDE = "*"
 # A spreadsheet takes text that starts so for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -40,6 +43,10 @@ class Units:
 
 
 NO_UNITS = Units()
+_PRINCIPAL: list[tuple[str, End, str]] = [
+    ("m1", "max", "largest sagging moment"),
+    ("m2", "min", "largest hogging moment"),
+]
 
 
 @dataclass(frozen=True)
@@ -91,33 +98,35 @@ def text_of(cell: Cell) -> str:
     """A cell as it is shown."""
     if isinstance(cell, np.ndarray):
         return format_point(cell, 5)
-    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)
+    if isinstance(cell, Reading):
+        return f"{cell} {OUTSIDE}" if cell.is_outside else str(cell)
+    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else cell
 
 
-def key_numbers(findings: Tree, units: Units = NO_UNITS) -> Table:
+def key_numbers(findings: Findings, units: Units = NO_UNITS) -> Table:
     """The few numbers that a run is about."""
-    if "modes" in findings:
-        return modes(findings)
+    return modes(findings) if findings.modes else main_results(findings.principal, units)
+
+
+def main_results(case: Case, units: Units) -> Table:
+    """The same of one load case."""
     table = Table("Key numbers", ["quantity", "value", "unit", "at"])
-    largest = findings["largest_deflection"]
+    largest = case["largest_deflection"]
     table.rows.append(["largest deflection", largest["value"], units.of(0, 1), largest["point"]])
-    for name, end, title in (
-        ("m1", "max", "largest sagging moment"),
-        ("m2", "min", "largest hogging moment"),
-    ):
-        for label, value, point in _peaks(findings.get("extremes", {}).get(name, {}).get(end)):
+    for name, end, title in _PRINCIPAL:
+        for label, value, point in _peaks(case.get("extremes", {}).get(name, {}).get(end)):
             table.rows.append([title + label, value, units.of(1, 0), point])
-    for probe in findings["probes"]:
+    for probe in case["probes"]:
         table.rows.append(["deflection", probe["value"], units.of(0, 1), probe["point"]])
     table.rows.extend(
-        [name, record["value"], "", None] for name, record in findings.get("goals", {}).items()
+        [name, record["value"], "", None] for name, record in case.get("goals", {}).items()
     )
     return table
 
 
 def modes(findings: Findings) -> Table:
     """The eigenvalues."""
-    is_vibration = any("frequency" in mode for mode in findings["modes"])
+    is_vibration = any("frequency" in mode for mode in findings.modes)
     header = ["mode", "ω²" if is_vibration else "load factor", "frequency", "multiplicity"]
     rows: list[list[Cell]] = [
         [
@@ -126,13 +135,13 @@ def modes(findings: Findings) -> Table:
             mode.get("frequency"),
             str(mode["multiplicity"]) * (mode["multiplicity"] > 1),
         ]
-        for i, mode in enumerate(findings["modes"], 1)
+        for i, mode in enumerate(findings.modes, 1)
     ]
     rigid = findings["rigid_modes"]
     return Table("Modes" + f", after {rigid} rigid motions" * bool(rigid), header, rows)
 
 
-def probes(case: Tree, units: Units) -> Table:
+def probes(case: Case, units: Units) -> Table:
     """A row for each number at each probe."""
     table = Table("Probes", ["point", "quantity", "value", "unit"])
     for probe in case["probes"]:
@@ -150,7 +159,11 @@ def probes(case: Tree, units: Units) -> Table:
                     else each.title
                 )
                 rows.append(
-                    (title, probe[each.field][each.component], units.of(each.force, each.length))
+                    (
+                        title,
+                        dict(readings_in(probe))[each.field,][each.component],
+                        units.of(each.force, each.length),
+                    )
                 )
         if "line_reaction" in probe:
             rows.append(("reaction per length", probe["line_reaction"], units.of(1, -1)))
@@ -158,7 +171,7 @@ def probes(case: Tree, units: Units) -> Table:
     return table
 
 
-def reactions(case: Tree, units: Units) -> Table:
+def reactions(case: Case, units: Units) -> Table:
     """The force on each support, their sum, and the load."""
     table, seen = (
         Table("Reactions, positive against the load", ["support", "force", "unit", "note"]),
@@ -166,7 +179,7 @@ def reactions(case: Tree, units: Units) -> Table:
     )
     for name, record in case["reactions"].items():
         force, note = record["force"], "shared point" * ("between" in record)
-        is_nothing = note and force.error is not None and abs(force.value) <= force.error
+        is_nothing = note and force.holds(0)
         if not is_nothing:
             table.rows.append(
                 [name, force, units.force, "see the sum below" if "sum" in record else note]
@@ -203,12 +216,12 @@ def reactions(case: Tree, units: Units) -> Table:
     return table
 
 
-def extremes(case: Tree, units: Units) -> Table:
+def extremes(case: Case, units: Units, names: Iterable[str] = SCALARS) -> Table:
     """The largest and the smallest value of each field."""
     table = Table("Extremes", ["quantity", "extreme", "value", "unit", "at"])
     for name, ends in case.get("extremes", {}).items():
         each = SCALARS[name]
-        for end, record in ends.items():
+        for end, record in ends.items() if name in names else ():
             for label, value, point in _peaks(record):
                 table.rows.append(
                     [each.title, end + label, value, units.of(each.force, each.length), point]
@@ -216,7 +229,7 @@ def extremes(case: Tree, units: Units) -> Table:
     return table
 
 
-def sections(case: Tree, units: Units) -> Table:
+def sections(case: Case, units: Units) -> Table:
     """What crosses each section."""
     header = [
         "section",
@@ -224,16 +237,17 @@ def sections(case: Tree, units: Units) -> Table:
         "moment" + f" [{units.of(1, 1)}]" * bool(units.of(1, 1)),
         "shear" + f" [{units.force}]" * bool(units.force),
     ]
-    rows = [
-        [name, each["length"], each["moment"], each["shear"]]
-        for name, each in case["sections"].items()
-    ]
+    rows: list[list[Cell]] = []
+    for name, each in case["sections"].items():
+        rows.append([name, each["length"], each["moment"], each["shear"]])
+        for key, side in each.get("sides", {}).items():
+            rows.append([f"{name}, on its {key}", None, side["moment"], side["shear"]])
     return Table("Sections", header, rows)
 
 
-def along_lines(case: Tree, units: Units) -> Table:
+def along_lines(case: Case, units: Units) -> Table:
     """The reaction per length along each edge and wall."""
-    rows = [
+    rows: list[list[Cell]] = [
         [name, float(station["distance"]), station["point"], station["value"], units.of(1, -1)]
         for name, record in case["reactions"].items()
         for station in record.get("along", [])
@@ -241,20 +255,20 @@ def along_lines(case: Tree, units: Units) -> Table:
     return Table("Reactions along lines", ["support", "distance", "point", "value", "unit"], rows)
 
 
-STATIC_TABLES = {
+STATIC_TABLES: dict[str, Callable[..., Table]] = {
     each.__name__: each for each in (probes, reactions, sections, extremes, along_lines)
 }
 
 
-def cases_of(findings: Findings) -> Mapping[str, Tree]:
+def cases_of(findings: Findings) -> Mapping[str, Case]:
     """The load cases and combinations, after their sum if there are several."""
-    cases = findings.get("cases", {})
-    return cases if len(cases) < 2 else {"sum of all cases": findings, **cases}
+    cases = findings.cases
+    return cases if len(cases) < 2 else {"sum of all cases": findings.principal, **cases}
 
 
 def csv_tables(findings: Findings, units: Units) -> dict[str, Table]:
     """By the stem of its file, each table that has rows, with all cases in it."""
-    if "modes" in findings:
+    if findings.modes:
         return {"modes": modes(findings)}
     tables = {}
     for stem, of in STATIC_TABLES.items():
@@ -264,7 +278,7 @@ def csv_tables(findings: Findings, units: Units) -> dict[str, Table]:
     return tables
 
 
-def _peaks(record: Tree | None) -> Iterator[tuple[str, Cell, Floats]]:
+def _peaks(record: Extreme | None) -> Iterator[tuple[str, Cell, Floats]]:
     if record and not record["singular"]:
         yield "", record["value"], record["point"]
     elif record:

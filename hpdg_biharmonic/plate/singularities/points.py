@@ -1,7 +1,7 @@
 """The points of a 2D plate at which the solution is not smooth, and how rough it is there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf
 
@@ -26,7 +26,7 @@ _SPRUNG_DECAY = 0.33
 _STRAIGHT = 2e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Singularity:
     """A point where w goes like r^(1+λ).
 
@@ -35,8 +35,11 @@ class Singularity:
         vertex: Its number on the first mesh, or −1.
         exponent: The least λ, as far as the supports and the material tell.
         is_certain: False where data change, which can make the solution rougher still.
-        wedge: For a corner whose λ is so small that it needs a spring, its modes.
+        wedge: Its modes, if they are known.
         start: The angle of that wedge's first ray.
+        has_spring: Whether it is a corner whose λ is so small that it needs a spring.
+        has_rough_data: Whether data jump there, which adds to the modes.
+        spot: Its number among the points at which forces act, or −1.
     """
 
     point: Floats
@@ -45,11 +48,16 @@ class Singularity:
     is_certain: bool = True
     wedge: Wedge | None = None
     start: float = 0
+    has_spring: bool = False
+    has_rough_data: bool = False
+    spot: int = -1
 
     @property
     def decay(self) -> float:
         """The power of a cell's size at which the error there falls, once it has its spring."""
-        return self.exponent if self.wedge is None else min(self.wedge.exponents[1], _SPRUNG_DECAY)
+        if self.wedge is None or not self.has_spring:
+            return self.exponent
+        return min(self.wedge.exponents[1], _SPRUNG_DECAY)
 
 
 @lru_cache(maxsize=8)
@@ -61,33 +69,38 @@ def singularities(model: Model) -> list[Singularity]:
             Singularity(point, -1, 1, is_certain=False)
             for point in model.problem_data.singular_points
         ]
-    found = {each.vertex: each for each in _at_vertices(model) if each.exponent < SMOOTH}
-    hits, inside = locate(mesh, markers.points), []
+    hits, spots, inside = locate(mesh, markers.points), {}, []
     for spot, rows in groups(hits.points):
         if markers.under[spot] == NOBODY:
-            cell, weights = (
-                hits.cells[rows[0]],
-                mesh.reference.vertex_weights(hits.coordinates[rows[0]]),
-            )
-            vertex = (
-                int(mesh.cells.vertices[cell, weights.argmax()]) if weights.max() > 1 - 1e-9 else -1
-            )
-            if vertex < 0:
-                inside.append(Singularity(markers.points[spot], -1, 1))
-            elif vertex not in found or found[vertex].exponent > 1:
-                found[vertex] = Singularity(markers.points[spot], vertex, 1)
-    return [*found.values(), *inside]
+            weights = mesh.reference.vertex_weights(hits.coordinates[rows[0]])
+            if weights.max() > 1 - 1e-9:
+                spots[int(mesh.cells.vertices[hits.cells[rows[0]], weights.argmax()])] = spot
+            else:
+                inside.append(Singularity(markers.points[spot], -1, 1, spot=spot))
+    found = {each.vertex: each for each in _at_vertices(model, list(spots))}
+    for vertex, spot in spots.items():
+        each = found[vertex]
+        found[vertex] = replace(
+            each, point=markers.points[spot], exponent=min(each.exponent, 1), spot=spot
+        )
+    return [*(each for each in found.values() if each.exponent < SMOOTH), *inside]
+
+
+def patch_radius(model: Model, point: Floats) -> float:
+    """How far around a vertex of the first mesh all its faces are rays from that vertex."""
+    geometry, cells = model.roots.geometry, locate(model.roots, point[None]).cells
+    return float((abs(geometry.determinants[cells]) / geometry.diameters[cells]).min())
 
 
 @lru_cache(maxsize=8)
 def suspects(model: Model) -> list[Singularity]:
     """The same, or for a manufactured solution the corners that would be singular under a load."""
     if model.roots.dim == 2 and model.exact is not None:
-        return list(_at_vertices(model))
+        return list(_at_vertices(model, []))
     return singularities(model)
 
 
-def _at_vertices(model: Model) -> Iterator[Singularity]:
+def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     mesh, lines = model.roots, model.markers.lines
     (outer,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
     special = FaceEnds.joined(
@@ -97,7 +110,8 @@ def _at_vertices(model: Model) -> Iterator[Singularity]:
     pull = np.hypot(*(np.bincount(special.vertices, each) for each in tangents.T))
     tags = np.bincount(special.vertices, special.tags)[special.vertices]
     is_straight = ((counts == 2) & (pull < _STRAIGHT))[special.vertices]
-    corners = np.unique(special.vertices[~(is_straight & (tags == 2 * special.tags))])
+    is_plain = is_straight & (tags == 2 * special.tags)
+    corners = np.union1d(special.vertices[~is_plain], np.array(loaded, dtype=np.int64))
 
     touches = np.isin(mesh.cells.vertices, corners).any(axis=1)
     plus, minus = face_ends(mesh, mesh.interior, touches[mesh.interior.cells].all(axis=1))
@@ -109,7 +123,7 @@ def _at_vertices(model: Model) -> Iterator[Singularity]:
     for vertex, rows in groups(ends.vertices):
         here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
         rays = tangents[rows][ends.tags[rows] != INTERIOR]
-        is_collinear = abs(cross(rays, rays[0])).max() < _STRAIGHT
+        is_collinear = abs(cross(rays, rays[:1])).max(initial=0) < _STRAIGHT
         is_rough = _data_change(here, bool(is_collinear))
         for fan in _fans(ends[rows], across[rows]):
             leaving, arriving = rows[fan].T
@@ -131,7 +145,14 @@ def _at_vertices(model: Model) -> Iterator[Singularity]:
             is_flat = exponent < _FLAT and len(wedge.shape) and is_certain
             is_flat = is_flat and not (has_data and model.has_varying_edges)
             yield Singularity(
-                points[vertex], vertex, exponent, is_certain, wedge if is_flat else None, start
+                points[vertex],
+                vertex,
+                exponent,
+                is_certain,
+                wedge,
+                start,
+                has_spring=bool(is_flat),
+                has_rough_data=is_rough or not is_certain,
             )
 
 
@@ -156,7 +177,9 @@ def _fans(ends: FaceEnds, across: Ints) -> Iterator[Ints]:
     }
     leaving = np.flatnonzero(ends.directions < 0)
     firsts = leaving[across[leaving] < 0]
-    for first in ends.cells[firsts if len(firsts) else leaving[ends.tags[leaving] != INTERIOR][:1]]:
+    if len(firsts) == 0:
+        firsts = leaving[[(ends.tags[leaving] != INTERIOR).argmax()]]
+    for first in ends.cells[firsts]:
         cell = first
         fan: list = []
         while cell >= 0 and (cell != first or not fan):
@@ -166,13 +189,13 @@ def _fans(ends: FaceEnds, across: Ints) -> Iterator[Ints]:
 
 
 def _sectors(model: Model, angles: Floats, matrices: Floats, tags: Ints) -> tuple[Sector, ...]:
-    starts = np.flatnonzero(tags != INTERIOR)
+    starts = np.union1d([0], np.flatnonzero(tags != INTERIOR))
     matrices = (matrices / abs(matrices).max()).reshape(-1, 9)
     return tuple(
         Sector(
             round(angle, 10),
             tuple(float(f"{x:.7g}") for x in matrices[row]),
-            _holds(model.markers.lines[tags[row]]),
+            _holds(model.markers.lines[tags[row]]) if tags[row] != INTERIOR else (False, False),
         )
         for row, angle in zip(starts, np.add.reduceat(angles, starts).tolist(), strict=True)
     )

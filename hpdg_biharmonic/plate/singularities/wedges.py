@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Array, Floats, Ints
 from hpdg_biharmonic.plate.parts.materials import curvatures_along
 
 # No exponent above this one slows a run down.
@@ -19,7 +19,9 @@ _DEGREE, _WIDEST_ELEMENT, _SHIFT = 13, 2.2, 0.3713 + 0j
 # Linear functions have λ = 0, and round-off moves that by up to the first. The second is how far
 # the rounding of an angle moves the integer exponent of a polynomial.
 _NOISE, _NEAR_INTEGER = 1e-5, 1e-4
-_SAMPLES = (np.arange(4) + 0.5) / 4
+_SAMPLES, _LATTICE = (np.arange(4) + 0.5) / 4, np.linspace(0, 1, 9)
+# A singular value below this share of the largest is zero, as far as the Ritz method can tell.
+_NULL = 1e-9
 
 
 class Sector(NamedTuple):
@@ -30,6 +32,20 @@ class Sector(NamedTuple):
     holds: tuple[bool, bool]
 
 
+class Mode(NamedTuple):
+    """A deflection r^(1+λ) φ(θ), at the angles of its wedge's lattice. It may be complex.
+
+    Attributes:
+        exponent: λ.
+        shape: φ.
+        moments: (M_rr, M_θθ, M_rθ) at r = 1, in multiples of the wedge's largest rigidity.
+    """
+
+    exponent: complex
+    shape: Array
+    moments: Array
+
+
 class Wedge(NamedTuple):
     """The singular deflections at a vertex.
 
@@ -37,22 +53,28 @@ class Wedge(NamedTuple):
         exponents: The two least Re λ that belong to no polynomial. Moments go like r^(λ−1).
         angles: Some angles from the first ray.
         shape: The first φ there, times their shares of the whole angle; empty if λ is complex.
+        lattice: Angles from the first ray, with both ends of each sector.
+        sectors: The sector of each of those.
+        modes: All that belong to no polynomial, by ascending Re λ, and one of each conjugate pair.
+        under_force: The moments that a force at the vertex causes are this times −ln r, if any.
     """
 
     exponents: tuple[float, float]
     angles: Floats
     shape: Floats
+    lattice: Floats
+    sectors: Ints
+    modes: list[Mode]
+    under_force: Floats | None
 
 
 @lru_cache(maxsize=4096)
 def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, bool] | None) -> Wedge:
     """The wedge from the angle `start`. Its last ray holds `last`, or is its first one again."""
+    counts = [int(np.ceil(sector.angle / _WIDEST_ELEMENT)) for sector in sectors]
     elements = [
-        sector._replace(
-            angle=sector.angle / count, holds=sector.holds if i == 0 else (False, False)
-        )
-        for sector in sectors
-        for count in [int(np.ceil(sector.angle / _WIDEST_ELEMENT))]
+        Sector(sector.angle / count, sector.material, sector.holds if i == 0 else (False, False))
+        for sector, count in zip(sectors, counts, strict=True)
         for i in range(count)
     ]
     widths, inner = np.array([element.angle for element in elements]), _DEGREE - 1
@@ -65,43 +87,83 @@ def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, boo
     if last is not None:
         is_open[-2:] = np.logical_not(last)
 
-    exponents, vectors = _eigenpairs(matrices[:, is_open][:, :, is_open])
-    is_polynomial = (abs(exponents - exponents.real.round()) < _NEAR_INTEGER) & (
-        exponents.real > 0.5
-    )
-    found = np.flatnonzero((exponents.real > _NOISE) & ~is_polynomial)
+    def mode(exponent: complex, vector: Floats) -> tuple[Mode, Floats]:
+        """The mode of an eigenvector, and its φ at the samples times their widths."""
+        coefficients = np.zeros(size, dtype=complex)
+        coefficients[is_open] = vector / vector[abs(vector).argmax()]
+        local = list(zip(elements, start + starts, coefficients[dofs], strict=True))
+        shape = [_basis(each.angle, _LATTICE)[0] @ c for each, _, c in local]
+        moments = [_polar_moments(each, first, exponent) @ c for each, first, c in local]
+        weighted = [each.angle * _basis(each.angle, _SAMPLES)[0] @ c for each, _, c in local]
+        return Mode(exponent, np.concatenate(shape), np.vstack(moments)), np.concatenate(weighted)
+
+    pencil = matrices[:, is_open][:, :, is_open]
+    exponents, vectors = _eigenpairs(pencil)
+    is_integer = abs(exponents - exponents.real.round()) < _NEAR_INTEGER
+    found = np.flatnonzero((exponents.real > _NOISE) & ~(is_integer & (exponents.real > 0.5)))
     found = found[np.argsort(exponents.real[found])]
     least = np.append(exponents.real[found], [SMOOTH] * 2).clip(max=SMOOTH)
-    angles, shape = (starts[:, None] + widths[:, None] * _SAMPLES).ravel(), np.empty(0)
+    kept = found[(exponents.imag[found] > -_NOISE) & (exponents.real[found] < SMOOTH)]
+    modes = [mode(exponents[i], vectors[:, i]) for i in kept]
+    shape, under_force = np.empty(0), None
     if least[0] < 1 and abs(exponents[found[0]].imag) < _NOISE:
-        mode = np.zeros(size, dtype=complex)
-        mode[is_open] = vectors[:, found[0]]
-        mode = (mode / mode[abs(mode).argmax()]).real
-        shape = np.concatenate(
-            [w * _basis(w, _SAMPLES)[0] @ mode[d] for w, d in zip(widths, dofs, strict=True)]
-        )
-        shape /= abs(shape).sum()
-    return Wedge((float(least[0]), float(least[1])), angles, shape)
+        shape = modes[0][1].real / abs(modes[0][1].real).sum()
+    if (logarithmic := _chain_start(pencil)) is not None:
+        under_force = mode(1, logarithmic)[0].moments.real
+        # A plate sags under its force.
+        under_force *= np.sign(under_force[:, :2].sum())
+    return Wedge(
+        exponents=(float(least[0]), float(least[1])),
+        angles=(starts[:, None] + widths[:, None] * _SAMPLES).ravel(),
+        shape=shape,
+        lattice=(starts[:, None] + widths[:, None] * _LATTICE).ravel(),
+        sectors=np.repeat(np.arange(len(sectors)), np.multiply(counts, len(_LATTICE))),
+        modes=[each for each, _ in modes],
+        under_force=under_force,
+    )
+
+
+def _curvatures(element: Sector, first: float, t: Floats) -> Floats:
+    """(w_xx, w_yy, 2 w_xy) over r^(λ−1), with axes (power of λ, point, component, function)."""
+    phi, slope, bend = _basis(element.angle, t)
+    zero = np.zeros_like(phi)
+    polar = np.array([[zero, phi + bend, zero], [phi, phi, 2 * slope], [phi, zero, zero]])
+    return curvatures_along(-(first + element.angle * t)) @ polar.swapaxes(1, 2)
+
+
+def _polar_moments(element: Sector, first: float, exponent: complex) -> Floats:
+    """The sagging moments on the lattice, with axes (point, component, function)."""
+    curvatures = np.tensordot(exponent ** np.arange(3), _curvatures(element, first, _LATTICE), 1)
+    to_polar = curvatures_along(-(first + element.angle * _LATTICE)).mT
+    return -to_polar @ np.reshape(element.material, (3, 3)) @ curvatures
 
 
 def _matrices(element: Sector, first: float) -> Floats:
     """The coefficients of each power of λ."""
     points, weights = legendre.leggauss(_DEGREE + 5)
-    t, zero = (points + 1) / 2, np.zeros((len(points), _DEGREE + 1))
-    phi, slope, bend = _basis(element.angle, t)
-    # (w_rr, w_θθ, 2 w_rθ) over r^(λ−1), by powers of λ.
-    polar = np.array([[zero, phi + bend, zero], [phi, phi, 2 * slope], [phi, zero, zero]])
-    curvatures = curvatures_along(-(first + element.angle * t)) @ polar.swapaxes(1, 2)
-    moments = (
-        np.reshape(element.material, (3, 3)) @ curvatures * (weights * element.angle)[:, None, None]
-    )
+    curvatures = _curvatures(element, first, (points + 1) / 2)
+    moments = np.reshape(element.material, (3, 3)) @ curvatures
+    moments *= (weights * element.angle)[:, None, None]
     matrices = np.zeros((5, _DEGREE + 1, _DEGREE + 1))
     for i, j in np.ndindex(3, 3):
         matrices[i + j] += (-1) ** j * np.tensordot(curvatures[j], moments[i], ([0, 1], [0, 1]))
     return matrices
 
 
-def _eigenpairs(matrices: Floats) -> tuple[Floats, Floats]:
+def _chain_start(pencil: Floats) -> Floats | None:
+    """The φ of a solution r² φ ln r + r² ψ: it starts a Jordan chain at λ = 1, if there is one."""
+    scales = abs(pencil[0].diagonal() + pencil[4].diagonal()) ** -0.5
+    scaled = pencil * scales * scales[:, None]
+    left, sizes, right = np.linalg.svd(scaled.sum(axis=0))
+    is_null = sizes < _NULL * sizes[0]
+    if not is_null.any():
+        return None
+    slope = np.tensordot(np.arange(5), scaled, 1)
+    _, obstacles, mixes = np.linalg.svd(left[:, is_null].T @ slope @ right[is_null].T)
+    return scales * (mixes[-1] @ right[is_null]) if obstacles[-1] < _NULL**0.5 * sizes[0] else None
+
+
+def _eigenpairs(matrices: Floats) -> tuple[Array, Array]:
     """Those of Σ λ^k A_k, by the companion matrix in 1 / (λ − shift)."""
     size, shift = matrices.shape[1], _SHIFT.real
     scales = abs(matrices[0].diagonal() + matrices[4].diagonal()) ** -0.5

@@ -1,0 +1,167 @@
+"""Extremes, warnings and the verdict claim no more than was checked."""
+
+import warnings
+
+import numpy as np
+import pytest
+from helpers import box
+from petsc4py import PETSc
+
+import hpdg_biharmonic as hb
+from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.hp.solvers import memory, modes
+from hpdg_biharmonic.plate.results import tables
+from hpdg_biharmonic.plate.results.design import Derived
+from hpdg_biharmonic.plate.results.readings import readings_in
+from hpdg_biharmonic.plate.singularities.points import singularities
+
+SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4]]
+L_SHAPE = [[0, 0], [4, 0], [4, 2], [2, 2], [2, 4], [0, 4]]
+CONCRETE = hb.Material(youngs_modulus=3e10, thickness=0.25, poisson_ratio=0.2)
+TURNED = hb.Material(rigidity=hb.Orthotropic(3, 1, 0.3, 0.4, angle=30))
+SUPPORTED = hb.SimplySupported()
+ROUGH = {
+    "column": lambda: hb.Problem(hb.Outline(SQUARE), 1, SUPPORTED, parts=[hb.Column([2.5, 2])]),
+    "weak force": lambda: hb.Problem(
+        hb.Outline(SQUARE), 1, SUPPORTED, point_loads=[([1, 1], -0.2)]
+    ),
+    "turned": lambda: hb.Problem(
+        hb.Outline(SQUARE), 1, SUPPORTED, material=TURNED, point_loads=[([1, 1], 0.3)]
+    ),
+    "edge": lambda: hb.Problem(
+        hb.Outline(SQUARE),
+        1,
+        {2: SUPPORTED, 4: SUPPORTED},
+        poisson_ratio=0.3,
+        parts=[hb.Column([2, 0], stiffness=0.1)],
+    ),
+    "free corner": lambda: hb.Problem(
+        hb.Outline(L_SHAPE), 1, dict.fromkeys([1, 2, 5, 6], SUPPORTED), poisson_ratio=0.2
+    ),
+    "drop": lambda: hb.Problem(
+        hb.Outline(SQUARE),
+        1,
+        SUPPORTED,
+        poisson_ratio=0.2,
+        parts=[hb.Region([[0.5, 0.5], [1.2, 0.5], [1.2, 1], [0.5, 1]], hb.Material(rigidity=2))],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ROUGH)
+def test_no_final_extreme_grows_toward_a_singular_point(name):
+    problem = ROUGH[name]()
+    extremes = hb.adapt(problem, accuracy=1e-2).findings["extremes"]
+    deep = hb.adapt(problem, rtol=2e-4).solution
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 73)).view(float).reshape(-1, 2)
+    centres = [each.point for each in singularities(problem.model) if each.exponent <= 1]
+    moments = [key for key in extremes if key != "deflection"]
+    for centre in centres:
+        rings = [Derived.at(deep, search(deep.mesh, centre + r * circle)) for r in (3e-2, 3e-3)]
+        for key in moments:
+            for end, record in extremes[key].items():
+                sign = 1 if end == "max" else -1
+                outer, inner = (np.max(sign * each.scalar(key)) for each in rings)
+                if not record["singular"]:
+                    assert inner <= sign * record["value"].value + record["value"].error
+                    assert inner <= outer + 0.02 * abs(rings[0]["moments"]).max(), (key, end)
+    assert any(record["singular"] for key in moments for record in extremes[key].values())
+    assert not extremes["deflection"]["max"]["singular"]
+
+
+def test_bounded_extremes_stay_final_beside_a_weak_force():
+    extremes = hb.adapt(ROUGH["weak force"](), accuracy=1e-2).findings["extremes"]
+    singular = {
+        (key, end) for key, ends in extremes.items() for end in ends if ends[end]["singular"]
+    }
+    assert singular == {
+        (key, "min") for key in ("mxx", "myy", "m2", "wood_armer_top_x", "wood_armer_top_y")
+    }
+    assert extremes["m2"]["min"]["point"] == pytest.approx([1, 1])
+    assert extremes["m2"]["min"]["elsewhere"]["value"].value < 0
+
+
+def test_the_verdict_names_the_numbers_that_miss_the_accuracy():
+    result = hb.adapt(ROUGH["column"](), accuracy=1e-3, probes=[[2.6, 2]])
+    outside = [each for _, each in readings_in(result.findings.principal) if each.is_outside]
+    assert result.converged
+    assert f"marked * are outside it ({len(outside)} in all)" in result.verdict
+    assert result.summary()["probes"][0]["outside_accuracy"] == ["shear_forces"]
+    lines = list(tables.probes(result.findings.principal, hb.Units()).lines())
+    assert {line.split()[2] for line in lines if line.endswith("*")} == {"shear"}
+
+
+def heard(problem):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        summary = hb.adapt(problem, accuracy=1e-2).summary()
+    assert summary["warnings"] == [str(each.message) for each in caught]
+    return summary["warnings"]
+
+
+@pytest.mark.parametrize("down", [1, -1])
+def test_supports_that_pull_are_warned_of(down):
+    corner = hb.Pressure(50 * down, [[0, 0], [1, 0], [1, 1], [0, 1]], case="crane")
+    parts = [hb.Foundation(1, name="soil"), hb.Pressure(down, case="dead"), corner]
+    (warning,) = heard(hb.Problem(hb.Outline(SQUARE), parts=parts, rigidity=100))
+    assert warning.startswith("the foundation 'soil' pulls on the plate in the case 'crane', on")
+    overhang = hb.Problem(
+        hb.Outline(SQUARE), down, {4: SUPPORTED}, parts=[hb.Wall([[1, 0], [1, 4]])]
+    )
+    (warning,) = heard(overhang)
+    assert warning.startswith("the edge '4' pulls on the plate, along 100%")
+
+
+@pytest.mark.parametrize("boundary", [SUPPORTED, hb.Clamped()], ids=repr)
+def test_corner_forces_and_the_ends_of_walls_are_no_lift_off(boundary):
+    wall = hb.Wall([[1.5, 2], [2.5, 2]])
+    assert heard(hb.Problem(hb.Outline(SQUARE), 1, boundary, poisson_ratio=0.3, parts=[wall])) == []
+
+
+def test_heads_are_no_spans():
+    places = [[0.2, 0.2], [7.7, 0.5], [4, 3], [5, 3], [0.2, 5.8], [7.8, 5.8]]
+    outline = hb.Outline([[0, 0], [8, 0], [8, 6], [0, 6]])
+    problem = hb.Problem(
+        outline, 1, material=CONCRETE, parts=[hb.Column(at, size=0.4) for at in places]
+    )
+    assert problem.warnings == []
+
+
+@pytest.mark.parametrize(("turn", "gap"), [(0, 0), (0.4, 0), (0.4, 3e-6), (1, -3e-5)])
+def test_a_round_head_may_touch_an_edge(turn, gap):
+    axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    head = hb.Column(np.array([2, 0.2 + gap]) @ axes, diameter=0.4, name="C")
+    problem = hb.Problem(hb.Outline(SQUARE @ axes), 1, {3: SUPPORTED}, parts=[head])
+    force = hb.adapt(problem, degree=3, max_steps=1).findings["reactions"]["C"]["force"]
+    assert force.value == pytest.approx(16 * 2 / 3.8, rel=2e-5)
+
+
+def test_the_mesher_names_the_place_that_it_refuses():
+    lines = [hb.LineLoad([[1, y], [3, y]], 1) for y in (2, 2.00002)]
+    with pytest.raises(hb.InputError, match=r"(at|near) \(2, 2"):
+        hb.Problem(hb.Outline(SQUARE), 1, parts=lines)
+
+
+@pytest.mark.parametrize("miscount", [1, -1])
+def test_a_count_of_modes_that_disagrees_is_an_error(monkeypatch, miscount):
+    monkeypatch.setattr(modes, "count_negative_eigenvalues", lambda *_: 1 + miscount)
+    problem = hb.Problem(box(), material=hb.Material(rigidity=1, mass=1))
+    with pytest.raises(hb.SolverError, match="inertia"):
+        hb.adapt(problem, analysis="vibration", modes=1)
+
+
+def test_options_reach_slepc(capfd):
+    problem = hb.Problem(box(), material=hb.Material(rigidity=1, mass=1))
+    PETSc.Options()["hpdg_modes_eps_converged_reason"] = None
+    try:
+        hb.adapt(problem, analysis="vibration", modes=1, accuracy=1e-2)
+    finally:
+        del PETSc.Options()["hpdg_modes_eps_converged_reason"]
+    assert "hpdg_modes_ eigensolve converged" in capfd.readouterr().out
+
+
+def test_the_memory_limit_counts_what_is_in_use(monkeypatch):
+    monkeypatch.setenv("HPDG_MEMORY_GB", "3")
+    before, ballast = memory.free_memory(box().comm), np.ones(25_000_000)
+    assert before < 2.95e9
+    assert before - memory.free_memory(box().comm) == pytest.approx(ballast.nbytes, rel=0.2)
