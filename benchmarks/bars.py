@@ -1,79 +1,120 @@
-"""How often the error bars hold, on seeded random plates.
+"""How often the error bars hold, against formulas, against another solver and against finer solves.
 
-Three plates in ten have a closed form or Navier's series. The others are star-shaped polygons with
-arcs, flat corners, every kind of edge and some parts, against a solve 100 times as accurate.
+Of ten seeded random plates three have a closed form or Navier's series, and one has known modes.
+The others are star-shaped polygons with arcs, flat corners, every kind of edge and some parts.
 """
 
+import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from harness import write_table
+from harness import FLOORS, solved_file, write_table
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.plate.results.readings import readings_in
 
 PLATES, FINER = 100, 100
-type Known = tuple[hb.Problem, np.ndarray, float, np.ndarray]
+KINDS = ("probes", "reactions", "extremes", "sections", "modes", "integral")
+_COMPONENTS = {"mxx": (0, 0), "myy": (1, 1), "mxy": (0, 1)}
+# A problem, what to ask of it, and the true value at each path of its findings.
+type Known = tuple[hb.Problem, dict, dict[tuple, np.ndarray | float]]
 
 
-def pairs(seed: int) -> list[tuple[str, float, float]]:
-    """The path, the error and the bar of each number of a plate that the truth can judge."""
+class Trial(NamedTuple):
+    """A number that the truth can judge."""
+
+    source: str
+    path: tuple
+    error: float
+    bar: float
+
+    @property
+    def kind(self) -> str:
+        """One of `KINDS`."""
+        return self.path[0] if self.path[0] in KINDS else "extremes"
+
+
+def trials(seed: int) -> list[Trial]:
+    """Those of one random plate."""
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hb.PlateWarning)
-        if seed % 10 < 3:
-            return list(_against_formula(rng, (_ellipse, _disc, _rectangle)[seed % 10](rng)))
-        return list(_against_finer(rng))
+        if seed % 10 < 4:
+            known = (_ellipse, _disc, _rectangle, _vibrating_rectangle)[seed % 10](rng)
+            return list(_against_formula(rng, known))
+        return list(_against_finer(rng, has_modes=seed % 10 == 9))
+
+
+def floor_trials(name: str) -> Iterator[Trial]:
+    """Those of a floor with independent values, which are taken to be within their uncertainty."""
+    readings = dict(readings_in(solved_file(FLOORS / f"{name}.toml").findings.principal))
+    for key, (truth, doubt) in json.loads((FLOORS / "values.json").read_text())[name].items():
+        index: tuple = ()
+        match key.split():
+            case "probe", number, "w":
+                path: tuple = "probes", int(number), "value"
+            case "probe", number, component:
+                path, index = ("probes", int(number), "moments"), _COMPONENTS[component]
+            case "reaction", *words:
+                path = "reactions", " ".join(words), "force"
+            case "section", line, quantity:
+                path = "sections", line, quantity
+            case _, field, end:
+                path = "extremes", field, end, "value"
+        reading = readings[path][index]
+        yield Trial(
+            "another solver", path, max(abs(reading.value - truth) - doubt, 0), reading.error
+        )
 
 
 def report(out: Path, repeats: int) -> None:
     """Write bars.md."""
-    rows, solved = [], 0
-    for seed in range(PLATES):
-        try:
-            rows += (found := pairs(seed))
-        except hb.InputError as error:
-            print(seed, "refused:", error, flush=True)
-            continue
-        solved += 1
-        print(seed, len(found), max(found, key=lambda row: row[1] / row[2]), flush=True)
-    errors, bars = np.array([row[1:] for row in rows]).T
-    figures = [f"{100 * np.mean(errors <= bars):.2f} %", f"{max(errors / bars):.2f}"]
-    figures.append(f"{np.median(bars / errors.clip(1e-300)):.0f}")
-    header = ["Plates", "Bars", "Hold", "Worst error / bar", "Median bar / error"]
-    write_table(out / "bars.md", header, [[f"{solved} of {PLATES}", len(rows), *figures]])
+    found = []
+    for source in (*range(PLATES), *json.loads((FLOORS / "values.json").read_text())):
+        found += (new := trials(source) if isinstance(source, int) else list(floor_trials(source)))
+        print(source, len(new), max(new, key=lambda t: t.error / t.bar, default=""), flush=True)
+    rows = []
+    for source in ("formulas", "another solver", "a finer solve"):
+        errors, bars = np.array([(t.error, t.bar) for t in found if t.source == source]).T
+        counts = [sum((t.source, t.kind) == (source, kind) for t in found) for kind in KINDS]
+        rows.append([source, *counts, np.sum(errors > bars), f"{max(errors / bars):.2f}"])
+        rows[-1].append(f"{np.median((bars / errors.clip(1e-300))[errors > 0]):.0f}")
+    header = ["Against", *KINDS, "Misses", "Worst error / bar", "Median bar / error"]
+    write_table(out / "bars.md", header, rows)
 
 
-def _against_formula(rng: np.random.Generator, known: Known) -> Iterator[tuple[str, float, float]]:
-    problem, point, deflection, moments = known
-    result = hb.adapt(problem, accuracy=10.0 ** -rng.integers(2, 6), probes=[point])
-    (probe,) = result.findings["probes"]
-    for key, truth in (("value", deflection), ("moments", moments)):
-        errors = np.ravel(abs(probe[key].value - truth))
-        yield from ((key, *each) for each in zip(errors, np.ravel(probe[key].error), strict=True))
+def _against_formula(rng: np.random.Generator, known: Known) -> Iterator[Trial]:
+    problem, options, truths = known
+    findings = hb.adapt(problem, accuracy=10.0 ** -rng.integers(2, 6), **options).findings
+    readings = dict(readings_in(dict(findings)))
+    for path, truth in truths.items():
+        columns = map(np.ravel, (abs(readings[path].value - truth), readings[path].error))
+        yield from (Trial("formulas", path, *each) for each in zip(*columns, strict=True))
 
 
-def _against_finer(rng: np.random.Generator) -> Iterator[tuple[str, float, float]]:
+def _against_finer(rng: np.random.Generator, *, has_modes: bool) -> Iterator[Trial]:
     problem, accuracy = _polygon(rng), 10 ** rng.uniform(-3, -2)
-    probes = rng.uniform(-0.2, 0.2, (3, 2))
+    options = {"probes": rng.uniform(-0.2, 0.2, (3, 2)), "max_dofs": 100_000}
+    ends = rng.uniform(-0.3, 0.3, (3, 2))
+    lines = {
+        "open": ends,
+        "through": ends[0] + np.outer([-3, 3], ends[1] / np.linalg.norm(ends[1])),
+    }
+    options |= {"analysis": "vibration", "modes": 3} if has_modes else {"sections": lines}
     coarse, fine = (
-        dict(readings_in(_judged(hb.adapt(problem, accuracy=a, probes=probes, max_dofs=100_000))))
+        dict(readings_in(dict(hb.adapt(problem, accuracy=a, **options).findings)))
         for a in (accuracy, accuracy / FINER)
     )
     for path, ours in coarse.items():
-        if (truth := fine.get(path)) and ours.error is not None and truth.error is not None:
+        truth = fine.get(path)
+        if path[0] != "cases" and truth and ours.error is not None and truth.error is not None:
             columns = map(np.ravel, (abs(ours.value - truth.value), ours.error, truth.error))
             for error, bar, doubt in zip(*columns, strict=True):
                 if doubt < bar / 3 or error > bar + doubt:
-                    yield "/".join(map(str, path)), error, bar
-
-
-def _judged(result: hb.Result) -> dict:
-    findings = result.findings
-    forces = {name: each["force"] for name, each in findings["reactions"].items()}
-    return {key: findings[key] for key in ("probes", "integral", "largest_deflection")} | forces
+                    yield Trial("a finer solve", path, error, bar)
 
 
 def _polygon(rng: np.random.Generator) -> hb.Problem:
@@ -91,12 +132,16 @@ def _polygon(rng: np.random.Generator) -> hb.Problem:
         edges.insert(1, hb.SimplySupported())
     at = rng.uniform(0.22, 0.27, 2) * rng.choice([-1, 1], 2)
     parts = [[], [hb.Column(at)], [hb.PointLoad(at, 1)], [hb.Foundation(100)]][rng.integers(4)]
-    boundary = dict(enumerate(edges, 1))
-    return hb.Problem(hb.Outline(corners), 1, boundary, poisson_ratio=0.3, parts=parts)
+    boundary, material = (
+        dict(enumerate(edges, 1)),
+        hb.Material(rigidity=1, poisson_ratio=0.3, mass=1),
+    )
+    return hb.Problem(hb.Outline(corners), 1, boundary, material=material, parts=parts)
 
 
-def _moments(hessian: np.ndarray, ratio: float) -> np.ndarray:
-    return -(1 - ratio) * hessian - ratio * np.trace(hessian) * np.eye(2)
+def _at_probe(deflection: float, hessian: np.ndarray, ratio: float) -> dict:
+    moments = -(1 - ratio) * hessian - ratio * np.trace(hessian) * np.eye(2)
+    return {("probes", 0, "value"): deflection, ("probes", 0, "moments"): moments}
 
 
 def _ellipse(rng: np.random.Generator) -> Known:
@@ -105,7 +150,11 @@ def _ellipse(rng: np.random.Generator) -> Known:
     height, gap = 1 / (24 * k @ k + 16 * k.prod()), 1 - k @ point**2
     hessian = height * (8 * np.outer(k * point, k * point) - 4 * gap * np.diag(k))
     problem = hb.Problem(hb.Outline(hb.Circle([0, 0], 2 * axes)), 1, poisson_ratio=ratio)
-    return problem, point, height * gap**2, _moments(hessian, ratio)
+    truths = _at_probe(height * gap**2, hessian, ratio)
+    truths["extremes", "deflection", "max", "value"] = height
+    truths["extremes", "m2", "min", "value"] = -8 * height * k.max()
+    truths["extremes", "mxx", "max", "value"] = 4 * height * (k[0] + ratio * k[1])
+    return problem, {"probes": [point]}, truths
 
 
 def _disc(rng: np.random.Generator) -> Known:
@@ -114,7 +163,15 @@ def _disc(rng: np.random.Generator) -> Known:
     hessian = (8 * np.outer(point, point) + (4 * s + 2 * b) * np.eye(2)) / 64
     disc, edge = hb.Outline(hb.Circle([0, 0], 2)), hb.Elastic(np.inf, spring)
     problem = hb.Problem(disc, 1, edge, poisson_ratio=ratio)
-    return problem, point, (s * s + b * s - 1 - b) / 64, _moments(hessian, ratio)
+    truths = _at_probe((s * s + b * s - 1 - b) / 64, hessian, ratio)
+    truths["extremes", "m1", "max", "value"] = -(1 + ratio) * b / 32
+    # From (a, 0) to the centre, Myy = −(4x² + 2b + ν(12x² + 2b))/64, and no force passes.
+    a = rng.uniform(0.2, 0.9)
+    truths["sections", "ray", "moment"] = (
+        -((4 + 12 * ratio) * a**3 / 3 + 2 * b * (1 + ratio) * a) / 64
+    )
+    truths["sections", "ray", "shear"] = 0
+    return problem, {"probes": [point], "sections": {"ray": [[a, 0], [0, 0]]}}, truths
 
 
 def _rectangle(rng: np.random.Generator) -> Known:
@@ -128,4 +185,21 @@ def _rectangle(rng: np.random.Generator) -> Known:
     unit = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     patch, outline = hb.Pressure(1, low + (high - low) * unit), hb.Outline(sides * unit)
     problem = hb.Problem(outline, 0, hb.SimplySupported(), poisson_ratio=ratio, parts=[patch])
-    return problem, point, s[0] @ terms @ s[1], _moments(np.array([[xx, xy], [xy, yy]]), ratio)
+    truths = _at_probe(s[0] @ terms @ s[1], np.array([[xx, xy], [xy, yy]]), ratio)
+    line, along = (
+        [[point[0], low[1]], point],
+        (np.cos(k[1] * low[1]) - np.cos(k[1] * point[1])) / k[1],
+    )
+    truths["sections", "cut", "moment"] = (
+        s[0] @ (terms * np.add.outer(k[0] ** 2, ratio * k[1] ** 2)) @ along
+    )
+    return problem, {"probes": [point], "sections": {"cut": line}}, truths
+
+
+def _vibrating_rectangle(rng: np.random.Generator) -> Known:
+    sides, count = rng.uniform(1, 3, 2), int(rng.integers(2, 7))
+    values = np.sort(np.add.outer(*(np.pi * np.arange(1, 9) / sides[:, None]) ** 2), axis=None) ** 2
+    outline = hb.Outline(sides * np.array([[0, 0], [1, 0], [1, 1], [0, 1]]))
+    problem = hb.Problem(outline, 0, hb.SimplySupported(), material=hb.Material(rigidity=1, mass=1))
+    truths = {("modes", i, "eigenvalue"): values[i] for i in range(count)}
+    return problem, {"analysis": "vibration", "modes": count}, truths

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-_FIRST_RELEASE = "8c638ad"
+FLOORS = ROOT / "benchmarks/floors"
+RELEASES = {"0.1": "8c638ad", "0.2": "c2de55b"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NGS_NUM_THREADS"), "1")
 
 
@@ -32,13 +34,34 @@ def in_new_process(
 
 
 @contextmanager
-def first_release() -> Iterator[str]:
-    """A folder with the package as it was first released, from the history in git."""
+def release(version: str) -> Iterator[str]:
+    """A folder with the package as it was released, from the history in git."""
     with TemporaryDirectory() as folder:
-        words = ["git", "archive", _FIRST_RELEASE, "hpdg_biharmonic"]
+        words = [
+            "git",
+            "archive",
+            RELEASES[version],
+            "hpdg_biharmonic",
+            "_hpdg_biharmonic_launcher.py",
+        ]
         archive = subprocess.run(words, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
         yield folder
+
+
+def solved_file(path: Path) -> Any:
+    """The result of a problem file, with no warnings."""
+    from mpi4py import MPI
+
+    from hpdg_biharmonic.io.problem_file import build_job
+    from hpdg_biharmonic.io.settings import read_settings
+
+    import hpdg_biharmonic as hb
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hb.PlateWarning)
+        job = build_job(read_settings(path), path.parent, MPI.COMM_WORLD)
+        return hb.adapt(job.problem, **job.options)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -4,7 +4,7 @@ import resource
 from pathlib import Path
 from time import perf_counter
 
-from harness import first_release, in_new_process, write_table
+from harness import in_new_process, release, write_table
 
 SMALL, LARGE = 24, 52
 
@@ -25,7 +25,7 @@ def measure(divisions: int) -> list[float]:
 def report(out: Path, repeats: int) -> None:
     """Write largest.md, from one run each. It needs 16 GB."""
     runs = {f"{n}³ cells": in_new_process(measure, n) for n in (SMALL, LARGE)}
-    with first_release() as old:
+    with release("0.1") as old:
         runs[f"{SMALL}³ cells, first release"] = in_new_process(measure, SMALL, package=old)
     rows = [[name, dofs, f"{t:.0f} s", f"{gb:.1f} GB"] for name, (dofs, t, gb) in runs.items()]
     write_table(out / "largest.md", ["Cube", "Dofs", "Time", "Memory"], rows)

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from harness import ROOT, first_release, in_new_process, write_table
+from harness import ROOT, in_new_process, release, write_table
 
 STRIP = """
 mesh = { shape = "rectangle", size = [20, 1], divisions = [2, 2] }
@@ -56,7 +56,7 @@ def report(out: Path, repeats: int) -> None:
     def add(what: str, a: float, b: float, unit: str = "s") -> None:
         rows.append([what, f"{a:.2f} {unit}", f"{b:.2f} {unit}", f"{a / b:.2f}×"])
 
-    with first_release() as old:
+    with release("0.1") as old:
         for name, before, now in [
             ("strip", {"rtol": 1e-4}, {"accuracy": 1e-4}),
             ("floor", {"rtol": 1e-4, "max_dofs": 300_000}, {"accuracy": 1e-4}),

@@ -82,7 +82,7 @@ def test_bounded_extremes_stay_final_beside_a_weak_force():
 
 
 def test_the_verdict_names_the_numbers_that_miss_the_accuracy():
-    result = hb.adapt(ROUGH["column"](), accuracy=1e-3, probes=[[2.6, 2]])
+    result = hb.adapt(ROUGH["column"](), accuracy=1e-3, probes=[[2.52, 2]])
     outside = [each for _, each in readings_in(result.findings.principal) if each.is_outside]
     assert result.converged
     assert f"marked * are outside it ({len(outside)} in all)" in result.verdict
@@ -157,7 +157,7 @@ def test_options_reach_slepc(capfd):
         hb.adapt(problem, analysis="vibration", modes=1, accuracy=1e-2)
     finally:
         del PETSc.Options()["hpdg_modes_eps_converged_reason"]
-    assert "hpdg_modes_ eigensolve converged" in capfd.readouterr().out
+    assert "hpdg_modes_ Linear eigensolve converged" in capfd.readouterr().out
 
 
 def test_the_memory_limit_counts_what_is_in_use(monkeypatch):

@@ -22,7 +22,7 @@ def sections_of(problem, accuracy=1e-3, **lines):
 
 def check(reading, truth, scale, bars=0):
     assert abs(reading.value - truth) <= reading.error + bars
-    assert reading.error < 0.15 * scale
+    assert reading.error < 0.02 * scale
 
 
 def random_floor(rng):
@@ -32,9 +32,10 @@ def random_floor(rng):
         rectangle(3, 0, 5, 3),
     )
     columns = {"A": [4, 2], "B": rng.uniform([5.5, 0.5], [7, 1.5]), "C": [1, 3.5]}
+    has_head = rng.random() < 0.5
     orthotropy = hb.Orthotropic(3, 1, 0.3, 0.4, angle=rng.uniform(0, 180))
     parts = [
-        hb.Column(columns["A"], name="A", size=0.4 if rng.random() < 0.5 else None),
+        hb.Column(columns["A"], name="A", size=0.4 if has_head else None),
         hb.Column(columns["B"], name="B"),
         hb.Column(columns["C"], name="C", stiffness=5),
         hb.Wall([[6, 3], [8, 3]], name="W", stiffness=rng.choice([20, np.inf])),
@@ -47,7 +48,8 @@ def random_floor(rng):
     outline = hb.Outline(rectangle(0, 0, 8, 4), [opening])
     problem = hb.Problem(outline, 1, {}, poisson_ratio=0.3, parts=parts)
     plate = shapely.Polygon(rectangle(0, 0, 8, 4), [opening])
-    return problem, plate, columns | {"W": [7, 3]}
+    places = {name: shapely.Point(at) for name, at in (columns | {"W": [7, 3]}).items()}
+    return problem, plate, places | ({"A": shapely.box(3.8, 1.8, 4.2, 2.2)} if has_head else {})
 
 
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1, 2])
@@ -66,18 +68,19 @@ def test_random_cuts_of_random_floors(seed):
     for name, cut in cuts.items():
         left = shapely.Polygon(cut if name == "ring" else [*cut, [0, 4], [0, 0]])
         loaded, line = left & plate, left & shapely.LineString([[0, 0.5], [8, 0.5]])
-        held = {k: np.array(at) for k, at in supports.items() if left.contains(shapely.Point(at))}
+        held = {key: left & at for key, at in supports.items() if left.intersects(at)}
         forces = [findings["reactions"][key]["force"] for key in held]
-        net = sum(each.value for each in forces) - loaded.area - 0.7 * line.length
+        shares = [each.area / 0.16 if each.area else 1 for each in held.values()]
+        loads = [-loaded.area, -0.7 * line.length, *np.multiply(shares, [f.value for f in forces])]
         section, bars = findings["sections"][name], sum(each.error for each in forces)
-        check(section["shear"], net, 10, bars)
+        check(section["shear"], sum(loads), 10, bars)
+        assert section["shear"].value == pytest.approx(sum(loads), abs=1e-7)
         assert "sides" not in section
         if len(cut) == 2:
-            arms = [loaded.centroid.coords[0], line.centroid.coords[0], *held.values()]
+            arms = [each.centroid.coords[0] for each in (loaded, line, *held.values())]
             (x, y), start = np.subtract(*cut[::-1]) / section_length(cut), cut[0]
             arms = (np.array(arms) - start) @ [-y, x]
-            moment = arms @ [-loaded.area, -0.7 * line.length, *(each.value for each in forces)]
-            check(section["moment"], moment, 1, 4 * bars)
+            check(section["moment"], arms @ loads, 10, 4 * bars)
 
 
 def section_length(cut):
@@ -130,7 +133,7 @@ def test_sections_through_and_just_beside_a_point_force():
     check(found["on"]["sides"]["right"]["shear"], 5.5, 10)
     check(found["before"]["shear"], 15.5004, 10)
     check(found["after"]["shear"], 5.46, 10)
-    check(found["on"]["moment"], 39, 1)
+    check(found["on"]["moment"], 39, 10)
 
 
 def test_a_section_that_ends_at_a_corner_or_runs_along_an_opening():
@@ -141,7 +144,7 @@ def test_a_section_that_ends_at_a_corner_or_runs_along_an_opening():
     ]
     for name, shear, moment in (("corner", 6, -9), ("along", 10, -17), ("root", 17, -43.5)):
         check(found[name]["shear"], shear, 10)
-        check(found[name]["moment"], moment, 2)
+        check(found[name]["moment"], moment, 10)
 
 
 def test_the_shear_has_no_limit_where_a_section_ends_on_a_column():

@@ -84,7 +84,7 @@ def plan(
                 "extremes"
             )
         elif field in WANTED and solution.mesh.dim == 2:
-            peaks = extremes(Comparison(solution, None, lambda _: np.empty(0)))
+            peaks = extremes(Comparison(solution, None))
         drawing = field_drawing(solution, field, (peaks or {}).get(field, {}), units)
     drawing(ax := sketch.new_axes(ax))
     return ax

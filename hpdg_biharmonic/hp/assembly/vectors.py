@@ -1,6 +1,6 @@
 """Assembles linear forms, the action of bilinear forms, and integrals over each cell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, Values, format_point
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly.data import NO_DATA, Data, Entities
+from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch, orders_of
 from hpdg_biharmonic.hp.assembly.quadrature.batching import Footprint, batches, bound
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Kernel, LoweredForm, Measure
@@ -61,6 +62,32 @@ class Action:
             density = sum(value for leaf, value in values if not any(leaf.axes))
             found.append(Resultant(measure, batch.entities, (density * batch.weights).sum(axis=0)))
         return found
+
+    def on_pieces(self, pieces: Sequence[Piece]) -> Callable[[Floats, Scalars], Floats]:
+        """What tests the product with each of some pieces of cells. It gives this rank's share."""
+        cells, work = np.array([piece.cell for piece in pieces], dtype=np.int64), []
+        for _, kernel, batch in self._work:
+            row, side, number = np.nonzero(batch.entities.cells[..., None] == cells)
+            if len(row):
+                values = [
+                    pieces[k].on(batch, i, j) for i, j, k in zip(row, side, number, strict=True)
+                ]
+                work.append(
+                    (kernel, batch, row, side, number, np.transpose(values) * batch.weights[:, row])
+                )
+
+        def tested(owned: Floats, scalars: Scalars) -> Floats:
+            trial, totals = self._space.with_ghosts(owned), np.zeros(len(pieces))
+            for kernel, batch, row, side, number, weights in work:
+                densities = np.zeros((len(batch.sides), *batch.weights.shape))
+                for leaf, value in zip(
+                    kernel.leaves, batch.run(kernel.program, trial, scalars), strict=True
+                ):
+                    densities[leaf.side] += 0 if any(leaf.axes) else value
+                np.add.at(totals, number, (densities[side, :, row].T * weights).sum(axis=0))
+            return totals
+
+        return tested
 
 
 def integrate_by_cell(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> Floats:

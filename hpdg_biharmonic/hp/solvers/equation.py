@@ -1,5 +1,6 @@
 """The linear system of a bilinear and a linear form, with an accurate residual."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.hp.assembly import Action, Data, LoweredForm, assemble_vector
 from hpdg_biharmonic.hp.assembly.functionals import Springs
 from hpdg_biharmonic.hp.assembly.matrices import Blocks, add_form
+from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Measure
 from hpdg_biharmonic.hp.assembly.symbolic.identities import ignores_constants, is_symmetric
@@ -19,6 +21,7 @@ from hpdg_biharmonic.hp.assembly.vectors import Resultant, Scalars, checked
 from hpdg_biharmonic.hp.solvers.memory import require_memory
 from hpdg_biharmonic.hp.solvers.system import System
 from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.parallel import add_up
 
 # The matrix, and the copy of its upper triangle that MUMPS works from.
 _BYTES_PER_NONZERO = 20
@@ -148,6 +151,29 @@ class Operator:
         the residual of x and is never added to it.
         """
         return self._misfit.resultants(x, scalars) + self._outside.resultants(correction)
+
+    def net_forces(self, pieces: Sequence[Piece]) -> Callable[[Floats, Floats, Scalars], Floats]:
+        """What gives the forces of the loads and the scheme's fluxes on pieces of cells.
+
+        On a whole cell they balance, but for the springs. It takes what `resultants` does.
+        """
+        forms = self._equation.loads, self._equation.inner_data
+        loads = [Action(form, self.space, self._data).on_pieces(pieces) for form in forms]
+        misfit, inside, outside = (
+            a.on_pieces(pieces) for a in (self._misfit, self._inside, self._outside)
+        )
+
+        def forces(x: Floats, correction: Floats, scalars: Scalars) -> Floats:
+            net = (
+                loads[0](x, scalars)
+                + loads[1](x, scalars)
+                - misfit(x, scalars)
+                - inside(x, scalars)
+            )
+            net -= inside(correction, scalars) + outside(correction, scalars)
+            return add_up(self.space.mesh.comm, net)
+
+        return forces
 
     @cached_property
     def _outside(self) -> Action:

@@ -83,7 +83,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
         if self._resume is not None:
             return self._estimated_anew(self._resume)
         started = perf_counter()
-        mesh, degrees = first_mesh(self._forms, self._settings, self.requests, self._hanging_nodes)
+        mesh, degrees = first_mesh(self._forms, self._settings, self._hanging_nodes)
         while True:
             try:
                 return self._solved(None, mesh, degrees, first_lineage(mesh.num_cells), started)

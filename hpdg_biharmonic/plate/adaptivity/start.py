@@ -13,7 +13,6 @@ from hpdg_biharmonic.hp.adaptivity.loop import needs_hanging_nodes
 from hpdg_biharmonic.hp.adaptivity.marking import smooth_degrees
 from hpdg_biharmonic.hp.adaptivity.marks import Marks
 from hpdg_biharmonic.hp.adaptivity.refinement import refine
-from hpdg_biharmonic.hp.adaptivity.round_off import highest_degrees
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.space import cell_degrees
 from hpdg_biharmonic.hp.space.space import count_dofs
@@ -27,8 +26,6 @@ from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 from hpdg_biharmonic.plate.model.data_oscillation import data_oscillation
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import PointData
-from hpdg_biharmonic.plate.results import Requests
-from hpdg_biharmonic.plate.results.sections import crossed_cells, rough_points_near
 from hpdg_biharmonic.plate.singularities.points import singularities
 
 # Cells are split for the sake of rough data up to this many, or twice the first number, in at most
@@ -45,16 +42,11 @@ _CHEAP_DOFS = {2: 60_000, 3: 6_000}
 _BASE_DEGREE, _DEGREES_PER_DIGIT = 2.2, 0.7
 # Vertices up to this exponent are graded at once, until h^(2λ) is the accuracy times 2^bits.
 _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 1.3, 4.5
-# The detours of a section around a singular point must pass well outside the cells that touch it.
-_LEVELS_AT_SECTIONS = 6
 _LEAST_RING_DEGREE, _LEAST_LEVELS, _MOST_LEVELS = 4, 2, 30
 
 
 def first_mesh(
-    discretisation: Discretisation,
-    settings: Settings,
-    requests: Requests,
-    hanging_nodes: bool | None,
+    discretisation: Discretisation, settings: Settings, hanging_nodes: bool | None
 ) -> tuple[Mesh, Ints]:
     """The model's mesh, refined where that is known to be needed before any solve. Collective."""
     model, mesher = discretisation.model, discretisation.problem.mesher
@@ -85,8 +77,7 @@ def first_mesh(
     while modes and dofs(degrees) < _DOFS_PER_MODE * (modes + _SPARE_MODES):
         mesh, degrees = split(np.ones(mesh.num_cells, dtype=bool))
     if is_tailored:
-        graded_mesh, graded_degrees = _graded(model, mesh, degrees, requests)
-        graded_degrees = _raised_at_sections(model, graded_mesh, graded_degrees, requests)
+        graded_mesh, graded_degrees = _graded(model, mesh, degrees, settings.accuracy or 1)
         if dofs(graded_degrees) <= settings.most_dofs:
             mesh, degrees = graded_mesh, graded_degrees
 
@@ -114,23 +105,17 @@ def _first_degree(settings: Settings, dim: int) -> int:
     return degree + 1 if dim == 2 and not settings.analysis.modes else degree
 
 
-def _graded(model: Model, mesh: Mesh, degrees: Ints, requests: Requests) -> tuple[Mesh, Ints]:
+def _graded(model: Model, mesh: Mesh, degrees: Ints, accuracy: float) -> tuple[Mesh, Ints]:
     """With about the levels that each singular vertex will need, since h^(2λ) is its error."""
     decays = decays_by_vertex(PointData(model, mesh))
     is_graded = (decays > 0) & (decays <= _WORTH_GRADING_AT_ONCE)
     if not is_graded.any():
         return mesh, degrees
-    levels, bits = (
-        np.zeros(len(decays), dtype=np.int64),
-        max(-log2(requests.accuracy or 1) - _SPARED_BITS, 2),
-    )
+    levels, bits = np.zeros(len(decays), dtype=np.int64), max(-log2(accuracy) - _SPARED_BITS, 2)
     levels[is_graded] = np.ceil(bits / (2 * decays[is_graded])).clip(_LEAST_LEVELS, _MOST_LEVELS)
     for each in singularities(model):
         if each.has_spring:
             levels[each.vertex] = max(levels[each.vertex], LEAST_DEPTH + 3)
-    for sides in requests.sections.values():
-        crossed = [each.vertex for each in rough_points_near(model, sides) if each.vertex >= 0]
-        levels[crossed] = levels[crossed].clip(_LEVELS_AT_SECTIONS)
     # A cell can be graded toward one vertex only.
     is_crowded = (levels[mesh.cells.vertices] > 0).sum(axis=1) > 1
     mesh, degrees = _refined(model, mesh, Marks(is_crowded, degrees), hanging_nodes=True)
@@ -142,15 +127,6 @@ def _graded(model: Model, mesh: Mesh, degrees: Ints, requests: Requests) -> tupl
 
     marks = graded_marks(mesh.cells.vertices, levels, degrees, ring_degree)
     return _refined(model, mesh, marks, hanging_nodes=True)
-
-
-def _raised_at_sections(model: Model, mesh: Mesh, degrees: Ints, requests: Requests) -> Ints:
-    """Shear forces are third derivatives, so the cells that sections cross get a higher degree."""
-    raised = degrees.copy()
-    for sides in requests.sections.values():
-        raised[crossed_cells(model, mesh, sides)] = degrees.max() + 1
-    raised = np.maximum(degrees, np.minimum(raised, highest_degrees(mesh)))
-    return smooth_degrees(raised, mesh.interior.cells)
 
 
 def _refined(model: Model, mesh: Mesh, marks: Marks, hanging_nodes: bool) -> tuple[Mesh, Ints]:

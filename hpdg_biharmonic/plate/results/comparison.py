@@ -1,7 +1,7 @@
 """A solution beside a poorer one. Their difference is what every error bar is made of."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
 from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.results.reaction_recovery import Balance
 from hpdg_biharmonic.plate.results.readings import Reading
 
 SAFETY = 3
@@ -61,14 +63,14 @@ class Spots:
                 for each in (pair.fine, pair.coarse)
             ]
 
-    def compare(self, pair: "Comparison", field: Field) -> tuple[Floats, Floats | None]:
+    def compare(self, pair: "Comparison", of: Field) -> tuple[Floats, Floats | None]:
         """A field at the points, and the largest difference of the two solutions around each."""
-        values = field(pair.fine, self.hits)
+        values = of(pair.fine, self.hits)
         if pair.coarse is None:
             return values, None
         differences = np.zeros_like(values)
         if self._around:
-            gaps = abs(field(pair.fine, self._around[0]) - field(pair.coarse, self._around[1]))
+            gaps = abs(of(pair.fine, self._around[0]) - of(pair.coarse, self._around[1]))
             np.maximum.at(differences, self._owners, gaps)
         return values, differences
 
@@ -85,12 +87,12 @@ class Comparison:
     Attributes:
         fine: The first.
         coarse: The second.
-        support_forces: Gives the forces on the supports of either.
+        balances: The fluxes on the space of each, if forces are wanted.
     """
 
     fine: Solution
     coarse: Solution | None
-    support_forces: Callable[[Solution], Floats]
+    balances: Mapping[DiscreteProblem, Balance] = field(default_factory=dict)
 
     def reading(
         self,
@@ -104,6 +106,10 @@ class Comparison:
         """A value with the bar that a difference between the two solutions calls for."""
         error = SAFETY * np.abs(difference) if difference is not None and has_limit else None
         return Reading(value, error, kind, bool(has_limit), point)
+
+    def support_forces(self, solution: Solution) -> Floats:
+        """The reactions of either solution, as `Balance.reactions` lists them."""
+        return self.balances[solution.discrete].reactions(solution.state.factors)
 
     def both[T](self, of: Callable[[Solution], T]) -> tuple[T, T | None]:
         """Something of each solution."""

@@ -1,111 +1,107 @@
-"""Quadrature along polylines through a 2D mesh, for the moment and the force that cross them."""
+"""Follows a polyline through the cells of a 2D mesh, a hair beside it, where it is on no face."""
 
-from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from hpdg_biharmonic.arrays import EPS, Array, Bools, Floats, Ints, cross, lengths_of
+from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.geometry.bending import face_points
+from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
 from hpdg_biharmonic.hp.mesh.locate import pull_back, search
-from hpdg_biharmonic.plate.analysis import Solution
 
-_PIECES_OF_A_FACE = 16
+# As shares of the plate: how far beside its line a path runs, and how far an end may miss the edge.
+_HAIR, _REACH = 1e-7, 1e-5
+_PIECES_OF_A_FACE, _PIECES_OF_A_CHORD = 16, 24
 
 
-class Cut(NamedTuple):
-    """A rule along the part of a polyline that lies in the plate. It must run along no face.
-
-    Attributes:
-        cells: The cell of each point.
-        coordinates: Its reference coordinates.
-        points: Where it lies.
-        normals: The normal to the right of the line there.
-        weights: Its weight.
-        gates: Where the line enters or leaves a cell through a face with a tag.
-    """
+class Gates(NamedTuple):
+    """Where a path leaves a cell (sense 1) or enters one (sense −1) through a face with a tag."""
 
     cells: Ints
     coordinates: Floats
     points: Floats
-    normals: Floats
-    weights: Floats
-    gates: "Gates"
-
-    @property
-    def length(self) -> float:
-        """Its length within the plate."""
-        return float(self.weights.sum())
-
-    def moments(self, solution: Solution) -> Floats:
-        """The share of each point in ∫ n·Mn."""
-        moments = solution.fields.within("moments", self.cells, self.coordinates)
-        return np.einsum("ci,cij,cj->c", self.normals, moments, self.normals) * self.weights
-
-    def shears(self, solution: Solution) -> tuple[Ints, Floats]:
-        """The shares in the force, each with its cell.
-
-        An edge, or a line across which the twisting moment jumps, carries that moment as a force of
-        its own, which is cut too.
-        """
-        fields, gates = solution.fields, self.gates
-        forces = fields.within("transverse_forces", self.cells, self.coordinates)
-        moments, t = fields.within("moments", gates.cells, gates.coordinates), gates.tangents
-        twists = gates.senses * np.einsum("ci,cij,cj->c", t, moments, t[:, ::-1] * [1, -1])
-        shares = np.append((forces * self.normals).sum(axis=1) * self.weights, twists)
-        return np.append(self.cells, gates.cells), shares
-
-
-class Gates(NamedTuple):
-    """Points on faces, each in one cell: 1 where a line leaves it, and −1 where it enters."""
-
-    cells: Ints
-    coordinates: Floats
     tangents: Floats
     senses: Floats
     tags: Ints
+    is_freed: Bools
 
 
-def cut_along(mesh: Mesh, corners: Floats, degree: int) -> Cut:
-    """Gauss rules on the pieces between the faces that a polyline crosses."""
-    stops = np.vstack(
-        [corners[:1], *(stops_between(mesh, *ends)[1:] for ends in pairwise(corners))]
-    )
-    hits, holders = search(mesh, (stops[:-1] + stops[1:]) / 2), np.full(len(stops) - 1, -1)
-    holders[hits.points] = hits.cells
-    inside, (nodes, weights) = np.flatnonzero(holders >= 0), leggauss(degree // 2 + 2)
-    chords = np.diff(stops, axis=0)[inside, None]
-    points = (stops[inside, None] + chords * (nodes[:, None] + 1) / 2).reshape(-1, 2)
-    normals = (chords[..., ::-1] * [1, -1] / lengths_of(chords)[..., None]).repeat(
-        len(nodes), axis=1
-    )
-    weights = (lengths_of(chords) * weights / 2).ravel()
-    cells = holders[inside].repeat(len(nodes))
-    return Cut(
-        cells,
-        _pulled_back(mesh, cells, points),
-        points,
-        normals.reshape(-1, 2),
-        weights,
-        _gates(mesh, stops, holders),
-    )
+class Cut:
+    """The part in the plate of a path so many hairs to the right of a polyline, or to its left.
 
+    Attributes:
+        cells: The cell of each point of a Gauss rule along it.
+        coordinates: Its reference coordinates.
+        points: Where it lies.
+        normals: The normal to the right there.
+        weights: Its weight.
+        pieces: What it has on its left in the cells that it cuts in two.
+        is_freed: Whether each point is on the rim of one of those.
+        gates: Where it crosses tagged faces.
+        loose_ends: Its ends, as far as they lie inside the plate.
+    """
 
-def extrapolated(near: Cut, far: Cut) -> Cut:
-    """The rule on a line itself, from those on two paths of which one is twice as far beside it."""
+    def __init__(self, mesh: Mesh, corners: Floats, hairs: int, degree: int) -> None:
+        self._mesh, is_closed = mesh, np.array_equal(corners[0], corners[-1])
+        stops, holders = _followed(mesh, _beside(mesh, corners, hairs), is_closed)
+        inside, (nodes, weights) = np.flatnonzero(holders >= 0), leggauss(degree // 2 + 2)
+        chords = np.diff(stops, axis=0)[inside]
+        points = stops[inside, None] + chords[:, None] * (nodes[:, None] + 1) / 2
+        self.cells, self.points = holders[inside].repeat(len(nodes)), points.reshape(-1, 2)
+        self.coordinates = self._pulled_back(self.cells, self.points)
+        normals = chords[:, ::-1] * [1, -1] / lengths_of(chords)[:, None]
+        self.normals = normals.repeat(len(nodes), axis=0)
+        self.weights = np.outer(lengths_of(chords), weights / 2).ravel()
+        self.loose_ends = stops[[0, -1]][(holders[[0, -1]] >= 0) & (not is_closed)]
 
-    def joined(first: Iterable[Any], second: Iterable[Any]) -> list[Array]:
-        return [np.concatenate(each) for each in zip(first, second, strict=True)]
+        # A passage is a run of chords in one cell.
+        bounds = np.concatenate([[0], np.flatnonzero(np.diff(holders)) + 1, [len(holders)]])
+        cells = holders[bounds[:-1]]
+        gates = self._gates(cells.repeat(2), stops[bounds.repeat(2)[1:-1]])
+        is_freed = cells >= 0
+        if not is_closed:
+            # Across a tagged face the fluxes of two cells only hold together.
+            is_tied = gates.tags[1:-1:2] < INTERIOR
+            for order in (slice(None), slice(None, None, -1)):
+                is_freed[order][: 1 + np.append(is_tied[order], False).argmin()] = False
+        self.is_freed = is_freed.repeat(np.diff(bounds))[inside].repeat(len(nodes))
+        self.pieces = [
+            self._piece(int(cells[i]), stops[bounds[i] : bounds[i + 1] + 1], len(cells) == 1)
+            for i in np.flatnonzero(is_freed)
+        ]
+        is_gate = gates.tags != INTERIOR
+        is_gate[[0, -1]] &= is_closed and len(cells) > 1
+        self.gates = Gates(*(each[is_gate] for each in gates._replace(is_freed=is_freed.repeat(2))))
 
-    gates = Gates(*joined(near.gates, far.gates))
-    senses = np.append(2 * near.gates.senses, -far.gates.senses)
-    cells, coordinates, points, normals = joined(near[:4], far[:4])
-    weights = np.append(2 * near.weights, -far.weights)
-    return Cut(cells, coordinates, points, normals, weights, gates._replace(senses=senses))
+    def _piece(self, cell: int, stops: Floats, is_closed: bool) -> Piece:
+        if not self._mesh.geometry.is_affine[cell]:
+            shares = np.linspace(0, 1, _PIECES_OF_A_CHORD, endpoint=False)[:, None]
+            between = stops[:-1, None] + shares * np.diff(stops, axis=0)[:, None]
+            stops = np.vstack([*between, stops[-1]])
+        path = self._pulled_back(np.full(len(stops), cell), stops)
+        return Piece(self._mesh, cell, path, is_closed=is_closed)
+
+    def _gates(self, cells: Ints, points: Floats) -> Gates:
+        """Both ends of every passage. One outside the plate has no tags."""
+        mesh, held = self._mesh, cells.clip(0)
+        coordinates = self._pulled_back(held, points)
+        faces = mesh.reference.beyond_faces(coordinates).argmax(axis=1)
+        along = np.diff(mesh.reference.vertices[mesh.reference.faces[faces]], axis=1)[:, 0]
+        t = np.einsum(
+            "cij,cj->ci", mesh.geometry.true_jacobians(held, coordinates[:, None])[:, 0], along
+        )
+        tags = np.where(cells >= 0, mesh.cells.face_tags[held, faces], INTERIOR)
+        senses = np.tile([-1.0, 1.0], len(cells) // 2)
+        return Gates(
+            held, coordinates, points, t / lengths_of(t)[:, None], senses, tags, cells >= 0
+        )
+
+    def _pulled_back(self, cells: Ints, points: Floats) -> Floats:
+        return pull_back(self._mesh, cells, points - self._mesh.cells.nodes[cells, 0])[0]
 
 
 def is_in(mesh: Mesh, points: Floats) -> Bools:
@@ -113,25 +109,43 @@ def is_in(mesh: Mesh, points: Floats) -> Bools:
     return np.isin(np.arange(len(points)), search(mesh, points).points)
 
 
-def _gates(mesh: Mesh, stops: Floats, holders: Ints) -> Gates:
-    changes = np.flatnonzero(np.diff(holders))
-    cells, points = (
-        np.append(holders[changes], holders[changes + 1]),
-        np.tile(stops[changes + 1], (2, 1)),
-    )
-    senses = np.repeat([1.0, -1.0], len(changes))[cells >= 0]
-    cells, points = cells[cells >= 0], points[cells >= 0]
-    coordinates = _pulled_back(mesh, cells, points)
-    faces = mesh.reference.beyond_faces(coordinates).argmax(axis=1)
-    along = np.diff(mesh.reference.vertices[mesh.reference.faces[faces]], axis=1)[:, 0]
-    jacobians = mesh.geometry.true_jacobians(cells, coordinates[:, None])[:, 0]
-    t, tags = np.einsum("cij,cj->ci", jacobians, along), mesh.cells.face_tags[cells, faces]
-    columns = cells, coordinates, t / lengths_of(t)[:, None], senses, tags
-    return Gates(*(each[tags != INTERIOR] for each in columns))
+def _beside(mesh: Mesh, corners: Floats, hairs: int) -> Floats:
+    extent, is_closed = mesh.geometry.extent, np.array_equal(corners[0], corners[-1])
+    ahead = np.diff(corners, axis=0)
+    ahead /= lengths_of(ahead)[:, None]
+    normals = ahead[:, ::-1] * [1, -1]
+    before = np.vstack([normals[-1 if is_closed else 0], normals])
+    after = np.vstack([normals, normals[0 if is_closed else -1]])
+    mitres = (before + after) / (1 + (before * after).sum(axis=1, keepdims=True)).clip(0.01)
+    path = corners + hairs * _HAIR * extent * mitres
+    if is_closed:
+        return path
+    first = _way_out(mesh, corners[0], path[0], -ahead[0])
+    return np.vstack([first[::-1], path, _way_out(mesh, corners[-1], path[-1], ahead[-1])])
 
 
-def _pulled_back(mesh: Mesh, cells: Ints, points: Floats) -> Floats:
-    return pull_back(mesh, cells, points - mesh.cells.nodes[cells, 0])[0]
+def _way_out(mesh: Mesh, end: Floats, tip: Floats, outward: Floats) -> Floats:
+    """How a path goes on from its tip to leave the plate, if its line ends on the edge.
+
+    At a re-entrant corner it may have to turn around that end.
+    """
+    reach = _REACH * mesh.geometry.extent
+    turns = np.copysign(np.arange(0, 1.5 * np.pi, 0.13), cross(tip - end, outward))
+    rays = (complex(*outward) * np.exp(1j * turns)).view(float).reshape(-1, 2)
+    points = np.vstack([tip + reach * outward, end + reach * rays[1:]])
+    is_out = ~is_in(mesh, points)
+    return points[: is_out.argmax() + 1 if is_out.any() else 0]
+
+
+def _followed(mesh: Mesh, path: Floats, is_closed: bool) -> tuple[Floats, Ints]:
+    """The stops of a path, and the cell of each chord between them, or −1 outside the plate."""
+    stops = np.vstack([path[:1], *(stops_between(mesh, *ends)[1:] for ends in pairwise(path))])
+    hits, holders = search(mesh, (stops[:-1] + stops[1:]) / 2), np.full(len(stops) - 1, -1)
+    holders[hits.points] = hits.cells
+    if is_closed:  # It may as well start on a face.
+        first = int((holders != holders[-1]).argmax())
+        stops, holders = np.vstack([stops[first:-1], stops[: first + 1]]), np.roll(holders, -first)
+    return stops, holders
 
 
 def stops_between(mesh: Mesh, start: Floats, end: Floats) -> Floats:

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
-from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.comparison import (
     ACCIDENT,
@@ -22,7 +21,7 @@ from hpdg_biharmonic.plate.results.extremes import extremes
 from hpdg_biharmonic.plate.results.goals import Functional, integrated
 from hpdg_biharmonic.plate.results.modes import mode_records
 from hpdg_biharmonic.plate.results.probes import probes
-from hpdg_biharmonic.plate.results.reaction_recovery import reactions_by_case
+from hpdg_biharmonic.plate.results.reaction_recovery import Balance
 from hpdg_biharmonic.plate.results.reactions import distributions, reactions, stations
 from hpdg_biharmonic.plate.results.readings import Path, Reading, plain, readings_in
 from hpdg_biharmonic.plate.results.records import Case, Located, ModeRecord
@@ -82,22 +81,17 @@ class Findings(Mapping[str, Any]):
     ) -> None:
         self.solutions, self.doubt, self.requests = solutions, doubt, requests
         self.has_bars = check is not None
-        by_case = cache(
-            lambda is_fine: reactions_by_case(solutions if is_fine or not check else check)
-        )
-
-        def support_forces(solution: Solution) -> Floats:
-            return solution.state.factors @ by_case(solution.discrete is solutions.discrete)
-
+        is_static = not solutions.analysis.modes
+        balances = {
+            each.discrete: Balance(each) for each in (solutions, check) if each and is_static
+        }
         # The key None is for the sum of the cases. A single case is that, and needs no other.
         self._pairs: dict[str | None, Comparison] = {}
         self._pairs[None] = Comparison(
-            solutions.principal, check.principal if check else None, support_forces
+            solutions.principal, check.principal if check else None, balances
         )
         for name, each in solutions.cases.items() if len(solutions.cases) > 1 else ():
-            self._pairs[name] = Comparison(
-                each, check.cases[name] if check else None, support_forces
-            )
+            self._pairs[name] = Comparison(each, check.cases[name] if check else None, balances)
         self._scales = {
             name: Scales(solutions.discrete, doubt, requests.accuracy) for name in self._pairs
         }

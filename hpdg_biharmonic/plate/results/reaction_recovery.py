@@ -1,6 +1,7 @@
 """The force that each support carries, from the scheme's own fluxes, so that they balance."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.model.markers import NOBODY
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import BEARER, VERTEX, PointData
+from hpdg_biharmonic.plate.results.cuts import Cut
+from hpdg_biharmonic.plate.results.free_bodies import forces_on_pieces
 
 
 class Shared(NamedTuple):
@@ -44,19 +47,37 @@ def shared_points(model: Model) -> Shared:
     return Shared(numbers, vertex_points(model.roots)[numbers], [meeting[v] for v in vertices])
 
 
-def reactions_by_case(solutions: SolutionSet) -> Floats:
-    """For each load case: the force on each item, that at each shared point, and the total load."""
-    if not all(member.state.answer for member in solutions.members):
-        old = solutions.discrete
-        discrete = DiscreteProblem(
-            old.discretisation.broken, old.mesh, old.space.degrees, old.corrects_corners
-        )
-        solutions = solutions.analysis.solve(discrete, polish=True)
-    discrete, first = solutions.discrete, solutions.members[0]
-    operator = Operator(
-        discrete.discretisation.equation, discrete.space, discrete.data(first.state.factors)
-    )
-    return np.array([_support_forces(member, operator) for member in solutions.members])
+class Balance:
+    """The forces that follow from the fluxes of some load cases. All is collective."""
+
+    def __init__(self, solutions: SolutionSet) -> None:
+        if not all(member.state.answer for member in solutions.members):
+            old = solutions.discrete
+            discrete = DiscreteProblem(
+                old.discretisation.broken, old.mesh, old.space.degrees, old.corrects_corners
+            )
+            solutions = solutions.analysis.solve(discrete, polish=True)
+        self._solutions, discrete = solutions, solutions.discrete
+        data = discrete.data(solutions.members[0].state.factors)
+        self._operator = Operator(discrete.discretisation.equation, discrete.space, data)
+        self._across: dict[Cut, Floats] = {}
+
+    def reactions(self, factors: Floats) -> Floats:
+        """The force on each item, that at each shared point, and the total load."""
+        return factors @ self._reactions
+
+    def across(self, cuts: Sequence[Cut], factors: Floats) -> list[float]:
+        """The force across each of some cuts, as far as they cut cells in two."""
+        if new := [cut for cut in cuts if cut not in self._across]:
+            pieces = [piece for cut in new for piece in cut.pieces]
+            forces = forces_on_pieces(self._solutions, self._operator, pieces)
+            by_cut = np.split(forces, np.cumsum([len(cut.pieces) for cut in new]), axis=1)
+            self._across |= {cut: each.sum(axis=1) for cut, each in zip(new, by_cut, strict=False)}
+        return [float(factors @ self._across[cut]) for cut in cuts]
+
+    @cached_property
+    def _reactions(self) -> Floats:
+        return np.array([_support_forces(each, self._operator) for each in self._solutions.members])
 
 
 def _support_forces(solution: Solution, operator: Operator) -> Floats:

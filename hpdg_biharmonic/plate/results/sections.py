@@ -4,45 +4,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Floats, Ints, format_point, lengths_of
+from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.geometry.curves import Curve, onto
+from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.figures import path_of
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.hp.mesh.locate import locate, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
-from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, SAFETY, Comparison
-from hpdg_biharmonic.plate.results.cuts import Cut, cut_along, extrapolated, is_in, stops_between
-from hpdg_biharmonic.plate.results.detours import HAIR, around, beside
+from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
+from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_between
 from hpdg_biharmonic.plate.results.readings import Reading
 from hpdg_biharmonic.plate.results.records import Resultants, Section
-from hpdg_biharmonic.plate.singularities.points import (
-    NO_LIMIT,
-    Singularity,
-    patch_radius,
-    singularities,
-)
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 SIDES = {"left": -1, "right": 1}
-# The radii of the detours around a point, as shares of that of its first cells. A line gets them if
-# it comes within the last share.
-_RADII, _NEAR = np.array([0.48, 0.29, 0.16]), 0.08
+# Twice the value a hair beside a line, less that two hairs beside it, is the limit from that side.
+_HAIRS = {1: 2, 2: -1}
 # The least jump that counts, as a share of the usual resultant: with bars, and without.
 _LEAST_JUMP, _EVIDENT_JUMP = 1e-6, 0.05
+# A section is at a singular point within this share of the plate.
+_AT_POINT = 2e-5
 
-
-class _Side(NamedTuple):
-    """The path on one side of a line, and the paths for its shear force, if that has a limit."""
-
-    path: Floats
-    detours: list[Floats]
+type _Line = tuple[Curve, ...]
 
 
 def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
@@ -60,38 +48,21 @@ def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
     return sides
 
 
-def rough_points_near(model: Model, sides: Sequence[Curve]) -> list[Singularity]:
-    """The singular points that a polyline takes a detour around."""
-    rough = [each for each in singularities(model) if each.exponent <= NO_LIMIT]
-    distances = onto(sides, np.reshape([each.point for each in rough], (-1, 2)))[1]
-    return [
-        each
-        for each, distance in zip(rough, distances, strict=True)
-        if distance < _NEAR * patch_radius(model, each.point)
-    ]
-
-
-def crossed_cells(model: Model, mesh: Mesh, sides: Sequence[Curve]) -> Ints:
-    """The cells of a refinement from which the shear force across a polyline is taken."""
-    paths = [path for side in SIDES.values() for path in _paths(model, tuple(sides), side).detours]
-    return np.concatenate([np.empty(0, np.int64), *(cut_along(mesh, p, 0).cells for p in paths)])
-
-
 def section(pair: Comparison, sides: Sequence[Curve]) -> Section:
     """The record of a polyline. Its normal points to the right, and the moment sags if positive."""
-    discrete, key = pair.fine.discrete, tuple(sides)
-    lengths = {name: _cuts(discrete, key, side)[0].length for name, side in SIDES.items()}
+    discrete, line = pair.fine.discrete, tuple(sides)
+    lengths = {name: _cut(discrete, line, side).weights.sum() for name, side in SIDES.items()}
     # Along an edge only one side has a plate.
     longest = max(lengths.values())
     found = {
-        name: Resultants(moment=_moment(pair, key, side), shear=_shear(pair, key, side))
+        name: Resultants(moment=_moment(pair, line, side), shear=_shear(pair, line, side))
         for name, side in SIDES.items()
-        if lengths[name] > 1e-4 * longest
+        if lengths[name] > 1e-3 * longest
     }
     moment, moment_jumps = _merged([each["moment"] for each in found.values()], pair, longest)
     shear, shear_jumps = _merged([each["shear"] for each in found.values()], pair, 1)
     record = Section(
-        moment=moment, shear=shear, length=_length(discrete, sides), along=list(_corners(key))
+        moment=moment, shear=shear, length=_length(discrete, line), along=list(_corners(line))
     )
     if moment_jumps or shear_jumps:
         record["sides"] = found
@@ -113,89 +84,107 @@ def _merged(readings: list[Reading], pair: Comparison, length: float) -> tuple[R
     return replace(a, value=(a.value + b.value) / 2, error=error), False
 
 
-def _moment(pair: Comparison, sides: tuple[Curve, ...], side: int) -> Reading:
-    def shares(solution: Solution) -> Floats:
-        cut = _cuts(solution.discrete, sides, side)[0]
-        return _by_root(solution, cut.cells, cut.moments(solution))
+def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
+    def by_root(solution: Solution) -> Floats:
+        shares = np.zeros(solution.discrete.model.roots.num_cells)
+        for hairs, factor in _HAIRS.items():
+            cut = _cut(solution.discrete, line, hairs * side)
+            moments = solution.fields.within("moments", cut.cells, cut.coordinates)
+            np.add.at(shares, solution.mesh.cells.root[cut.cells], factor * _across(cut, moments))
+        return shares
 
-    (fine, coarse), gap, weakest = pair.both(shares), None, None
+    (fine, coarse), gap, weakest = pair.both(by_root), None, None
     if coarse is not None and pair.coarse is not None:
-        gap, weakest = _gap(fine - coarse), _weakest(pair.fine, pair.coarse, sides, side)
+        gap = max(abs((fine - coarse).sum()), ACCIDENT * abs(fine - coarse).sum())
+        weakest = _weakest(pair.fine, pair.coarse, _cut(pair.fine.discrete, line, side))
     return pair.reading("section moment", fine.sum(), gap, point=weakest)
 
 
-def _shear(pair: Comparison, sides: tuple[Curve, ...], side: int) -> Reading:
-    straight, *detours = _cuts(pair.fine.discrete, sides, side)
-    if not detours:
-        return pair.reading(
-            "section shear", straight.shears(pair.fine)[1].sum(), None, has_limit=False
-        )
-
-    def shares(solution: Solution) -> Floats:
-        cuts = _cuts(solution.discrete, sides, side)[1:]
-        return np.array([_by_root(solution, *cut.shears(solution)) for cut in cuts])
-
-    # The load within a detour goes with its area, and that on lines with its radius.
-    (fine, coarse), best, other = pair.both(shares), np.ones(1), np.ones(1)
-    if len(detours) > 1:
-        best, other = (np.linalg.inv(np.power.outer(_RADII, p))[0] for p in ([0, 1, 2], [0, 1, 3]))
-        if _is_plain(pair.fine.discrete.model, sides, detours):
-            best = np.linalg.pinv(np.power.outer(_RADII, [0, 2]))[0]
-            other = np.linalg.inv(np.power.outer(_RADII, [0, 2, 3]))[0]
-    gap = None
-    if coarse is not None and pair.coarse is not None:
-        gap = _gap(best @ (fine - coarse)) + abs((best - other) @ fine.sum(axis=1)) / SAFETY
-        gap += _unresolved(pair.coarse, _cuts(pair.coarse.discrete, sides, side)[-1])
-    return pair.reading("section shear", float(best @ fine.sum(axis=1)), gap)
+def _across(cut: Cut, moments: Floats) -> Floats:
+    return np.einsum("ci,cij,cj->c", cut.normals, moments, cut.normals) * cut.weights
 
 
-def _is_plain(model: Model, sides: Sequence[Curve], detours: list[Cut]) -> bool:
-    """Whether the line runs right through its singular points, and no force acts on lines there."""
-    near = np.array([each.point for each in rough_points_near(model, sides)])
-    lines = [model.markers.lines[tag] for tag in np.unique(detours[0].gates.tags)]
-    has_forces = any(line.others or 0 < line.grip.deflection < np.inf for line in lines)
-    return (
-        not has_forces
-        and float(onto(sides, near)[1].max()) < 10 * HAIR * model.roots.geometry.extent
-    )
-
-
-def _gap(differences: Floats) -> float:
-    return float(max(abs(differences.sum()), ACCIDENT * abs(differences).sum()))
-
-
-def _by_root(solution: Solution, cells: Ints, shares: Floats) -> Floats:
-    return np.bincount(
-        solution.mesh.cells.root[cells], shares, solution.discrete.model.roots.num_cells
-    )
-
-
-def _unresolved(solution: Solution, cut: Cut) -> float:
-    """The force in the cells that touch a singular point, of which no digit can be trusted."""
-    rough = [p.point for p in singularities(solution.discrete.model) if p.exponent <= NO_LIMIT]
-    by_cell = np.bincount(*cut.shears(solution), solution.num_cells)
-    return float(abs(by_cell[search(solution.mesh, np.reshape(rough, (-1, 2))).cells]).sum())
-
-
-def _weakest(fine: Solution, coarse: Solution, sides: tuple[Curve, ...], side: int) -> Floats:
+def _weakest(fine: Solution, coarse: Solution, cut: Cut) -> Floats:
     """A point in the cell of the poorer solution that changes the moment most."""
-    cut = _cuts(fine.discrete, sides, side)[0]
-    hits = search(coarse.mesh, cut.points)
-    rows = np.unique(hits.points, return_index=True)[1]
-    points, cells = hits.points[rows], hits.cells[rows]
-    poorer = cut._replace(
-        cells=cells,
-        coordinates=hits.coordinates[rows],
-        normals=cut.normals[points],
-        weights=cut.weights[points],
+    hits = locate(coarse.mesh, cut.points)
+    gaps = fine.fields.within("moments", cut.cells, cut.coordinates) - coarse.fields.at(
+        "moments", hits
     )
-    shares = cut.moments(fine)[points] - poorer.moments(coarse)
-    worst = np.flatnonzero(cells == cells[abs(np.bincount(cells, shares))[cells].argmax()])
-    return cut.points[points[worst[abs(shares[worst]).argmax()]]]
+    shares = _across(cut, gaps)[hits.points] * hits.shares
+    worst = hits.cells[abs(np.bincount(hits.cells, shares))[hits.cells].argmax()]
+    rows = np.flatnonzero(hits.cells == worst)
+    return cut.points[hits.points[rows[abs(shares[rows]).argmax()]]]
+
+
+def _shear(pair: Comparison, line: _Line, side: int) -> Reading:
+    def force(solution: Solution) -> float:
+        every = [
+            _cut(solution.discrete, line, hairs * each)
+            for each in (side, -side)
+            for hairs in _HAIRS
+        ]
+        freed = pair.balances[solution.discrete].across(every, solution.state.factors)
+        forces = [
+            each + _unfreed(solution, cut)
+            for each, cut in zip(freed, every[: len(_HAIRS)], strict=False)
+        ]
+        return float(np.dot(list(_HAIRS.values()), forces))
+
+    # Statics leaves open only what passes at a loose end, or into a support that is cut.
+    model, cut = pair.fine.discrete.model, _cut(pair.fine.discrete, line, side)
+    supported = [tag for tag, each in model.markers.lines.items() if each.grip.deflection]
+    doubtful = np.vstack([cut.loose_ends, cut.gates.points[np.isin(cut.gates.tags, supported)]])
+    critical = np.vstack([cut.loose_ends, cut.gates.points[model.markers.is_rigid(cut.gates.tags)]])
+    rough = np.reshape([p.point for p in singularities(model) if p.exponent <= NO_LIMIT], (-1, 2))
+    has_limit = not (
+        lengths_of(critical[:, None] - rough) < _AT_POINT * model.roots.geometry.extent
+    ).any()
+    (fine, coarse), gap = pair.both(force), None
+    if coarse is not None:
+        reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
+        gap = max(
+            abs(fine - coarse), ACCIDENT * abs(reactions).max(), _local_doubt(pair, doubtful, rough)
+        )
+    return pair.reading("section shear", fine, gap, has_limit=has_limit)
+
+
+def _unfreed(solution: Solution, cut: Cut) -> float:
+    """The force in the cells where a cut ends, and that in the twisting moments of what it crosses.
+
+    An edge, or a line across which the twisting moment jumps, carries that moment as a force. The
+    fluxes know of it, except on a rigid edge, whose reaction is Kirchhoff's.
+    """
+    fields, gates, rest = solution.fields, cut.gates, ~cut.is_freed
+    forces = fields.within("transverse_forces", cut.cells[rest], cut.coordinates[rest])
+    is_rigid_edge = solution.discrete.model.markers.is_rigid(gates.tags) & (gates.tags >= 0)
+    moments, t = fields.within("moments", gates.cells, gates.coordinates), gates.tangents
+    twists = gates.senses * np.einsum("ci,cij,cj->c", t, moments, t[:, ::-1] * [1, -1])
+    along = (forces * cut.normals[rest]).sum(axis=1) @ cut.weights[rest]
+    return float(along + twists[is_rigid_edge | ~gates.is_freed].sum())
+
+
+def _local_doubt(pair: Comparison, points: Floats, rough: Floats) -> float:
+    """What the forces around some points differ by, over the distance that a cell resolves."""
+    if len(points) == 0 or pair.coarse is None:
+        return 0
+    mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points)
+    spots, cells = Spots(pair, points), hits.cells[np.unique(hits.points, return_index=True)[1]]
+    forces, gaps = spots.compare(pair, named_field("shear_forces"))
+    assert gaps is not None
+    # No digit can be trusted in a cell that touches a singular point.
+    gaps = np.where(
+        np.isin(cells, search(mesh, rough).cells)[:, None], gaps + abs(forces), ACCIDENT * gaps
+    )
+    return float(
+        gaps.max(axis=1) @ (mesh.geometry.diameters[cells] / pair.coarse.degrees[cells] ** 2)
+    )
 
 
 def _corners(sides: Sequence[Curve]) -> Floats:
-    return np.array([*(side.at(0) for side in sides), sides[-1].at(1)])
+    corners = np.array([*(side.at(0) for side in sides), sides[-1].at(1)])
+    if lengths_of(corners[-1] - corners[0]) < 1e-7 * sides[0].length:
+        corners[-1] = corners[0]
+    return corners
 
 
 def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
@@ -207,33 +196,6 @@ def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
     return float(lengths_of(ends - starts) @ is_in(roots, (starts + ends) / 2))
 
 
-@lru_cache(maxsize=256)
-def _cuts(discrete: DiscreteProblem, sides: tuple[Curve, ...], side: int) -> list[Cut]:
-    """The rule on one side of a line, and then those for its shear force."""
-    (path, detours), degree = _paths(discrete.model, sides, side), int(discrete.space.degrees.max())
-    further = beside(discrete.model.roots, _corners(sides), 2 * side)
-    straight = extrapolated(*(cut_along(discrete.mesh, each, degree) for each in (path, further)))
-    return [
-        straight,
-        *(straight if d is path else cut_along(discrete.mesh, d, degree) for d in detours),
-    ]
-
-
-@lru_cache(maxsize=256)
-def _paths(model: Model, sides: tuple[Curve, ...], side: int) -> _Side:
-    roots, near = model.roots, rough_points_near(model, sides)
-    path = beside(roots, _corners(sides), side)
-    detours = [path] * (len(_RADII) if near else 1)
-    for each in near:
-        radii = _RADII * patch_radius(model, each.point)
-        bent = [around(roots, d, each.point, r) for d, r in zip(detours, radii, strict=True)]
-        detours = [d for d in bent if d is not None]
-        if len(detours) < len(bent):
-            return _Side(path, [])
-        # The reaction of a rigid line has no integral up to its singular end.
-        gates = cut_along(roots, detours[0], 0).gates
-        places = roots.cells[gates.cells].points(gates.coordinates[:, None])[:, 0]
-        is_on_arc = lengths_of(places - each.point) < 1.001 * radii[0]
-        if model.markers.is_rigid(gates.tags[is_on_arc]).any():
-            return _Side(path, [])
-    return _Side(path, detours)
+@lru_cache(maxsize=1024)
+def _cut(discrete: DiscreteProblem, line: _Line, hairs: int) -> Cut:
+    return Cut(discrete.mesh, _corners(line), hairs, int(discrete.space.degrees.max()))

@@ -41,7 +41,7 @@ class Batch:
         sums: bool,
     ) -> None:
         self.space, self.entities, self.rule = space, entities, rule
-        self._fields, self._sums = data.fields, sums
+        self._fields, self.is_sum = data.fields, sums
         self.sides = [
             Side(space.mesh, entities, side, rule, affine)
             for side in range(entities.cells.shape[1])
@@ -55,7 +55,7 @@ class Batch:
     @cached_property
     def weights(self) -> Floats:
         """The quadrature weights, which are one in a sum over points."""
-        scale = np.ones((1, len(self.entities))) if self._sums else self.sides[0].scale.T
+        scale = np.ones((1, len(self.entities))) if self.is_sum else self.sides[0].scale.T
         return self.rule.weights[:, None] * scale
 
     def run(
