@@ -84,11 +84,13 @@ class Section:
         law: Gives M and Q.
         stiffness: A bound d on the rigidity, constant on each cell.
         tension: A bound on the in-plane forces, constant on each cell.
+        boost: A factor on the penalties around each cell.
     """
 
     law: Law
     stiffness: Expr = 1
     tension: Expr = 0
+    boost: Expr = 1
 
     @property
     def is_taut(self) -> bool:

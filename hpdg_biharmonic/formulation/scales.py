@@ -52,6 +52,12 @@ class FaceScales:
         self._weights = minus / (plus + minus), plus / (plus + minus)
         self.softer, self.against_moments = 2 * plus * self._weights[0], (plus + minus) / 2
         self.against_forces = self.against_moments + tension * (self.h / self.p) ** 2
+        boost = (
+            reduce(max_value, sides(section.boost))
+            if isinstance(section.boost, ufl.Coefficient)
+            else 1
+        )
+        c_sigma, c_tau = c_sigma * boost, c_tau * boost
         self.sigma = c_sigma * self.p**6 / h**3 * self.softer + c_tau * self.p**2 / h * tension
         self.tau = c_tau * self.p**2 / h * self.softer
         self.kappa = c_tau * self.p**4 / h**2 * self.softer

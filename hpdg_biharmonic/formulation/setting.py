@@ -29,6 +29,8 @@ class Scheme:
         trefftz: Keep on each cell only the polynomials that a uniform load can cause: 4p − 1 of
             them. This applies to static 2D plates whose rigidity and pressure are constant on
             each cell, with no foundation or in-plane force. Others keep the whole space.
+        singular_functions: Add the modes of each straight corner, wall's end and point force to the
+            cells near it, in 2D. A run to an accuracy does so unless it is given a scheme.
     """
 
     c_sigma: float = 10
@@ -37,14 +39,18 @@ class Scheme:
     shape_guard: bool = True
     continuous: bool = False
     trefftz: bool = False
+    singular_functions: bool = False
 
     def __post_init__(self) -> None:
         positive("c_sigma", self.c_sigma)
         positive("c_tau", self.c_tau)
         if self.polynomials not in ("P", "Q"):
             raise InputError(f"polynomials must be 'P' or 'Q', not {self.polynomials!r}")
-        if self.continuous and self.trefftz:
-            raise InputError("a scheme cannot be both continuous and trefftz")
+        chosen = [
+            name for name in ("continuous", "trefftz", "singular_functions") if vars(self)[name]
+        ]
+        if len(chosen) > 1:
+            raise InputError(f"a scheme cannot be both {chosen[0]} and {chosen[1]}")
 
 
 class Setting:

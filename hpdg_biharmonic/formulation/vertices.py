@@ -13,6 +13,8 @@ from ufl import avg, jump
 from hpdg_biharmonic.formulation.operators import Expr, energy, squared
 from hpdg_biharmonic.formulation.setting import Residuals, Setting, Terms
 
+_TIE = 300
+
 
 @dataclass(frozen=True)
 class Joints(Terms):
@@ -78,6 +80,34 @@ class Ends(Terms):
 
     def _against(self, s: Setting, v: Expr) -> Expr:
         return s.side.kappa * v - self.direction * s.twisting_moment(v)
+
+
+@dataclass(frozen=True)
+class Ties(Terms):
+    """Stiff springs between the cells at a vertex with singular functions, or to its support.
+
+    The shear forces of those functions leave forces at the vertex. With the springs it does not
+    matter how the cells share them.
+
+    Attributes:
+        dP: The measure of the pairs of cells, or of single ones.
+        value: For single ones, the deflection of the support.
+    """
+
+    dP: ufl.Measure
+    value: Expr | None = None
+
+    def bilinear(self, s: Setting, u: Expr, v: Expr) -> ufl.Form:
+        """κ[u][v], with a much larger κ."""
+        if self.value is None:
+            return _TIE * s.face.kappa * jump(u) * jump(v) * self.dP
+        return u * (_TIE * s.side.kappa * v) * self.dP
+
+    def imposed(self, s: Setting, v: Expr) -> ufl.Form:
+        """The term of the value."""
+        return (
+            ufl.Form([]) if self.value is None else self.value * (_TIE * s.side.kappa * v) * self.dP
+        )
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ class Indicators:
         squares: η_K².
         room: How many more times each cell can be halved.
         noise: The η_K² that round-off alone would cause.
-        curable: The share of each η_K² that refining is meant to lower.
         sizes: The unknowns of a cell of each degree, if they are fewer than its polynomials.
     """
 
@@ -33,7 +32,6 @@ class Indicators:
     lineage: Lineage
     room: Ints
     noise: Floats
-    curable: Floats | float = 1
     sizes: Ints | None = None
     weights: Floats | float = 1
     decays: Floats | None = None

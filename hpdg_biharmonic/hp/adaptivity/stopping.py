@@ -48,7 +48,7 @@ class StoppingCriterion:
 
     def is_vain(self, indicators: Indicators, history: History) -> StopReason | None:
         """The reason why refining would gain nothing, if there is one. Tell it of every step."""
-        self._etas.append(float(np.sqrt(np.sum(indicators.curable * indicators.squares))))
+        self._etas.append(float(np.sqrt(indicators.squares.sum())))
         self._smallest.append(indicators.space.mesh.geometry.diameters.min())
         if self.max_steps < np.inf and self._stagnates():
             return StopReason.STAGNATION

@@ -34,14 +34,22 @@ class LoweredExpression:
         return averages
 
     def on_cells(self, space: HpSpace, data: Data, cells: Ints, points: Floats) -> Floats:
-        """The values at the same reference points of some cells, with axes (cell, point, ...)."""
-        rule = Rule(points, np.ones(len(points)))
-        return self._values(space, data, Entities(cells[:, None]), rule)
+        """The values at reference points of some cells, with axes (cell, point, ...).
+
+        All cells have the same points, or else those have a first axis that runs over the cells.
+        """
+        return self._values(
+            space, data, Entities(cells[:, None]), Rule(points, np.ones(points.shape[:-1]))
+        )
 
     def _values(self, space: HpSpace, data: Data, entities: Entities, rule: Rule) -> Floats:
-        values = np.zeros((len(entities), len(rule.weights), int(np.prod(self._shape))))
+        values = np.zeros((len(entities), len(rule), int(np.prod(self._shape))))
         numbered = replace(entities, fields={"row": np.arange(len(entities))})
-        owned = numbered[np.flatnonzero(space.owns[entities.cells[:, 0]])]
+        mine = np.flatnonzero(space.owns[entities.cells[:, 0]])
+        owned, rule = (
+            numbered[mine],
+            rule if rule.is_shared else Rule(rule.points[mine], rule.weights[mine]),
+        )
         data = bound(self._program, space, data)
         for batch in batches_at(space, data, owned, rule, footprint_of(self._program)):
             for component, value in enumerate(batch.run(self._program)):

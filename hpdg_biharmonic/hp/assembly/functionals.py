@@ -1,15 +1,18 @@
 """Weighted sums of a function's values at points, and springs that act on such sums."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, groups, ranges
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups, ranges
 from hpdg_biharmonic.hp.assembly.local_blocks import Subspace
 from hpdg_biharmonic.hp.assembly.matrices import Blocks
 from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
+from hpdg_biharmonic.hp.assembly.quadrature.singular_batches import singular_batches
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.hp.space.patches import as_complex
 from hpdg_biharmonic.parallel import add_up
 
 
@@ -21,18 +24,20 @@ class Stencil:
         sums: The sum that the point belongs to.
         cells: Its cell.
         coordinates: Its reference coordinates.
-        weights: The weight of the value there, and then those of the gradient.
+        weights: The weight of the value there.
+        is_integral: Whether it is one of a rule over its whole cell, with weights that are smooth.
     """
 
     sums: Ints
     cells: Ints
     coordinates: Floats
     weights: Floats
+    is_integral: Bools
 
     @classmethod
     def of_values(cls, sums: Ints, cells: Ints, coordinates: Floats, weights: Floats) -> "Stencil":
-        """Sums of values alone."""
-        return cls(sums, cells, coordinates, np.column_stack([weights, np.zeros_like(coordinates)]))
+        """Sums of values at single points."""
+        return cls(sums, cells, coordinates, weights, np.zeros(len(sums), dtype=bool))
 
     @classmethod
     def of_mean(cls, number: int, mesh: Mesh, cells: Ints, degree: int) -> "Stencil":
@@ -41,7 +46,16 @@ class Stencil:
         jacobians = mesh.geometry.true_jacobians(cells, rule.points[None])
         weights = (abs(np.linalg.det(jacobians)) * rule.weights).ravel()
         points, owners = np.tile(rule.points, (len(cells), 1)), cells.repeat(len(rule.weights))
-        return cls.of_values(np.full(len(owners), number), owners, points, weights / weights.sum())
+        return cls(
+            np.full(len(owners), number),
+            owners,
+            points,
+            weights / weights.sum(),
+            np.ones(len(owners), bool),
+        )
+
+    def __getitem__(self, rows: Ints | Bools) -> "Stencil":
+        return Stencil(*(column[rows] for column in vars(self).values()))
 
     @classmethod
     def joined(cls, parts: list["Stencil"]) -> "Stencil":
@@ -54,13 +68,17 @@ class Functionals:
 
     def __init__(self, space: HpSpace, stencil: Stencil, count: int) -> None:
         self._space, self.count = space, count
-        keys = stencil.sums * space.mesh.num_cells + stencil.cells
-        pairs, pair_of = np.unique(keys, return_inverse=True)
-        self._sums, self._cells = np.divmod(pairs, space.mesh.num_cells)
+        parts = list(_entries(space, stencil))
+        keys = [stencil.sums[rows] * len(space.sizes) + blocks for rows, blocks, _ in parts]
+        pairs = np.unique(np.concatenate([np.empty(0, np.int64), *keys]))
+        self._sums, self._cells = np.divmod(pairs, len(space.sizes))
         self._rows = np.zeros((len(pairs), space.sizes.max()))
-        for degree, points in groups(space.degrees[stencil.cells]):
-            values = _weighted_basis(space, degree, stencil, points)
-            np.add.at(self._rows[:, : values.shape[1]], pair_of[points], values)
+        for key, (rows, _, values) in zip(keys, parts, strict=True):
+            np.add.at(
+                self._rows[:, : values.shape[1]],
+                np.searchsorted(pairs, key),
+                stencil.weights[rows, None] * values,
+            )
 
         mine = np.flatnonzero(space.owns[self._cells])
         sizes = space.sizes[self._cells[mine]]
@@ -114,9 +132,30 @@ def cliques(sums: Ints, cells: Ints) -> Ints:
     return np.concatenate(pairs)
 
 
-def _weighted_basis(space: HpSpace, degree: int, stencil: Stencil, rows: Ints) -> Floats:
-    geometry, cells, weights = space.mesh.geometry, stencil.cells[rows], stencil.weights[rows]
-    points = geometry.in_frame(cells, geometry.mapped(cells, stencil.coordinates[rows, None])[0])
-    table = space.basis(degree).derivative_values(points.swapaxes(0, 1), (0, 1))[0]
-    along_frame = np.einsum("cij,cj->ic", geometry.inverses[cells], weights[:, 1:])
-    return np.einsum("dc,dcn->cn", np.vstack([weights[:, 0], along_frame]), table)
+def _entries(space: HpSpace, stencil: Stencil) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Rows of a stencil, a block of unknowns for each, and the values of its functions there."""
+    geometry, patches, singular = space.mesh.geometry, space.patches, singular_batches(space)
+    for degree, rows in groups(space.degrees[stencil.cells]):
+        cells = stencil.cells[rows]
+        offsets = geometry.mapped(cells, stencil.coordinates[rows, None])[0]
+        smooth = space.basis(degree).values(geometry.in_frame(cells, offsets)[:, 0])
+        yield rows, cells, smooth
+        if patches is None or singular is None:
+            continue
+        # An integral sees nothing of what is orthogonal to the polynomials.
+        points, slots = np.nonzero(
+            (patches.functions[cells] >= 0) & ~stencil.is_integral[rows, None]
+        )
+        cells = cells[points]
+        functions, columns = patches.functions[cells, slots], patches.columns[cells, slots]
+        z = patches.origins[cells, columns, None] + as_complex(offsets[points])
+        values = patches.singular.at(functions, patches.middles[cells, columns], z, (0,))[:, 0, 0]
+        values -= (smooth[points] * singular.projections[cells, : smooth.shape[1], slots]).sum(
+            axis=1
+        )
+        vertices = patches.singular.vertex_of[functions]
+        within = (
+            np.arange(patches.singular.counts.max())
+            == (functions - patches.singular.offsets[vertices])[:, None]
+        )
+        yield rows[points], space.mesh.num_cells + vertices, values[:, None] * within

@@ -101,20 +101,26 @@ def frame_coefficients(kernel: Kernel, batch: Batch) -> Floats:
 
     The terms of the test function come first, and then those of the trial function.
     """
+    return in_frames(space_coefficients(kernel, batch), kernel, batch)
+
+
+def space_coefficients(kernel: Kernel, batch: Batch) -> Floats:
+    """The same for the derivatives in space."""
     values, terms = batch.run(kernel.program), kernel.terms[-1] + 1
-    orders = orders_of(kernel.leaves)
     points = max(len(np.atleast_1d(value)) for value in values)
-    indices = multi_indices(batch.space.mesh.dim, orders)
-    in_space = np.zeros((len(batch.entities), points, 2 * terms, len(indices)))
-    in_frame = np.empty((len(batch.sides), *in_space.shape))
-    for side, table in enumerate(batch.tables):
-        if side:
-            in_space.fill(0)
-        for term, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
-            if leaf.side == side:
-                in_space.T[indices.index(leaf.axes), term + terms * (leaf.kind == "trial")] = value
-        np.matmul(in_space, table.chain_rule(orders)[:, None], out=in_frame[side])
-    return in_frame
+    indices = multi_indices(batch.space.mesh.dim, orders_of(kernel.leaves))
+    in_space = np.zeros((len(batch.sides), len(batch.entities), points, 2 * terms, len(indices)))
+    for term, leaf, value in zip(kernel.terms, kernel.leaves, values, strict=True):
+        in_space[leaf.side].T[indices.index(leaf.axes), term + terms * (leaf.kind == "trial")] = (
+            value
+        )
+    return in_space
+
+
+def in_frames(in_space: Floats, kernel: Kernel, batch: Batch) -> Floats:
+    """The first from the second."""
+    orders = orders_of(kernel.leaves)
+    return in_space @ np.array([table.chain_rule(orders) for table in batch.tables])[:, :, None]
 
 
 def _from_reference_tensor(table: Table, factors: Floats, orders: tuple[int, ...]) -> Floats:

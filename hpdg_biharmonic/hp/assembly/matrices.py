@@ -5,12 +5,15 @@ from contextlib import contextmanager
 from itertools import product
 from typing import Protocol
 
+import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.hp.assembly.data import NO_DATA, Data
 from hpdg_biharmonic.hp.assembly.local_blocks import Subspace, local_blocks
 from hpdg_biharmonic.hp.assembly.quadrature.batching import batches, bound
+from hpdg_biharmonic.hp.assembly.quadrature.singular_tables import SingularTable
+from hpdg_biharmonic.hp.assembly.singular_blocks import singular_blocks
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.assembly.symbolic.forms import LoweredForm
 from hpdg_biharmonic.hp.assembly.vectors import reject_non_finite
@@ -79,6 +82,10 @@ def add_form(
     """Add a bilinear form on a space, or on a subspace of it. Collective."""
     highest_order = int(space.degrees.max()) * (space.mesh.dim if space.is_tensor else 1)
     pairs = product(range(space.block_size), range(space.block_size))
+    touching = matrix.owns[: space.mesh.num_cells]
+    if space.patches is not None:
+        owns_vertex = np.append(matrix.owns[space.mesh.num_cells :], False)
+        touching = touching | owns_vertex[space.patches.vertices].any(axis=1)
     for integrals, components in product(form.integrals, pairs):
         kernel = integrals.bilinear(highest_order, components)
         if kernel is None:
@@ -89,7 +96,13 @@ def add_form(
             return size * (size + points * terms) + 200 * terms
 
         complete = bound(kernel.program, space, data)
-        for batch in batches(integrals, space, complete, footprint, touching=matrix.owns):
+        for batch in batches(integrals, space, complete, footprint, touching=touching):
+            if isinstance(batch.tables[0], SingularTable):
+                for rows, columns, blocks, is_across in singular_blocks(
+                    kernel, batch, upper=symmetric
+                ):
+                    matrix.add(rows, columns, blocks, mirrored=symmetric and is_across)
+                continue
             cells = [side.cells for side in batch.sides]
             for i, j, blocks in local_blocks(kernel, batch, subspace, upper=symmetric):
                 matrix.add(cells[i], cells[j], blocks, components, mirrored=symmetric and i != j)

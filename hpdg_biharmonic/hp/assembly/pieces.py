@@ -1,4 +1,4 @@
-"""Test functions that are one on a piece of a 2D cell and zero elsewhere: free bodies."""
+"""Test functions that are linear on a piece of a 2D cell and zero elsewhere: free bodies."""
 
 from math import isqrt
 
@@ -38,11 +38,13 @@ class Piece:
         self._polygon = np.vstack([path, self._ring[passed % len(self._ring)], path[:1]])
 
     @property
-    def area(self) -> float:
-        """Its area."""
-        rule = self._rule(2 * self._mesh.cells.order)
-        jacobians = self._mesh.geometry.true_jacobians(np.array([self.cell]), rule.points[None])
-        return float((abs(np.linalg.det(jacobians[0])) * rule.weights).sum())
+    def moments(self) -> Floats:
+        """Its area, and the integrals over it of the offset from its cell's first node."""
+        rule, cells = self._rule(3 * self._mesh.cells.order), np.array([self.cell])
+        offsets, *slopes = self._mesh.geometry.mapped(cells, rule.points[None], 1)[:, 0]
+        return (
+            abs(cross(*slopes)) * rule.weights @ np.column_stack([np.ones(len(offsets)), offsets])
+        )
 
     def at(self, points: Floats) -> Floats:
         """Its indicator at reference points, which may lie on the cell's rim."""
@@ -61,11 +63,16 @@ class Piece:
 
         They are the indicator's projection onto the polynomials that the rule can tell apart.
         """
-        entities, points = batch.entities, batch.rule.points
+        entities, points = (
+            batch.entities,
+            batch.rule.points if batch.rule.is_shared else batch.rule.points[row],
+        )
         if entities.coordinates is not None:
             return self.at(entities.coordinates[row, None])
         if entities.placements is None:
-            degree = min(isqrt(len(points)) - 1, _HIGHEST_DEGREE)
+            degree = min(
+                isqrt(len(points)) - 1, int(batch.space.degrees[self.cell]) + 2, _HIGHEST_DEGREE
+            )
             basis, rule = basis_of(self._mesh.reference, False, degree), self._rule(degree)
             return basis.values(points) @ (rule.weights @ basis.values(rule.points))
         ends = placement_corners(entities.placements[row, side, None], 2)[0]

@@ -11,12 +11,12 @@ class BlockMatrix:
     """The owned rows in CSR form: first the part with owned columns, then the rest."""
 
     def __init__(self, space: DofMap) -> None:
-        self.space, self.owns, cells = space, space.owns, space.owned_cells
+        self.space, self.owns, cells = space, space.owns, space.owned_blocks
         pairs = np.concatenate([space.couplings, space.couplings[:, ::-1]])
         pairs = pairs[space.owns[pairs[:, 0]]]
         self._keys = distinct(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
-        strips, self._columns = np.divmod(self._keys, space.mesh.num_cells)
-        is_ghost, self._rows = np.divmod(strips, space.mesh.num_cells)
+        strips, self._columns = np.divmod(self._keys, len(space.sizes))
+        is_ghost, self._rows = np.divmod(strips, len(space.sizes))
 
         # A strip is the rows of one cell in one of the two parts.
         self._strips = strips = is_ghost * len(cells) + self._rows - cells[:1].sum()
@@ -91,7 +91,7 @@ class BlockMatrix:
         return PETSc.Mat().createAIJWithArrays((sizes, sizes), arrays, comm=comm)
 
     def _key(self, rows: Ints, columns: Ints) -> Ints:
-        count = self.space.mesh.num_cells
+        count = len(self.space.sizes)
         return (~self.space.owns[columns] * count + rows) * count + columns
 
     def _column_indices(self) -> Ints:

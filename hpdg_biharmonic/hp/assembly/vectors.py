@@ -64,7 +64,10 @@ class Action:
         return found
 
     def on_pieces(self, pieces: Sequence[Piece]) -> Callable[[Floats, Scalars], Floats]:
-        """What tests the product with each of some pieces of cells. It gives this rank's share."""
+        """What tests the product on each of some pieces of cells, and gives this rank's share.
+
+        The test functions are one, and the two components of the offset from the cell's first node.
+        """
         cells, work = np.array([piece.cell for piece in pieces], dtype=np.int64), []
         for _, kernel, batch in self._work:
             row, side, number = np.nonzero(batch.entities.cells[..., None] == cells)
@@ -72,19 +75,22 @@ class Action:
                 values = [
                     pieces[k].on(batch, i, j) for i, j, k in zip(row, side, number, strict=True)
                 ]
-                work.append(
-                    (kernel, batch, row, side, number, np.transpose(values) * batch.weights[:, row])
-                )
+                offsets = np.array([each.offsets for each in batch.sides])[side, row]
+                weights = values * batch.weights[:, row].T
+                work.append((kernel, batch, row, side, number, weights, offsets))
 
         def tested(owned: Floats, scalars: Scalars) -> Floats:
-            trial, totals = self._space.with_ghosts(owned), np.zeros(len(pieces))
-            for kernel, batch, row, side, number, weights in work:
-                densities = np.zeros((len(batch.sides), *batch.weights.shape))
+            trial, totals = self._space.with_ghosts(owned), np.zeros((len(pieces), 3))
+            for kernel, batch, row, side, number, weights, offsets in work:
+                densities = np.zeros((len(batch.sides), 3, *batch.weights.shape))
                 for leaf, value in zip(
                     kernel.leaves, batch.run(kernel.program, trial, scalars), strict=True
                 ):
-                    densities[leaf.side] += 0 if any(leaf.axes) else value
-                np.add.at(totals, number, (densities[side, :, row].T * weights).sum(axis=0))
+                    if sum(leaf.axes) < 2:
+                        densities[leaf.side, np.dot(leaf.axes, [1, 2])] += value
+                own = densities[side, :, :, row]
+                own[:, 1:] += own[:, :1] * offsets.mT
+                np.add.at(totals, number, (own * weights[:, None]).sum(axis=2))
             return totals
 
         return tested
@@ -117,7 +123,7 @@ def reject_non_finite(mesh: Mesh, bad_cells: Ints) -> None:
     """Raise an InputError on every rank if any rank found cells with NaN or infinity."""
     complaint = None
     if len(bad_cells):
-        centre = format_point(mesh.cells.nodes[bad_cells[0]].mean(axis=0))
+        centre = format_point(mesh.cells.nodes[min(bad_cells[0], mesh.num_cells - 1)].mean(axis=0))
         complaint = f"the data are NaN or infinite in or on the cell at {centre}"
     reject_if_any(mesh.comm, complaint)
 
@@ -154,4 +160,4 @@ def _add_batch(local: Floats, kernel: Kernel, batch: Batch, values: list[Values]
         for component, by_side in enumerate(weights):
             for table, on_side in zip(batch.tables, by_side, strict=True):
                 entries = table.integrate(on_side, orders)
-                np.add.at(local, table.dofs[..., component].ravel(), entries.ravel())
+                np.add.at(local, table.all_dofs(component).ravel(), entries.ravel())

@@ -124,6 +124,12 @@ class Operator:
         self.add_to(matrix := BlockMatrix(self.dofmap))
         return matrix
 
+    @property
+    def needs_owners(self) -> bool:
+        """Whether its form holds functions, which only the owners of their cells know."""
+        programs = (each.linear.program for each in self._equation.bilinear.integrals)
+        return any(leaf.kind == "function" for program in programs for leaf in program.leaves)
+
     def add_to(self, matrix: Blocks) -> None:
         """Add the blocks to a matrix of any layout."""
         form, springs = self._equation.bilinear, self.springs
@@ -153,7 +159,7 @@ class Operator:
         return self._misfit.resultants(x, scalars) + self._outside.resultants(correction)
 
     def net_forces(self, pieces: Sequence[Piece]) -> Callable[[Floats, Floats, Scalars], Floats]:
-        """What gives the forces of the loads and the scheme's fluxes on pieces of cells.
+        """What gives the work of the loads and the fluxes on pieces, as `Action.on_pieces` does.
 
         On a whole cell they balance, but for the springs. It takes what `resultants` does.
         """

@@ -80,11 +80,7 @@ class DirectSolver(PetscSolver):
         ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e30, max_it=_MOST_ITERATIONS)
         if not PETSc.Options(PREFIX).hasName("ksp_type"):
             ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        if (
-            self._is_default
-            and system.blocks is not None
-            and suits_multifrontal(system.blocks.dofmap)
-        ):
+        if self._is_default and system.blocks is not None and suits_multifrontal(system.blocks):
             # MUMPS is left to judge a pivot that fails.
             with suppress(np.linalg.LinAlgError):
                 factors = Multifrontal(system.blocks)

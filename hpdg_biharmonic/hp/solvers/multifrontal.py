@@ -20,7 +20,6 @@ from scipy.linalg.lapack import dpotrf
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.solvers.panels import Panel, Panels
 from hpdg_biharmonic.hp.solvers.system import BlockSource
-from hpdg_biharmonic.hp.space.dofmap import DofMap
 from hpdg_biharmonic.parallel import add_up
 
 # With smaller blocks, the loops in Python would cost more than they save.
@@ -31,8 +30,11 @@ _MOST_RANKS = {2: 8, 3: 2}
 _SHIFTS = (0, 1e-14)
 
 
-def suits_multifrontal(dofmap: DofMap) -> bool:
-    """Whether `Multifrontal` is the faster choice."""
+def suits_multifrontal(source: BlockSource) -> bool:
+    """Whether `Multifrontal` can take a matrix, and is the faster choice."""
+    dofmap = source.dofmap
+    if dofmap.mesh.comm.size > 1 and source.needs_owners:
+        return False
     has_large_blocks = bool(np.mean(dofmap.sizes**2) >= _LEAST_MEAN_SIZE**2)
     return has_large_blocks and dofmap.mesh.comm.size <= _MOST_RANKS[dofmap.mesh.dim]
 
@@ -73,7 +75,10 @@ class Multifrontal:
         """Whether all pivots on this rank were positive. If not, it still answers the others."""
         updates: dict[int, tuple[Ints, Floats]] = {}
         place, ones = np.zeros(len(grounding), dtype=np.int64), np.zeros(len(grounding))
-        ones[self._store.numbers[self._dofmap.offsets[:-1]]], is_definite = 1, True
+        (
+            ones[self._store.numbers[self._dofmap.offsets[: self._dofmap.mesh.num_cells]]],
+            is_definite,
+        ) = 1, True
         for panel in self._store.panels:
             diagonal, (k, width) = panel.diagonal, panel.coupling.shape
             place[panel.own], place[panel.others] = np.arange(k), np.arange(k, k + width)

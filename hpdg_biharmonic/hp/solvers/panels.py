@@ -54,7 +54,7 @@ class Panels:
 
     def __init__(self, dofmap: DofMap) -> None:
         self._dofmap = dofmap
-        comm, count = dofmap.mesh.comm, dofmap.mesh.num_cells
+        comm, count = dofmap.mesh.comm, len(dofmap.sizes)
         self._order, fronts = plan_fronts(dofmap.couplings, dofmap.sizes)
         sequence, ranks = schedule(fronts, comm.size)
         self._turns, sizes = np.argsort(self._order), dofmap.sizes[self._order]

@@ -31,6 +31,10 @@ class BlockSource(Protocol):
     def matrix(self) -> BlockMatrix:
         """The matrix as PETSc will use it."""
 
+    @property
+    def needs_owners(self) -> bool:
+        """Whether its form holds functions, which only the owners of their cells know."""
+
     def grounding(self) -> Floats:
         """Its product with a one for the constant of each cell, with no cancellation."""
 
@@ -68,10 +72,6 @@ class System(NamedTuple):
     def loaded_by(self, loads: Floats) -> "System":
         """The system A x = loads."""
         return self._replace(rhs=loads, residual=lambda x: loads - self.product(x), loads=loads)
-
-    def with_more(self, loads: Floats) -> "System":
-        """The system A x = b + loads."""
-        return self._replace(rhs=self.rhs + loads, residual=lambda x: self.residual(x) + loads)
 
     def within(self, embed: Map, restrict: Map) -> "System":
         """The system on the subspace that its matrix is assembled on."""

@@ -24,7 +24,7 @@ class DofMap:
 
     Args:
         mesh: The mesh.
-        sizes: The number of unknowns of each cell.
+        sizes: The number of unknowns of each cell, and then of any blocks that belong to no cell.
         couplings: The pairs of cells that forms couple.
         costs: The work of each cell.
 
@@ -40,18 +40,19 @@ class DofMap:
         self.num_dofs = int(self.offsets[-1])
 
         first, last = owned_range(costs, mesh.comm.rank, mesh.comm.size)
-        self.owned_cells = np.arange(first, last)
+        self.owned_blocks = np.arange(first, last)
+        self.owned_cells = self.owned_blocks[self.owned_blocks < mesh.num_cells]
         self.owned_dofs = slice(int(self.offsets[first]), int(self.offsets[last]))
         self.num_owned = self.owned_dofs.stop - self.owned_dofs.start
-        self.owns: Bools = np.zeros(mesh.num_cells, dtype=bool)
+        self.owns: Bools = np.zeros(len(sizes), dtype=bool)
         self.owns[first:last] = True
 
         owned = self.owns[couplings]
         self._ghost_cells = distinct(couplings[owned[:, ::-1] & ~owned])
-        local_cells = np.concatenate([self.owned_cells, self._ghost_cells])
+        local_cells = np.concatenate([self.owned_blocks, self._ghost_cells])
         local_offsets = offsets_of(sizes[local_cells])
         self.num_local = int(local_offsets[-1])
-        self._local_starts = np.full(mesh.num_cells, -1)
+        self._local_starts = np.full(len(sizes), -1)
         self._local_starts[local_cells] = local_offsets[:-1]
 
     def resized(self, sizes: Ints) -> "DofMap":
@@ -68,6 +69,10 @@ class DofMap:
         slots = np.arange(width)
         dofs = self._local_starts[cells, None] + slots
         return np.where(slots < self.sizes[cells, None], dofs, self.num_local)
+
+    def local_starts(self, blocks: Ints) -> Ints:
+        """Where the coefficients of some owned or ghost blocks start."""
+        return self._local_starts[blocks]
 
     def block_slots(self, blocks: Floats, components: tuple[int, int]) -> tuple[Ints, Ints]:
         """Where the rows and the columns of blocks between two components lie in their cells."""

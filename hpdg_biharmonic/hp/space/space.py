@@ -9,6 +9,8 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.gather import gather_cell_values
 from hpdg_biharmonic.hp.space.basis import Basis, basis_of, basis_sizes
 from hpdg_biharmonic.hp.space.dofmap import DofMap
+from hpdg_biharmonic.hp.space.patches import Patches
+from hpdg_biharmonic.hp.space.singular import SingularFunctions
 from hpdg_biharmonic.parallel import reject_if_any
 
 MAX_DEGREE = {2: 30, 3: 14}
@@ -23,6 +25,7 @@ class HpSpace(DofMap):
         polynomials: "P" for total degree, or "Q" for the tensor space. On simplices both are P.
         couplings: Pairs of cells that forms couple although they share no face.
         block_size: The number of components.
+        singular: Functions that a scalar 2D space holds as well, on the cells near their vertices.
     """
 
     def __init__(
@@ -32,6 +35,7 @@ class HpSpace(DofMap):
         polynomials: str = "P",
         couplings: Ints | None = None,
         block_size: int = 1,
+        singular: SingularFunctions | None = None,
     ) -> None:
         if polynomials not in ("P", "Q"):
             raise InputError(f"polynomials must be 'P' or 'Q', not {polynomials!r}")
@@ -41,6 +45,15 @@ class HpSpace(DofMap):
         pairs = mesh.interior.cells
         if couplings is not None:
             pairs = np.concatenate([pairs, couplings])
+        self.patches = None
+        if singular is not None:
+            if mesh.dim != 2 or block_size != 1:
+                raise InputError("only a scalar space in 2D can hold singular functions")
+            self.patches = Patches(mesh, singular)
+            sizes, pairs = (
+                np.append(sizes, singular.counts),
+                np.vstack([pairs, self.patches.couplings(pairs)]),
+            )
         # A cell's blocks of the matrix grow like the square of its unknowns.
         super().__init__(mesh, sizes, pairs, sizes**2)
 
@@ -52,6 +65,7 @@ class HpSpace(DofMap):
         """Whether the same local array means the same function in both."""
         return other is self or (
             (self.is_tensor, self.block_size) == (other.is_tensor, other.block_size)
+            and self.patches is other.patches
             and np.array_equal(self.degrees, other.degrees)
             and np.array_equal(self.couplings, other.couplings)
             and np.array_equal(self.mesh.cells.nodes, other.mesh.cells.nodes)

@@ -18,6 +18,7 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import COLUMNS, INTERIOR, Cells
 from hpdg_biharmonic.hp.mesh.export import ufl_domain
 from hpdg_biharmonic.hp.mesh.reference import reference_cell
+from hpdg_biharmonic.hp.space.singular import SingularFunctions
 from hpdg_biharmonic.io.files import PathLike, read_bytes, replacing
 from hpdg_biharmonic.io.results.fingerprint import differences, fingerprint
 from hpdg_biharmonic.io.results.version_1 import FIRST_PARTS, migrated
@@ -33,7 +34,7 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.model import Model
 
-FORMAT, VERSION = "hpdg-biharmonic", 2
+FORMAT, VERSION = "hpdg-biharmonic", 3
 
 type Header = dict[str, Any]
 type Arrays = dict[str, Array]
@@ -53,7 +54,6 @@ def save(path: PathLike, item: Item) -> None:
         "scheme": asdict(solution.scheme),
         "analysis": discrete.discretisation.analysis.name,
         "is_given": roots.source is not None,
-        "corrects_corners": discrete.corrects_corners,
         "doubt": discrete.model.doubt,
     }
     parts = fingerprint(problem, discrete.model)
@@ -75,13 +75,14 @@ def save(path: PathLike, item: Item) -> None:
         ("roots", roots.cells),
     ):
         arrays |= {f"{table}/{name}": getattr(cells, name) for name in COLUMNS}
+    if discrete.space.patches is not None:
+        arrays |= {f"singular/{k}": v for k, v in discrete.space.patches.singular.arrays().items()}
     header["cells"] = [mesh.reference.name, mesh.cells.order]
     if step:
         header |= {
             "history": step.history,
             "modes": step.solutions.analysis.modes,
             "rigid_modes": step.solutions.rigid_modes,
-            "notes_are_signed": True,
         }
         header["aim"] = step.goal_tolerance and [
             *step.goal_tolerance[:2],
@@ -115,7 +116,7 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         accuracy, tolerance, foci = header["aim"]
         foci = np.reshape(foci, (-1, problem.domain.dim + 1))
         goal_tolerance = GoalTolerance(accuracy, tolerance, foci)
-    if not header.get("notes_are_signed"):
+    if header["version"] < 3:
         lineage = replace(lineage, notes=_signed(lineage.notes))
     history, estimate = History(header["history"]), Estimate(*solutions.members)
     return Step(
@@ -159,7 +160,11 @@ def _load(path: Path, problem: Problem) -> tuple[SolutionSet, Header, Arrays]:
     )
     analysis = analysis_named(header["analysis"], header.get("modes") or None)
     discretisation = Discretisation(problem, Scheme(**header["scheme"]), model, analysis)
-    discrete = DiscreteProblem(discretisation, mesh, arrays["degrees"], header["corrects_corners"])
+    # The amplitudes belong to the functions as they were scaled and mixed then.
+    singular = (
+        SingularFunctions.from_arrays(stored) if (stored := _part(arrays, "singular")) else None
+    )
+    discrete = DiscreteProblem(discretisation, mesh, arrays["degrees"], singular)
     if arrays["coefficients"].shape[1:] != (discrete.space.num_dofs,):
         raise InputError(f"{path} is damaged: its coefficients do not fit its mesh")
     states = zip(*(arrays[f"states/{name}"] for name in _STATE), strict=True)
@@ -208,7 +213,7 @@ def _read(path: Path) -> tuple[Header, Arrays]:
         is_ours, version = header["format"] == FORMAT, header["version"]
     except Exception:
         is_ours = False
-    if is_ours and version not in (1, VERSION):
+    if is_ours and version not in range(1, VERSION + 1):
         raise InputError(f"{path} has format version {version}; upgrade this package to read it")
     if not is_ours or not _is_complete(header, arrays):
         raise InputError(f"{path} is damaged, or is not a solution saved by {FORMAT}")
@@ -226,6 +231,8 @@ def _is_complete(header: Header, arrays: Arrays) -> bool:
     names += [f"problem/{name}" for name in (FIRST_PARTS if is_first else ("sizes", "numbers"))]
     names += [f"states/{name}" for name in _STATE if not is_first]
     names += [f"lineage/{field.name}" for field in fields(Lineage) if "history" in header]
+    if any(name.startswith("singular/") for name in arrays):
+        names += [f"singular/{name}" for name in SingularFunctions.names()]
     return "scheme" in header and set(names) == set(arrays)
 
 

@@ -22,7 +22,7 @@ from hpdg_biharmonic.hp.space.basis import basis_sizes
 from hpdg_biharmonic.hp.space.space import MAX_DEGREE
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.enriched_solve import checked
-from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance, GoalWeights, corner_weights
+from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance, GoalWeights
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, suspected_decays
 from hpdg_biharmonic.plate.adaptivity.settings import Settings
 from hpdg_biharmonic.plate.adaptivity.start import first_mesh
@@ -83,7 +83,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
         if self._resume is not None:
             return self._estimated_anew(self._resume)
         started = perf_counter()
-        mesh, degrees = first_mesh(self._forms, self._settings, self._hanging_nodes)
+        mesh, degrees = first_mesh(self._forms, self._settings, self.requests, self._hanging_nodes)
         while True:
             try:
                 return self._solved(None, mesh, degrees, first_lineage(mesh.num_cells), started)
@@ -100,7 +100,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
 
     def count_dofs(self, mesh: Mesh, degrees: Ints) -> int:
         """The unknowns of the scheme."""
-        return linear_problem_of(self._forms.scheme).count_dofs(mesh, degrees, self._forms.scheme)
+        return linear_problem_of(self._forms.scheme).count_dofs(mesh, degrees, self._forms)
 
     def verdict(self, step: Step) -> StopReason | None:
         """By the step's bars, or by its estimate."""
@@ -118,8 +118,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             lineage=step.lineage,
             room=round_off.levels_left(discrete.model, discrete.mesh, estimate.spectra),
             noise=round_off.noise(discrete, estimate.spectra),
-            curable=corner_weights(step.solutions),
-            suspects=suspected_decays(discrete.point_data),
+            suspects=suspected_decays(self._forms, discrete.point_data),
         )
         if self._forms.is_reduced:
             indicators = replace(
@@ -133,7 +132,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             indicators,
             tolerance=weights.tolerance,
             weights=weights.weights,
-            decays=weights.slowed(decays_by_vertex(discrete.point_data)),
+            decays=weights.slowed(decays_by_vertex(self._forms, discrete.point_data)),
             at_focus=weights.at_focus,
         )
 
@@ -172,7 +171,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
         self, before: Step | None, mesh: Mesh, degrees: Ints, lineage: Lineage, started: float
     ) -> Step:
         settings, has_accuracy = self._settings, self._settings.accuracy is not None
-        discrete = DiscreteProblem(self._forms, mesh, degrees, corrects_corners=has_accuracy)
+        discrete = DiscreteProblem(self._forms, mesh, degrees)
         self.announce("solving", discrete.space.num_dofs)
         solutions = settings.analysis.solve(discrete, polish=has_accuracy)
         estimate = Estimate(*solutions.members, estimator=settings.estimator)
@@ -209,12 +208,13 @@ def _new_discretisation(problem: Problem, settings: Settings) -> Discretisation:
 
 def _resumed_discretisation(problem: Problem, settings: Settings, step: Step) -> Discretisation:
     forms = step.solutions.discrete.discretisation
-    schemes = None, forms.scheme, replace(forms.scheme, trefftz=False)
+    schemes = None, forms.scheme, replace(forms.scheme, trefftz=False, singular_functions=False)
     if forms.problem is not problem or settings.scheme not in schemes:
         raise InputError("the step to resume belongs to another problem or scheme")
     if step.solutions.analysis != settings.analysis:
         raise InputError("the step to resume belongs to another analysis or number of modes")
-    return forms
+    is_default = settings.scheme is None and not forms.scheme.continuous
+    return forms.enriched if is_default and settings.wants_singular_functions else forms
 
 
 def _trefftz_sizes(space: HpSpace) -> Ints:

@@ -73,7 +73,7 @@ def adapt(
             s holds the symbols, such as `s.h`, `s.p` and `s.dx`.
         degree: The degrees of the first step, as for `solve`: 2, or more for an `accuracy`.
         scheme: The discretisation: by default `Scheme()`, which all strategies but the
-            paper's may reduce to its Trefftz space.
+            paper's may reduce to its Trefftz space, or for an `accuracy` give singular functions.
         hanging_nodes: Whether simplices are split with hanging nodes, as squares and cubes always
             are, or by DOLFINx. By default only strategies that grade, as "hp" does, use them there.
         errors: Whether to record the true errors; by default if there is an exact solution.

@@ -16,23 +16,20 @@ from hpdg_biharmonic.hp.adaptivity.enrichment import (
 from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.goal_weights import error_weights
-from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex
+from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, graded_points
 from hpdg_biharmonic.plate.adaptivity.step import Step
-from hpdg_biharmonic.plate.analysis.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 from hpdg_biharmonic.plate.model.data_oscillation import data_oscillation
 from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
-from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # At a corner with a smaller exponent, lower degrees tell far less than more levels do.
 _SHARP = 0.3
 # Moments that have a limit reach it like h^(λ − 1). Levels that cut their error by a third, not by
 # half, suffice, since they also gain degrees: 1 / log₂(3/2) is this.
 _MOMENT_GAIN = 1.7
-# At a corner with a spring: the fewest levels to add, and those to reach beyond the spring's least.
-_SPRING_LEVELS, _BEYOND_SPRING = 3, 6
 
 
 def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
@@ -47,7 +44,7 @@ def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
         with suppress(OutOfMemoryError, RoundOffError):
             better = solutions.analysis.solve(richer, polish=True)
             return Findings(better, solutions, requests, doubt + unsplit)
-    if can_drop and all(each.exponent >= _SHARP for each in singularities(discrete.model)):
+    if can_drop and all(each.exponent >= _SHARP for each in graded_points(discrete.discretisation)):
         poorer = DiscreteProblem(discrete.discretisation, discrete.mesh, lower_degrees)
         with suppress(OutOfMemoryError, RoundOffError):
             worse = solutions.analysis.solve(poorer, polish=True)
@@ -60,7 +57,7 @@ def _richer(step: Step) -> tuple[DiscreteProblem, float]:
     discrete, mesh, levels = step.solutions.discrete, step.solution.mesh, _more_levels(step)
     room = round_off.levels_left(discrete.model, mesh, step.estimate.spectra)
     fine, degrees, _ = enriched(mesh, discrete.space.degrees, levels, room)
-    richer = DiscreteProblem(discrete.discretisation.broken, fine, degrees, corrects_corners=True)
+    richer = DiscreteProblem(discrete.discretisation.enriched, fine, degrees)
     squares = error_weights(step.solutions) * step.estimate.by_cell
     is_stuck = room < levels[mesh.cells.vertices].max(axis=1)
     return richer, float(squares[is_stuck].sum()) / (step.estimate.size or 1) ** 2
@@ -69,17 +66,15 @@ def _richer(step: Step) -> tuple[DiscreteProblem, float]:
 def _more_levels(step: Step) -> Ints:
     """For each vertex, the levels that halve the error that comes from it."""
     discrete, mesh = step.solutions.discrete, step.solution.mesh
-    vertex_of = discrete.point_data.first_vertices
+    forms, vertex_of = discrete.discretisation.enriched, discrete.point_data.first_vertices
     decays = trusted_decays(noted_decays(step.lineage, mesh.cells.vertices), mesh.dim)
-    for each in singularities(discrete.model):
-        if each.vertex >= 0 and each.exponent <= NO_LIMIT:
+    for each in graded_points(forms):
+        if each.exponent <= NO_LIMIT:
             decays[vertex_of[each.vertex]] = LEAST_DECAY
-    known = decays_by_vertex(discrete.point_data)
+    known = decays_by_vertex(forms, discrete.point_data)
     decays = np.select([known > NO_LIMIT, known > 0], [_MOMENT_GAIN * (known - 1), known], decays)
     levels = halving_levels(decays)
     # Where supports meet, a corner force gains too little from degrees to show its error.
     joints = vertex_of[shared_points(discrete.model).vertices]
     levels[joints] = levels[joints].clip(1)
-    for corner, _, depth in flat_corners(discrete.point_data):
-        levels[vertex_of[corner.vertex]] = max(_SPRING_LEVELS, LEAST_DEPTH + _BEYOND_SPRING - depth)
     return levels

@@ -14,7 +14,6 @@ from hpdg_biharmonic.arrays import Bools, Floats, lengths_of
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.analysis import Estimate
-from hpdg_biharmonic.plate.analysis.corner_springs import LEAST_DEPTH, flat_corners
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.extremes import PeakSearch
 from hpdg_biharmonic.plate.results.findings import Shortfall
@@ -165,25 +164,7 @@ def error_weights(solutions: SolutionSet) -> Floats:
     discrete = solutions.discrete
     growth = 1 if discrete.discretisation.is_reduced else 5
     degrees = discrete.space.degrees.clip(_FROM_DEGREE)
-    return corner_weights(solutions) / (_OVERSTATEMENT * (degrees / _AT_DEGREE) ** growth)
-
-
-def corner_weights(solutions: SolutionSet) -> Floats:
-    """The share of each η_K² that counts. Within a corner's spring most of it is made up for."""
-    discrete = solutions.discrete
-    weights, mesh = np.ones(discrete.mesh.num_cells), discrete.mesh
-    corners = flat_corners(discrete.point_data) if discrete.corrects_corners else ()
-    for corner, roots, depth in corners:
-        if depth < LEAST_DEPTH:
-            continue
-        cells = np.flatnonzero(np.isin(mesh.cells.root, roots))
-        root_vertices = discrete.model.roots.cells.vertices[mesh.cells.root[cells]]
-        apexes = mesh.reference.vertices[(root_vertices == corner.vertex).argmax(axis=1), None]
-        reach = abs(mesh.cells.in_root[cells] - apexes).max(axis=(1, 2))
-        is_within = reach < 2.0 ** -(2 * depth // 3 + 4)
-        left = reach[is_within] ** (2 * (corner.decay - corner.exponent))
-        weights[cells[is_within]] *= left.clip(max=1)
-    return weights
+    return 1 / (_OVERSTATEMENT * (degrees / _AT_DEGREE) ** growth)
 
 
 def _first_foci(solutions: SolutionSet, probes: Floats) -> Floats:
@@ -197,5 +178,11 @@ def _first_foci(solutions: SolutionSet, probes: Floats) -> Floats:
     if solution.mesh.dim != 2:
         return points
     return np.vstack(
-        [points, *(PeakSearch(each).moment_peaks for each in solutions.cases.values())]
+        [
+            points,
+            *(
+                s.points[np.unique([r[0] for p in s.governing for r in p.rivals]).astype(int)]
+                for s in map(PeakSearch, solutions.cases.values())
+            ),
+        ]
     )

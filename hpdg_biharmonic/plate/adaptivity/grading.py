@@ -3,26 +3,43 @@
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.plate.analysis.discretisation import Discretisation
 from hpdg_biharmonic.plate.model.point_data import PointData
-from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities, suspects
+from hpdg_biharmonic.plate.singularities.functions import WORTH_MODES
+from hpdg_biharmonic.plate.singularities.points import (
+    NO_LIMIT,
+    Singularity,
+    singularities,
+    suspects,
+)
 
-# Above this exponent, higher degrees serve a corner about as well as levels do.
-WORTH_GRADING = 1.9
+
+def graded_points(forms: Discretisation) -> list[Singularity]:
+    """The singular vertices that the space's own functions do not cover."""
+    covered = {each for each in forms.enrichment.points if each.is_pure}
+    return [each for each in singularities(forms.model) if each.vertex >= 0 and each not in covered]
 
 
-def decays_by_vertex(point_data: PointData) -> Floats:
-    """The power of h at which the error falls at each vertex where it is known, and else zero."""
+def decays_by_vertex(forms: Discretisation, point_data: PointData) -> Floats:
+    """The power of h at which the error falls at each of those where it is known, and else zero."""
     decays = np.zeros(point_data.mesh.cells.vertices.max() + 1)
-    for each in singularities(point_data.model):
-        if each.vertex >= 0 and each.is_certain and each.exponent < WORTH_GRADING:
-            decays[point_data.first_vertices[each.vertex]] = each.decay
+    for each in graded_points(forms):
+        if each.is_certain and each.exponent < WORTH_MODES:
+            decays[point_data.first_vertices[each.vertex]] = _decay(forms, each)
     return decays
 
 
-def suspected_decays(point_data: PointData) -> Floats:
+def suspected_decays(forms: Discretisation, point_data: PointData) -> Floats:
     """The same where moments have no limit, unless the data happen to suit the corner."""
     decays = np.zeros(point_data.mesh.cells.vertices.max() + 1)
-    for each in suspects(point_data.model):
+    for each in graded_points(forms) if forms.model.exact is None else suspects(forms.model):
         if each.vertex >= 0 and each.exponent <= NO_LIMIT:
-            decays[point_data.first_vertices[each.vertex]] = each.decay
+            decays[point_data.first_vertices[each.vertex]] = _decay(forms, each)
     return decays
+
+
+def _decay(forms: Discretisation, point: Singularity) -> float:
+    """With the modes in the space, what springs add to them is smoother by a power of r."""
+    return (
+        min(point.exponent + 1, WORTH_MODES) if point in forms.enrichment.points else point.exponent
+    )

@@ -13,7 +13,6 @@ from hpdg_biharmonic.hp.mesh.cutting import cut_edges
 from hpdg_biharmonic.hp.mesh.faces import face_vertices
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import AREA, borders
-from hpdg_biharmonic.plate.singularities.points import singularities
 
 # Where the cuts lie, in widths of the layer. Beyond the first it has decayed to 1e-7.
 _DEPTHS = (16, 6, 2)
@@ -24,11 +23,7 @@ _SHRINKAGE, _SMALLEST = 0.3, 4
 def with_layers(model: Model) -> Mesh:
     """The model's mesh, with thin cells if it has boundary layers. Collective."""
     mesh, width = model.roots, model.layer_width
-    if (
-        width is None
-        or not mesh.reference.is_simplex
-        or any(each.has_spring for each in singularities(model))
-    ):
+    if width is None or not mesh.reference.is_simplex:
         return mesh
     curves = curves_of(mesh, _lines(model, mesh))
     ends = np.array([curve.at(t) for curve in curves for t in (0, 1)])

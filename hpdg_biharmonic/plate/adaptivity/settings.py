@@ -63,7 +63,15 @@ class Settings:
         """The scheme that was given, or else the fastest for the strategy on some cells."""
         # On triangles, and for values at points, the Trefftz space saves no more than it loses.
         pays = reference.name == "quadrilateral" and self.accuracy is None
-        return Scheme(trefftz=pays and not self.keeps_space) if self.scheme is None else self.scheme
+        own = Scheme(
+            trefftz=pays and not self.keeps_space, singular_functions=self.wants_singular_functions
+        )
+        return own if self.scheme is None else self.scheme
+
+    @property
+    def wants_singular_functions(self) -> bool:
+        """Whether the default scheme has them."""
+        return self.accuracy is not None and not self.keeps_space
 
     def tolerance(self, estimate: Estimate) -> float:
         """The η up to which a step counts as converged."""

@@ -14,19 +14,21 @@ from hpdg_biharmonic.hp.adaptivity.marking import smooth_degrees
 from hpdg_biharmonic.hp.adaptivity.marks import Marks
 from hpdg_biharmonic.hp.adaptivity.refinement import refine
 from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.hp.space import cell_degrees
 from hpdg_biharmonic.hp.space.space import count_dofs
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex
 from hpdg_biharmonic.plate.adaptivity.layers import with_layers
 from hpdg_biharmonic.plate.adaptivity.settings import DEFAULT_RTOL, Settings
-from hpdg_biharmonic.plate.analysis.corner_springs import LEAST_DEPTH
 from hpdg_biharmonic.plate.analysis.discretisation import Discretisation
 from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 from hpdg_biharmonic.plate.model.data_oscillation import data_oscillation
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import PointData
-from hpdg_biharmonic.plate.singularities.points import singularities
+from hpdg_biharmonic.plate.results import Requests
+from hpdg_biharmonic.plate.results.sections import open_points
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 # Cells are split for the sake of rough data up to this many, or twice the first number, in at most
 # so many rounds. Each splits the cells with this share of the largest oscillation.
@@ -46,7 +48,10 @@ _LEAST_RING_DEGREE, _LEAST_LEVELS, _MOST_LEVELS = 4, 2, 30
 
 
 def first_mesh(
-    discretisation: Discretisation, settings: Settings, hanging_nodes: bool | None
+    discretisation: Discretisation,
+    settings: Settings,
+    requests: Requests,
+    hanging_nodes: bool | None,
 ) -> tuple[Mesh, Ints]:
     """The model's mesh, refined where that is known to be needed before any solve. Collective."""
     model, mesher = discretisation.model, discretisation.problem.mesher
@@ -77,7 +82,8 @@ def first_mesh(
     while modes and dofs(degrees) < _DOFS_PER_MODE * (modes + _SPARE_MODES):
         mesh, degrees = split(np.ones(mesh.num_cells, dtype=bool))
     if is_tailored:
-        graded_mesh, graded_degrees = _graded(model, mesh, degrees, settings.accuracy or 1)
+        graded_mesh, graded_degrees = _graded(discretisation, mesh, degrees, settings.accuracy or 1)
+        graded_mesh, graded_degrees = _apart(discretisation, graded_mesh, graded_degrees, requests)
         if dofs(graded_degrees) <= settings.most_dofs:
             mesh, degrees = graded_mesh, graded_degrees
 
@@ -105,17 +111,15 @@ def _first_degree(settings: Settings, dim: int) -> int:
     return degree + 1 if dim == 2 and not settings.analysis.modes else degree
 
 
-def _graded(model: Model, mesh: Mesh, degrees: Ints, accuracy: float) -> tuple[Mesh, Ints]:
+def _graded(forms: Discretisation, mesh: Mesh, degrees: Ints, accuracy: float) -> tuple[Mesh, Ints]:
     """With about the levels that each singular vertex will need, since h^(2λ) is its error."""
-    decays = decays_by_vertex(PointData(model, mesh))
+    model = forms.model
+    decays = decays_by_vertex(forms, PointData(model, mesh))
     is_graded = (decays > 0) & (decays <= _WORTH_GRADING_AT_ONCE)
     if not is_graded.any():
         return mesh, degrees
     levels, bits = np.zeros(len(decays), dtype=np.int64), max(-log2(accuracy) - _SPARED_BITS, 2)
     levels[is_graded] = np.ceil(bits / (2 * decays[is_graded])).clip(_LEAST_LEVELS, _MOST_LEVELS)
-    for each in singularities(model):
-        if each.has_spring:
-            levels[each.vertex] = max(levels[each.vertex], LEAST_DEPTH + 3)
     # A cell can be graded toward one vertex only.
     is_crowded = (levels[mesh.cells.vertices] > 0).sum(axis=1) > 1
     mesh, degrees = _refined(model, mesh, Marks(is_crowded, degrees), hanging_nodes=True)
@@ -127,6 +131,22 @@ def _graded(model: Model, mesh: Mesh, degrees: Ints, accuracy: float) -> tuple[M
 
     marks = graded_marks(mesh.cells.vertices, levels, degrees, ring_degree)
     return _refined(model, mesh, marks, hanging_nodes=True)
+
+
+def _apart(
+    forms: Discretisation, mesh: Mesh, degrees: Ints, requests: Requests
+) -> tuple[Mesh, Ints]:
+    """With no cell that holds both a singular point and an open point of a section."""
+    model, places = forms.model, [np.empty((0, mesh.dim))]
+    points = np.vstack(places + [open_points(model, sides) for sides in requests.sections.values()])
+    rough = [each.vertex for each in singularities(model) if each.exponent <= NO_LIMIT]
+    for _ in range(_MOST_LEVELS if len(points) else 0):
+        cells, is_marked = search(mesh, points).cells, np.zeros(mesh.num_cells, dtype=bool)
+        is_marked[cells] = np.isin(mesh.cells.vertices[cells], rough).any(axis=1)
+        if not is_marked.any():
+            break
+        mesh, degrees = _refined(model, mesh, Marks(is_marked, degrees), hanging_nodes=True)
+    return mesh, degrees
 
 
 def _refined(model: Model, mesh: Mesh, marks: Marks, hanging_nodes: bool) -> tuple[Mesh, Ints]:

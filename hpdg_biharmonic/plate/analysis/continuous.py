@@ -12,6 +12,7 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.export import node_numbers
 from hpdg_biharmonic.hp.solvers import Solver, System
 from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.plate.analysis.discretisation import Discretisation
 from hpdg_biharmonic.plate.analysis.linear_problem import Answer, LinearProblem
 
 NEEDS_CONFORMING_MESH = (
@@ -28,7 +29,7 @@ class ContinuousProblem(LinearProblem):
     """Solves among the Lagrange functions that take the given values on the held edges."""
 
     @staticmethod
-    def count_dofs(mesh: Mesh, degrees: Ints, scheme: Scheme) -> int:
+    def count_dofs(mesh: Mesh, degrees: Ints, forms: Discretisation) -> int:
         """The dimension of the Lagrange space."""
         return int(_numbers(mesh, degrees).max()) + 1
 

@@ -1,7 +1,9 @@
 """A model and a scheme as lowered forms, and the same on one mesh with one set of degrees."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -21,9 +23,11 @@ from hpdg_biharmonic.hp.assembly.trefftz import TrefftzSpace
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.solvers import Equation
 from hpdg_biharmonic.hp.space import HpSpace
+from hpdg_biharmonic.hp.space.singular import SingularFunctions
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import PointData
+from hpdg_biharmonic.plate.singularities.functions import NO_ENRICHMENT, enrichment_of
 
 FIELDS = ("deflection", "slopes", "moments", "shear_forces")
 # A rigid anchor is a spring of this many p⁶/h² times the rigidity. It yields by far less than the
@@ -68,13 +72,27 @@ class Discretisation:
         self.symbols = self.model.symbols
         self.eigenvalue = self.symbols.new_scalar()
         self.plate = analysis.plate(self.model, self.eigenvalue)
+        self.enrichment = (
+            enrichment_of(self.model) if self.scheme.singular_functions else NO_ENRICHMENT
+        )
+        if self.enrichment.points:
+            self.plate = self.model.with_ties(self.plate)
         self._estimator: tuple[Estimator | None, LoweredForm, list[str]] | None = None
         self._fields: dict[str, LoweredExpression] = {}
 
     @cached_property
     def broken(self) -> "Discretisation":
         """The same on the whole discontinuous space."""
-        scheme = Scheme(**{**vars(self.scheme), "continuous": False, "trefftz": False})
+        return self._with(replace(self.scheme, continuous=False, trefftz=False))
+
+    @cached_property
+    def enriched(self) -> "Discretisation":
+        """The same on that space with the singular functions, if the plate has any."""
+        if not enrichment_of(self.model).points:
+            return self.broken
+        return self._with(replace(self.broken.scheme, singular_functions=True))
+
+    def _with(self, scheme: Scheme) -> "Discretisation":
         is_same = scheme == self.scheme
         return self if is_same else Discretisation(self.problem, scheme, self.model, self.analysis)
 
@@ -169,11 +187,12 @@ class Discretisation:
 class DiscreteProblem:
     """A discretisation on one mesh with its degrees. Creating one is collective.
 
+    Its singular functions are the discretisation's, unless those of a saved file are given.
+
     Attributes:
         discretisation: The forms.
         point_data: The points and fields that they need.
         space: The space.
-        corrects_corners: Whether nearly straight corners get their springs.
     """
 
     def __init__(
@@ -181,13 +200,22 @@ class DiscreteProblem:
         discretisation: Discretisation,
         mesh: Mesh,
         degrees: Ints,
-        corrects_corners: bool = False,
+        singular: SingularFunctions | None = None,
     ) -> None:
         self.discretisation, self.mesh = discretisation, mesh
-        self.corrects_corners = corrects_corners
-        self.model, self.point_data = discretisation.model, PointData(discretisation.model, mesh)
+        functions, points, carries_force = discretisation.enrichment
+        exponents = {each.vertex: each.exponent for each in points}
+        carried = [each.vertex for each in compress(points, carries_force)]
+        self.model, self.point_data = (
+            discretisation.model,
+            PointData(discretisation.model, mesh, exponents, carried),
+        )
         self.space = HpSpace(
-            mesh, degrees, discretisation.scheme.polynomials, self.point_data.couplings
+            mesh,
+            degrees,
+            discretisation.scheme.polynomials,
+            self.point_data.couplings,
+            singular=singular or functions,
         )
 
     def data(

@@ -6,14 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.solvers import Solver, System
 from hpdg_biharmonic.hp.solvers.equation import Operator
 from hpdg_biharmonic.hp.space.space import count_dofs
 from hpdg_biharmonic.parallel import one_blas_thread
-from hpdg_biharmonic.plate.analysis.corner_springs import CornerSprings, calibrated_springs
-from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
 
 _SOLVES_PER_MODE = 20
 
@@ -33,20 +31,19 @@ class LinearProblem:
         discrete: The forms and the space.
         factors: Those of the load cases, for the first system.
         eigenvalue: The value of that symbol in the matrix.
-
-    Attributes:
-        corners: The springs at nearly straight corners, if any.
     """
 
     def __init__(self, discrete: DiscreteProblem, factors: Floats, eigenvalue: float = 0) -> None:
         self.discrete, self._eigenvalue, self._cleanup = discrete, eigenvalue, ExitStack()
         self._first = factors
-        self.corners: CornerSprings | None = None
 
     @staticmethod
-    def count_dofs(mesh: Mesh, degrees: Ints, scheme: Scheme) -> int:
+    def count_dofs(mesh: Mesh, degrees: Ints, forms: Discretisation) -> int:
         """The number of unknowns."""
-        return count_dofs(mesh, degrees, scheme.polynomials)
+        singular = forms.enrichment.functions
+        return count_dofs(mesh, degrees, forms.scheme.polynomials) + (
+            int(singular.counts.sum()) if singular else 0
+        )
 
     def __enter__(self) -> Self:
         discrete = self.discrete
@@ -72,16 +69,11 @@ class LinearProblem:
 
     def solve(self, factors: Floats, *, polish: bool = False) -> Answer:
         """The solution for a factor on each load case."""
-        system = self.system(factors)
-        if self.corners:
-            moments = self.corners.moments(np.add(*self._solved(system)[:2]))
-            system = system.with_more(self.corners.functionals.spread(moments))
-        return self._solved(system, polish=polish)
+        return self._solved(self.system(factors), polish=polish)
 
     def inverse(self, loads: Floats) -> Floats:
         """The solution for a vector of loads, with the supports at rest."""
-        x = self._plain_inverse(loads)
-        return x + self.corners.moments(x) @ self.corners.responses if self.corners else x
+        return np.add(*self._solved(self._system.loaded_by(loads))[:2])
 
     def system(self, factors: Floats) -> System:
         """The system for a factor on each load case."""
@@ -93,11 +85,6 @@ class LinearProblem:
     def _factorise(self) -> None:
         solves = len(self._first) + _SOLVES_PER_MODE * self.discrete.discretisation.analysis.modes
         self._solver = self._cleanup.enter_context(Solver(self._within(self._system), solves))
-        if self.discrete.corrects_corners:
-            self.corners = calibrated_springs(self.discrete, self._plain_inverse)
-
-    def _plain_inverse(self, loads: Floats) -> Floats:
-        return np.add(*self._solved(self._system.loaded_by(loads))[:2])
 
     def _solved(self, system: System, *, polish: bool = False) -> Answer:
         *parts, is_polished = self._solver.solve(self._within(system), polish=polish)

@@ -99,16 +99,13 @@ class Buckling(_Modes):
 
 def _lowest(linear: LinearProblem, shift: float, wanted: int) -> tuple[Floats, Floats]:
     """So many eigenvalues and the rest of their cluster, and their vectors."""
-    discrete, corners = linear.discrete, linear.corners
+    discrete = linear.discrete
     forms, space = discrete.discretisation, discrete.space
     unloaded = np.zeros(len(discrete.model.factors))
 
     def pencil(eigenvalue: float) -> PETSc.Mat:
         data = discrete.data(unloaded, eigenvalue=shift + eigenvalue)
-        matrix = Operator(forms.equation, space, data, discrete.springs).matrix
-        if corners:
-            corners.functionals.add_to(matrix, corners.stiffnesses)
-        return matrix.to_petsc()
+        return Operator(forms.equation, space, data, discrete.springs).matrix.to_petsc()
 
     with product_with(forms.slope, space, discrete.data(unloaded, eigenvalue=shift)) as slope:
         search = ModeSearch(space, linear.inverse, lambda x: -slope(x), pencil)

@@ -78,7 +78,7 @@ class Solution:
         self.function = HpFunction.from_owned(discrete.space, owned)
         self.problem, self.scheme = discrete.discretisation.problem, discrete.discretisation.scheme
         self.num_dofs = linear_problem_of(self.scheme).count_dofs(
-            self.mesh, discrete.space.degrees, self.scheme
+            self.mesh, discrete.space.degrees, discrete.discretisation
         )
         self.num_cells, self.eigenvalue = discrete.mesh.num_cells, state.eigenvalue
         self.degrees: Ints = discrete.space.degrees.copy()
@@ -86,7 +86,7 @@ class Solution:
 
     @classmethod
     def combined(cls, terms: Iterable[tuple[float, "Solution"]]) -> "Solution":
-        """A sum of static solutions on one level, each with a factor."""
+        """A sum of static solutions on one space, each with a factor."""
         factors, solutions = zip(*terms, strict=True)
         if factors == (1,):
             return solutions[0]

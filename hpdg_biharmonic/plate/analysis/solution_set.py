@@ -17,7 +17,7 @@ from hpdg_biharmonic.plate.model.model import Model
 
 @dataclass(frozen=True)
 class SolutionSet:
-    """Solutions on one level.
+    """Solutions on one space.
 
     Attributes:
         analysis: What gave them.
@@ -55,7 +55,7 @@ class SolutionSet:
 
 
 class Analysis(ABC):
-    """Gives solutions on a level.
+    """Gives solutions on a discrete problem.
 
     Attributes:
         name: Its name in problem files.

@@ -15,7 +15,7 @@ from hpdg_biharmonic.formulation import Plate, Scheme, Setting, Terms
 from hpdg_biharmonic.formulation.areas import Bearing, Bedding, Membrane
 from hpdg_biharmonic.formulation.material import Law, Prestressed, Section
 from hpdg_biharmonic.formulation.operators import Expr
-from hpdg_biharmonic.formulation.vertices import Joints, PointForces
+from hpdg_biharmonic.formulation.vertices import Joints, PointForces, Ties
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
@@ -29,11 +29,11 @@ from hpdg_biharmonic.plate.parts.data import Datum, as_expression, is_zero, move
 from hpdg_biharmonic.plate.parts.part import DEFAULT_CASE, LineContext
 from hpdg_biharmonic.plate.parts.places import AREA
 
-# The numbers of the point sets. The ends on the i-th line are set ENDS + i.
-POINTS, JOINTS, ENDS = 0, 1, 2
+# The point sets. The i-th line has its ends in ENDS + 2i, and its ties in the next.
+POINTS, JOINTS, TIES, ENDS = 0, 1, 2, 3
 # The fields that those sets and the cells give values to.
 _FIELDS = ("force", "unbalanced", "plus", "minus", "balance", "direction")
-_CELL_FIELDS = ("stiffness", "tension", "bearing")
+_CELL_FIELDS = ("stiffness", "tension", "bearing", "boost")
 # A plate has boundary layers if it is this many times as wide as they are.
 _THIN_LAYER = 100
 
@@ -123,6 +123,7 @@ class Model:
                 self.pressure = ufl.div(self._setting.Q(self.exact)) + resistance
         self._check_signs()
         self.line_forces: dict[int, Expr] = {}
+        self._held_values: dict[int, list[Expr]] = {}
         self.line_terms = [
             terms for line in markers.lines.values() for terms in self._on_line(line)
         ]
@@ -164,6 +165,17 @@ class Model:
         section = Section(law, field["stiffness"] if varies(rigidity) else rigidity, tension)
         plain = ufl.dS(0, domain=self.domain) if min(markers.lines) < 0 else None
         return Plate(self.domain, self.pressure, tuple(terms), section=section, plain=plain)
+
+    def with_ties(self, plate: Plate) -> Plate:
+        """A plate with the springs and the penalties that singular functions need."""
+        dP, ties = ufl.dP(domain=self.domain), []
+        for number, tag in enumerate(self.markers.lines):
+            ties += [
+                Ties(dP(ENDS + 2 * number + 1), value) for value in self._held_values.get(tag, [])
+            ]
+        assert plate.section is not None
+        section = replace(plate.section, boost=self.fields["boost"])
+        return replace(plate, edges=(*plate.edges, Ties(dP(TIES)), *ties), section=section)
 
     def root_fields(self, mesh: Mesh) -> dict[Hashable, Floats | float]:
         """The fields that cells inherit from their roots, and the factors of all cases."""
@@ -269,7 +281,7 @@ class Model:
         is_edge, number = line.tag >= 0, list(self.markers.lines).index(line.tag)
         measure = (ufl.ds(line.tag) if is_edge else ufl.dS(INTERIOR - line.tag))(domain=self.domain)
         has_ends = self.has_seams and line.grip.deflection == inf
-        ends = ufl.dP(ENDS + number, domain=self.domain) if has_ends else None
+        ends = ufl.dP(ENDS + 2 * number, domain=self.domain) if has_ends else None
         place = LineContext(measure, is_edge, 0, 0, ends, self.fields["direction"], self.exact)
         loads = [self._line_loads(part, place) for part in line.others if isinstance(part, Load)]
         if self.exact is not None and is_edge:
@@ -277,7 +289,9 @@ class Model:
             yield from manufactured.twists(self._setting, self.exact, line.grip, measure)
         place = place._replace(force=sum(f for f, _ in loads), couple=sum(m for _, m in loads))
         self.line_forces[line.tag] = place.force
-        yield from self._terms_of(line.support, self._context(line.support, line=place))
+        holding = self._terms_of(line.support, self._context(line.support, line=place))
+        self._held_values[line.tag] = [value for each in holding for _, value in each.held()][:1]
+        yield from holding
         # The loads of the line are the support's to apply.
         place = place._replace(force=0, couple=0)
         for part in line.others:

@@ -1,12 +1,13 @@
 """The points and fields that the terms of a model need, on any refinement of its mesh."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, find, groups
+from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
 from hpdg_biharmonic.hp.assembly import Data, Entities
 from hpdg_biharmonic.hp.assembly.functionals import Stencil, cliques
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -14,17 +15,25 @@ from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
 from hpdg_biharmonic.hp.mesh.faces import root_faces
 from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.model.markers import NOBODY
-from hpdg_biharmonic.plate.model.model import ENDS, JOINTS, POINTS, Model
+from hpdg_biharmonic.plate.model.model import ENDS, JOINTS, POINTS, TIES, Model
 from hpdg_biharmonic.plate.parts.data import varies
 
 # Where the rigidity varies in a cell, trace inequalities need its largest value times its spread.
 _MOST_SPREAD = 16
+# Around a vertex with singular functions the penalties grow by this factor, plus 1/λ.
+_BOOST = 3
 # The key under which ends carry the item that takes their force, and their vertex.
 BEARER, VERTEX = "bearer", "vertex"
 
 
 class PointData:
     """A model on a refined mesh. Creating one is collective.
+
+    Args:
+        model: The model.
+        mesh: The mesh.
+        exponents: By vertex of the first mesh that has singular functions, their least λ.
+        carried: Those of these vertices that have a function for their force.
 
     Attributes:
         model: The model.
@@ -34,7 +43,13 @@ class PointData:
         couplings: The pairs of cells that terms couple, although they may share no face.
     """
 
-    def __init__(self, model: Model, mesh: Mesh) -> None:
+    def __init__(
+        self,
+        model: Model,
+        mesh: Mesh,
+        exponents: Mapping[int, float] | None = None,
+        carried: Sequence[int] = (),
+    ) -> None:
         self.model, self.mesh, markers = model, mesh, model.markers
         self._fields: dict[Hashable, Floats | float] = model.root_fields(mesh)
         self.stiffness = np.full(mesh.num_cells, model.rigidity)
@@ -50,9 +65,16 @@ class PointData:
         self._sets: dict[int, Entities] = {}
         self._joint_vertices = np.empty(0, dtype=np.int64)
         self._loose: tuple[FaceEnds, Floats] | None = None
+        self._carried = self.first_vertices[list(carried)] if carried else np.empty(0, np.int64)
         if model.has_seams:
             self._add_seams()
+        if exponents:
+            self._add_ties(exponents)
         self._points, self._at_joint = self._point_shares()
+        places = vertex_points(mesh)[self._carried, None] if carried else np.empty((0, 1, mesh.dim))
+        self._is_carried = (lengths_of(places - markers.points) < 1e-6 * mesh.geometry.extent).any(
+            axis=0
+        )
         self.anchors = [
             i
             for i in markers.springs
@@ -79,10 +101,10 @@ class PointData:
                 bearing[self._heads[item]] += force / self._areas[item]
             else:
                 net[markers.spots[item]] -= force
-        spots, shares, sets = self._points.sums, self._points.weights[:, 0], dict(self._sets)
+        spots, shares, sets = self._points.sums, self._points.weights, dict(self._sets)
         forces = {
             field["force"]: loads[spots] * shares,
-            field["unbalanced"]: (net * (self._at_joint < 0))[spots] * shares,
+            field["unbalanced"]: (net * (self._at_joint < 0) * ~self._is_carried)[spots] * shares,
         }
         sets[POINTS] = Entities(self._points.cells[:, None], None, self._points.coordinates, forces)
         if JOINTS in sets:
@@ -107,21 +129,14 @@ class PointData:
     def anchor_stencil(self, degrees: Ints) -> Stencil:
         """The mean deflection that each anchor holds, for polynomials of some degrees."""
         spots, points = self.model.markers.spots, self._points
-        parts = [Stencil(*(column[:0] for column in vars(points).values()))]
+        parts = [points[np.empty(0, dtype=np.int64)]]
         for number, item in enumerate(self.anchors):
             if item in self._heads:
                 cells = self._heads[item]
                 parts.append(Stencil.of_mean(number, self.mesh, cells, int(degrees[cells].max())))
             else:
-                rows = np.flatnonzero(points.sums == spots[item])
-                parts.append(
-                    Stencil(
-                        np.full(len(rows), number),
-                        points.cells[rows],
-                        points.coordinates[rows],
-                        points.weights[rows],
-                    )
-                )
+                own = points[points.sums == spots[item]]
+                parts.append(replace(own, sums=np.full(len(own.sums), number)))
         return Stencil.joined(parts)
 
     def bearers_of(self, cells: Ints, placements: Ints) -> Ints:
@@ -169,7 +184,7 @@ class PointData:
         columns = {field["direction"]: held.directions, BEARER: bearers, VERTEX: held.vertices}
         on_supports = Entities(held.cells[:, None], held.placements[:, None], fields=columns)
         for number, tag in enumerate(markers.lines):
-            self._sets[ENDS + number] = on_supports[np.flatnonzero(rigid.tags[holder] == tag)]
+            self._sets[ENDS + 2 * number] = on_supports[np.flatnonzero(rigid.tags[holder] == tag)]
 
         # The ends at a loose vertex act against their mean deflection, weighted by stiffness.
         loose = np.flatnonzero(~np.isin(ends.vertices, rigid.vertices))
@@ -188,9 +203,30 @@ class PointData:
         means = stiffness[[second, first]] / (stiffness[first] + stiffness[second])
         weights = np.hstack([weights, np.vstack([sense[first] * means, 0 * first])])
         sides = np.column_stack([np.append(a, first), np.append(b, second)])
+        self._joint_vertices = np.where(weights[2] != 0, ends.vertices[sides[:, 0]], -2)
+        # A force that has its own function leaves no residual.
+        weights[2] *= ~np.isin(self._joint_vertices, self._carried)
         columns = dict(zip((field["plus"], field["minus"], field["balance"]), weights, strict=True))
         self._sets[JOINTS] = Entities(ends.cells[sides], ends.placements[sides], fields=columns)
-        self._joint_vertices = np.where(weights[2] != 0, ends.vertices[sides[:, 0]], -2)
+
+    def _add_ties(self, exponents: Mapping[int, float]) -> None:
+        mesh, vertices = self.mesh, self.first_vertices[list(exponents)]
+        boosts = np.ones(mesh.cells.vertices.max() + 1)
+        boosts[vertices] = _BOOST + 1 / np.array(list(exponents.values()))
+        self._fields[self.model.fields["boost"]] = boosts[mesh.cells.vertices].max(axis=1)
+        is_near = np.isin(mesh.cells.vertices, vertices).any(axis=1)
+        sides = face_ends(mesh, mesh.interior, is_near[mesh.interior.cells].all(axis=1))
+        cells, placements = (
+            np.column_stack([vars(each)[key] for each in sides]) for key in ("cells", "placements")
+        )
+        self._sets[TIES] = Entities(cells, placements)[
+            np.flatnonzero(np.isin(sides[0].vertices, vertices))
+        ]
+        held = self.rigid_ends[np.isin(self.rigid_ends.vertices, vertices)]
+        columns = {BEARER: self.bearers_of(held.cells, held.placements), VERTEX: held.vertices}
+        on_supports = Entities(held.cells[:, None], held.placements[:, None]).including(columns)
+        for number, tag in enumerate(self.model.markers.lines):
+            self._sets[ENDS + 2 * number + 1] = on_supports[np.flatnonzero(held.tags == tag)]
 
     def _point_shares(self) -> tuple[Stencil, Ints]:
         """How each point is shared among cells, and its vertex if a joint balances it, or −1."""
@@ -210,9 +246,7 @@ class PointData:
             ends.coordinates[spots >= 0],
             shares[spots >= 0],
         )
-        elsewhere = Stencil(
-            *(column[~np.isin(hits.points, spots)] for column in vars(stencil).values())
-        )
+        elsewhere = stencil[~np.isin(hits.points, spots)]
         return Stencil.joined([on_seams, elsewhere]), np.where(
             np.isin(vertices, self._joint_vertices), vertices, -1
         )

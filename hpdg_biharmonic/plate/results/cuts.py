@@ -15,7 +15,7 @@ from hpdg_biharmonic.hp.mesh.locate import pull_back, search
 
 # As shares of the plate: how far beside its line a path runs, and how far an end may miss the edge.
 _HAIR, _REACH = 1e-7, 1e-5
-_PIECES_OF_A_FACE, _PIECES_OF_A_CHORD = 16, 24
+_PIECES_OF_A_FACE, _PIECES_OF_A_CHORD, _MOST_HALVINGS = 16, 24, 26
 
 
 class Gates(NamedTuple):
@@ -33,6 +33,8 @@ class Gates(NamedTuple):
 class Cut:
     """The part in the plate of a path so many hairs to the right of a polyline, or to its left.
 
+    Its rule suits polynomials of a degree, and functions that are singular at some poles.
+
     Attributes:
         cells: The cell of each point of a Gauss rule along it.
         coordinates: Its reference coordinates.
@@ -41,13 +43,16 @@ class Cut:
         weights: Its weight.
         pieces: What it has on its left in the cells that it cuts in two.
         is_freed: Whether each point is on the rim of one of those.
+        levers: For each piece, the distance to the left of the line, as a number and a gradient at
+            its cell's first node. It is zero for a piece that a corner of the line bends.
+        has_lever: Whether each point is on the rim of a piece that is not so bent.
         gates: Where it crosses tagged faces.
         loose_ends: Its ends, as far as they lie inside the plate.
     """
 
-    def __init__(self, mesh: Mesh, corners: Floats, hairs: int, degree: int) -> None:
+    def __init__(self, mesh: Mesh, corners: Floats, hairs: int, degree: int, poles: Floats) -> None:
         self._mesh, is_closed = mesh, np.array_equal(corners[0], corners[-1])
-        stops, holders = _followed(mesh, _beside(mesh, corners, hairs), is_closed)
+        stops, holders = _followed(mesh, _beside(mesh, corners, hairs), poles, is_closed)
         inside, (nodes, weights) = np.flatnonzero(holders >= 0), leggauss(degree // 2 + 2)
         chords = np.diff(stops, axis=0)[inside]
         points = stops[inside, None] + chords[:, None] * (nodes[:, None] + 1) / 2
@@ -73,6 +78,11 @@ class Cut:
             self._piece(int(cells[i]), stops[bounds[i] : bounds[i + 1] + 1], len(cells) == 1)
             for i in np.flatnonzero(is_freed)
         ]
+        is_straight, self.levers = is_freed.copy(), np.zeros((len(self.pieces), 3))
+        for lever, i in zip(self.levers, np.flatnonzero(is_freed), strict=True):
+            lever[:] = _lever(mesh, corners, int(cells[i]), stops[bounds[i] : bounds[i + 1] + 1])
+            is_straight[i] = lever.any()
+        self.has_lever = is_straight.repeat(np.diff(bounds))[inside].repeat(len(nodes))
         is_gate = gates.tags != INTERIOR
         is_gate[[0, -1]] &= is_closed and len(cells) > 1
         self.gates = Gates(*(each[is_gate] for each in gates._replace(is_freed=is_freed.repeat(2))))
@@ -109,6 +119,25 @@ def is_in(mesh: Mesh, points: Floats) -> Bools:
     return np.isin(np.arange(len(points)), search(mesh, points).points)
 
 
+def _lever(mesh: Mesh, corners: Floats, cell: int, stops: Floats) -> Floats:
+    chords = np.diff(corners, axis=0)
+    ahead = chords / lengths_of(chords)[:, None]
+    misses = abs(cross(ahead[:, None], stops - corners[:-1, None])).max(axis=1)
+    own = lengths_of(np.diff(stops, axis=0)).argmax()
+    # A line may come back along itself.
+    misses[ahead @ (stops[own + 1] - stops[own]) <= 0] = np.inf
+    side = misses.argmin()
+    if misses[side] > 1.5 * _REACH * mesh.geometry.extent:
+        return np.zeros(3)
+    return np.array(
+        [
+            cross(ahead[side], mesh.cells.nodes[cell, 0] - corners[side]),
+            -ahead[side, 1],
+            ahead[side, 0],
+        ]
+    )
+
+
 def _beside(mesh: Mesh, corners: Floats, hairs: int) -> Floats:
     extent, is_closed = mesh.geometry.extent, np.array_equal(corners[0], corners[-1])
     ahead = np.diff(corners, axis=0)
@@ -137,15 +166,29 @@ def _way_out(mesh: Mesh, end: Floats, tip: Floats, outward: Floats) -> Floats:
     return points[: is_out.argmax() + 1 if is_out.any() else 0]
 
 
-def _followed(mesh: Mesh, path: Floats, is_closed: bool) -> tuple[Floats, Ints]:
+def _followed(mesh: Mesh, path: Floats, poles: Floats, is_closed: bool) -> tuple[Floats, Ints]:
     """The stops of a path, and the cell of each chord between them, or −1 outside the plate."""
-    stops = np.vstack([path[:1], *(stops_between(mesh, *ends)[1:] for ends in pairwise(path))])
+    stops = np.vstack(
+        [path[:1], *(_graded(stops_between(mesh, *ends), poles)[1:] for ends in pairwise(path))]
+    )
     hits, holders = search(mesh, (stops[:-1] + stops[1:]) / 2), np.full(len(stops) - 1, -1)
     holders[hits.points] = hits.cells
     if is_closed:  # It may as well start on a face.
         first = int((holders != holders[-1]).argmax())
         stops, holders = np.vstack([stops[first:-1], stops[: first + 1]]), np.roll(holders, -first)
     return stops, holders
+
+
+def _graded(stops: Floats, poles: Floats) -> Floats:
+    """The stops of a segment, with more until no chord is longer than its way to a pole."""
+    for _ in range(_MOST_HALVINGS):
+        middles = (stops[:-1] + stops[1:]) / 2
+        ways = lengths_of(middles[:, None] - poles).min(axis=1, initial=np.inf)
+        (rows,) = np.nonzero(lengths_of(np.diff(stops, axis=0)) > ways)
+        if len(rows) == 0:
+            break
+        stops = np.insert(stops, rows + 1, middles[rows], axis=0)
+    return stops
 
 
 def stops_between(mesh: Mesh, start: Floats, end: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, groups, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups, lengths_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, search
 from hpdg_biharmonic.plate.analysis import Solution
@@ -17,7 +17,7 @@ from hpdg_biharmonic.plate.results.design import SCALARS, Derived
 from hpdg_biharmonic.plate.results.discs import Discs
 from hpdg_biharmonic.plate.results.records import Elsewhere, Extreme, Extremes, Located
 from hpdg_biharmonic.plate.results.unbounded import unbounded
-from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, Singularity, singularities
 
 # By scalar: the kind of its extremes, and which are wanted.
 _BOTH, _MAX, _MIN = (1, -1), (1,), (-1,)
@@ -70,7 +70,7 @@ class PeakSearch:
     def __init__(self, solution: Solution) -> None:
         from scipy.spatial import KDTree
 
-        mesh, self.lattice = solution.mesh, solution.mesh.reference.lattice(_DIVISIONS)
+        mesh, lattice = solution.mesh, solution.mesh.reference.lattice(_DIVISIONS)
         points = singularities(solution.discrete.model)
         self._rough = np.reshape([p.point for p in points if p.exponent <= NO_LIMIT], (-1, 2))
         self._cusps = np.reshape([p.point for p in points if p.exponent < _CUSP], (-1, 2))
@@ -86,23 +86,44 @@ class PeakSearch:
         distances, nearest = (
             np.take_along_axis(each, closest, 1)[:, 0] for each in (distances, nearest)
         )
-        # The cells that touch a singular point say nothing, and their neighbours little.
-        hits, radii, touches = search(mesh, self._rough), reach.copy(), np.zeros(len(sizes), bool)
-        np.maximum.at(radii, hits.points, 2.5 * sizes[hits.cells])
-        radii, touches[hits.cells] = radii.clip(max=_WIDEST * width), True
-        self.cells = np.flatnonzero(distances + sizes >= reach[nearest] / 8)
-        self.points = mesh.cells[self.cells].points(self.lattice).reshape(-1, 2)
-        distances, self._nearest = tree.query(self.points)
-        self._is_near, self._is_void = (
-            distances < radii[self._nearest],
-            touches[self.cells].repeat(len(self.lattice)),
+        # Without its functions, the cells that touch a singular point say nothing,
+        # and their neighbours little.
+        enriched = solution.discrete.discretisation.enrichment.points
+        bare = np.flatnonzero([p not in enriched for p in points if p.exponent <= NO_LIMIT])
+        hits, radii, touches = (
+            search(mesh, self._rough[bare]),
+            reach.copy(),
+            np.zeros(len(sizes), bool),
         )
+        np.maximum.at(radii, bare[hits.points], 2.5 * sizes[hits.cells])
+        radii, touches[hits.cells] = radii.clip(max=_WIDEST * width), True
+        cells = np.flatnonzero(distances + sizes >= reach[nearest] / 8)
+        tips, in_tips = _toward_vertices(
+            solution, lattice, [p for p in enriched if p.exponent < _CUSP]
+        )
+        self.cells = np.append(cells, tips)
+        self.coordinates = np.vstack(
+            [np.broadcast_to(lattice, (len(cells), *lattice.shape)), in_tips]
+        )
+        self.points = np.vstack(
+            [mesh.cells[cells].points(lattice), mesh.cells[tips].points(in_tips)]
+        ).reshape(-1, 2)
+        distances, self._nearest = tree.query(self.points)
+        self._rough_tree, self._is_near = tree, distances < radii[self._nearest]
+        self._is_void = touches[self.cells].repeat(len(lattice))
+        self._is_vertex = (distances < self._blur).reshape(len(self.cells), -1)
         self._is_covered = (distances < self.discs.radius).reshape(len(self.cells), -1)
         self._tree = KDTree(self.points, 32, balanced_tree=False, compact_nodes=False)
-        derived = Derived(
-            solution, lambda name: solution.fields.on_cells(name, self.cells, self.lattice)
-        )
-        self._derived = derived
+
+        def sampled(name: str) -> Floats:
+            on_cells = partial(solution.fields.on_cells, name)
+            return np.concatenate([on_cells(cells, lattice), on_cells(tips, in_tips)])
+
+        self._derived = Derived(solution, sampled)
+
+    def is_at_singular_point(self, points: Floats) -> Bools:
+        """Whether each point is one, at which the moments of a solution mean nothing."""
+        return self._rough_tree.query(points)[0] < self._blur
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -122,9 +143,11 @@ class PeakSearch:
         ]
 
     def _peak(self, name: str, sign: int, heights: Floats) -> Peak:
-        is_bounded, flat = SCALARS[name].field in _BOUNDED, heights.ravel()
+        is_bounded = SCALARS[name].field in _BOUNDED
+        heights = heights if is_bounded else np.where(self._is_vertex, -np.inf, heights)
+        flat = heights.ravel()
         rivals = self._rivals(heights, has_flanks=not is_bounded and len(self._rough) > 0)
-        near = np.flatnonzero(self._is_near & ~self._is_void & (not is_bounded))
+        near = np.flatnonzero(self._is_near & ~self._is_void & np.isfinite(flat) & (not is_bounded))
         highest = flat[rivals[0][0]] if rivals else -np.inf
         if len(near) == 0 or flat[near].max() <= highest + 1e-6 * abs(flat[near]).max():
             return Peak(name, sign, rivals, None, highest)
@@ -183,10 +206,19 @@ class PeakSearch:
     def _is_cusp(self, point: Floats) -> bool:
         return bool((lengths_of(self._cusps - point) < self._cusp_reach).any())
 
-    @property
-    def moment_peaks(self) -> Floats:
-        """The places of those, and of their rivals."""
-        return self.points[np.unique([r[0] for p in self.governing for r in p.rivals]).astype(int)]
+
+def _toward_vertices(
+    solution: Solution, lattice: Floats, points: list[Singularity]
+) -> tuple[Ints, Floats]:
+    """The cells at some vertices, each with a lattice that is drawn toward its vertex."""
+    mesh, vertices = solution.mesh, [each.vertex for each in points]
+    numbers = solution.discrete.point_data.first_vertices[vertices] if points else np.empty(0)
+    cells, local = np.nonzero(np.isin(mesh.cells.vertices, numbers))
+    apexes = mesh.reference.vertices[local, None]
+    ways = lengths_of(lattice - apexes)
+    return cells, apexes + (lattice - apexes) * 0.5 * (ways / ways.max(axis=1, keepdims=True))[
+        ..., None
+    ] ** 2
 
 
 def extremes(pair: Comparison) -> Extremes:
@@ -246,9 +278,10 @@ def _summits(
     rivals = [samples for peak in peaks for samples in peak.rivals]
     owners = np.repeat(np.arange(len(peaks)), [len(peak.rivals) for peak in peaks])
     rival_of = np.repeat(np.arange(len(rivals)), [len(samples) for samples in rivals])
-    rows, starts = np.divmod(np.concatenate(rivals), len(peak_search.lattice))
+    rows, starts = np.divmod(np.concatenate(rivals), peak_search.coordinates.shape[1])
     cells, columns = peak_search.cells[rows], owners[rival_of]
     is_singular = np.array([peak.singular_point is not None for peak in peaks])
+    is_moment = np.array([SCALARS[peak.name].field not in _BOUNDED for peak in peaks])
 
     def places(searches: Ints, points: Floats) -> Floats:
         return mesh.cells[cells[searches]].points(points[:, None])[:, 0]
@@ -256,12 +289,13 @@ def _summits(
     def height(searches: Ints, points: Floats) -> Floats:
         found = heights_at(Hits.single(cells[searches], points))
         found = found[np.arange(len(points)), columns[searches]]
-        barred = np.flatnonzero(is_singular[columns[searches]])
-        found[barred[peak_search.discs.cover(places(searches[barred], points[barred]))]] = -np.inf
-        return found
+        at, own = places(searches, points), columns[searches]
+        is_barred = is_singular[own] & peak_search.discs.cover(at)
+        is_barred |= is_moment[own] & peak_search.is_at_singular_point(at)
+        return np.where(is_barred, -np.inf, found)
 
     best, heights = climb(
-        height, mesh.reference, peak_search.lattice[starts], 0.7 / _DIVISIONS, 3e-5
+        height, mesh.reference, peak_search.coordinates[rows, starts], 0.7 / _DIVISIONS, 3e-5
     )
     winners = np.array([rows[heights[rows].argmax()] for _, rows in groups(rival_of)])
     points, heights = places(winners, best[winners]), heights[winners]

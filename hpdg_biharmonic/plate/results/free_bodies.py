@@ -1,4 +1,4 @@
-"""The force across a cut, from the balance of the pieces of cells on its left.
+"""The force and the moment across a cut, from the balance of the pieces of cells on its left.
 
 The scheme's fluxes balance on every cell. So these forces obey statics exactly, even at singular
 points, where the shear forces of a solution are far off.
@@ -16,7 +16,10 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 
 
 def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequence[Piece]) -> Floats:
-    """By load case, the force with which the rest of its cell loads each piece. Collective."""
+    """How the rest of its cell loads each piece, with axes (load case, piece, 3). Collective.
+
+    The three are the force, and its moments in x and y about the cell's first node.
+    """
     discrete, net_forces = solutions.discrete, operator.net_forces(pieces)
     borne, forces = _borne(discrete, pieces), []
     for member in solutions.members:
@@ -28,15 +31,20 @@ def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequenc
 
 
 def _borne(discrete: DiscreteProblem, pieces: Sequence[Piece]) -> Floats:
-    """The share of each column's force that acts on each piece."""
+    """The same of a unit force in each column, along a last axis."""
     point_data, mesh = discrete.point_data, discrete.mesh
     stencil = point_data.anchor_stencil(np.zeros(mesh.num_cells, dtype=np.int64))
-    is_point = np.isin(point_data.anchors, list(discrete.model.markers.spots))[stencil.sums]
-    shares = np.zeros((len(pieces), len(point_data.anchors)))
+    shares = np.zeros((len(pieces), 3, len(point_data.anchors)))
     for piece, row in zip(pieces, shares, strict=True):
         (rows,) = np.nonzero(stencil.cells == piece.cell)
         if len(rows):
-            spread = piece.area / mesh.geometry.volumes(np.array([piece.cell]))[0]
-            within = np.where(is_point[rows], piece.at(stencil.coordinates[rows]), spread)
-            np.add.at(row, stencil.sums[rows], within * stencil.weights[rows, 0])
+            own = stencil[rows]
+            offsets = mesh.geometry.mapped(own.cells, own.coordinates[:, None])[0, :, 0]
+            at_points = piece.at(own.coordinates) * np.vstack([np.ones(len(rows)), offsets.T])
+            spread = piece.moments / mesh.geometry.volumes(own.cells[:1])
+            np.add.at(
+                row.T,
+                own.sums,
+                (np.where(own.is_integral, spread[:, None], at_points) * own.weights).T,
+            )
     return shares

@@ -53,9 +53,7 @@ class Balance:
     def __init__(self, solutions: SolutionSet) -> None:
         if not all(member.state.answer for member in solutions.members):
             old = solutions.discrete
-            discrete = DiscreteProblem(
-                old.discretisation.broken, old.mesh, old.space.degrees, old.corrects_corners
-            )
+            discrete = DiscreteProblem(old.discretisation.broken, old.mesh, old.space.degrees)
             solutions = solutions.analysis.solve(discrete, polish=True)
         self._solutions, discrete = solutions, solutions.discrete
         data = discrete.data(solutions.members[0].state.factors)
@@ -66,14 +64,19 @@ class Balance:
         """The force on each item, that at each shared point, and the total load."""
         return factors @ self._reactions
 
-    def across(self, cuts: Sequence[Cut], factors: Floats) -> list[float]:
-        """The force across each of some cuts, as far as they cut cells in two."""
+    def across(self, cuts: Sequence[Cut], factors: Floats) -> list[Floats]:
+        """The force and the moment across each of some cuts, as far as their pieces give them."""
         if new := [cut for cut in cuts if cut not in self._across]:
             pieces = [piece for cut in new for piece in cut.pieces]
             forces = forces_on_pieces(self._solutions, self._operator, pieces)
             by_cut = np.split(forces, np.cumsum([len(cut.pieces) for cut in new]), axis=1)
-            self._across |= {cut: each.sum(axis=1) for cut, each in zip(new, by_cut, strict=False)}
-        return [float(factors @ self._across[cut]) for cut in cuts]
+            self._across |= {
+                cut: np.column_stack(
+                    [each[..., 0].sum(axis=1), (each * cut.levers).sum(axis=(1, 2))]
+                )
+                for cut, each in zip(new, by_cut, strict=False)
+            }
+        return [factors @ self._across[cut] for cut in cuts]
 
     @cached_property
     def _reactions(self) -> Floats:

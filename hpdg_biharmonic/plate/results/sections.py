@@ -16,6 +16,7 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import locate, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
 from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_between
 from hpdg_biharmonic.plate.results.readings import Reading
@@ -84,68 +85,78 @@ def _merged(readings: list[Reading], pair: Comparison, length: float) -> tuple[R
     return replace(a, value=(a.value + b.value) / 2, error=error), False
 
 
-def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
-    def by_root(solution: Solution) -> Floats:
-        shares = np.zeros(solution.discrete.model.roots.num_cells)
-        for hairs, factor in _HAIRS.items():
-            cut = _cut(solution.discrete, line, hairs * side)
-            moments = solution.fields.within("moments", cut.cells, cut.coordinates)
-            np.add.at(shares, solution.mesh.cells.root[cut.cells], factor * _across(cut, moments))
-        return shares
+def _freed(
+    pair: Comparison, solution: Solution, line: _Line, side: int
+) -> list[tuple[int, Cut, Floats]]:
+    """For each path on one side: its weight, its cut, and the force and moment on its pieces."""
+    every = [
+        _cut(solution.discrete, line, hairs * each) for each in (side, -side) for hairs in _HAIRS
+    ]
+    freed = pair.balances[solution.discrete].across(every, solution.state.factors)
+    return list(zip(_HAIRS.values(), every, freed, strict=False))
 
-    (fine, coarse), gap, weakest = pair.both(by_root), None, None
+
+def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
+    def total(solution: Solution) -> float:
+        moment = 0.0
+        for weight, cut, (_, freed) in _freed(pair, solution, line, side):
+            rest = ~cut.has_lever
+            moments = np.zeros((len(rest), 2, 2))
+            moments[rest] = solution.fields.within(
+                "moments", cut.cells[rest], cut.coordinates[rest]
+            )
+            moment += weight * (freed + _across(cut, moments).sum())
+        return moment
+
+    (fine, coarse), gap, weakest = pair.both(total), None, None
     if coarse is not None and pair.coarse is not None:
-        gap = max(abs((fine - coarse).sum()), ACCIDENT * abs(fine - coarse).sum())
-        weakest = _weakest(pair.fine, pair.coarse, _cut(pair.fine.discrete, line, side))
-    return pair.reading("section moment", fine.sum(), gap, point=weakest)
+        cut = _cut(pair.fine.discrete, line, side)
+        # Statics leaves open what passes at a corner, a loose end, or a support that is cut.
+        doubtful = np.vstack([_corners(line)[1:-1], _open_points(pair.fine.discrete.model, cut)])
+        doubts = _local_doubts(pair, doubtful, "moments", 1)
+        reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
+        gap = max(abs(fine - coarse), ACCIDENT**2 * abs(reactions).max() * cut.weights.sum())
+        weakest = doubtful[doubts.argmax()] if doubts.sum() > ACCIDENT * gap else None
+        gap = max(gap, doubts.sum())
+    return pair.reading("section moment", fine, gap, point=weakest)
 
 
 def _across(cut: Cut, moments: Floats) -> Floats:
     return np.einsum("ci,cij,cj->c", cut.normals, moments, cut.normals) * cut.weights
 
 
-def _weakest(fine: Solution, coarse: Solution, cut: Cut) -> Floats:
-    """A point in the cell of the poorer solution that changes the moment most."""
-    hits = locate(coarse.mesh, cut.points)
-    gaps = fine.fields.within("moments", cut.cells, cut.coordinates) - coarse.fields.at(
-        "moments", hits
-    )
-    shares = _across(cut, gaps)[hits.points] * hits.shares
-    worst = hits.cells[abs(np.bincount(hits.cells, shares))[hits.cells].argmax()]
-    rows = np.flatnonzero(hits.cells == worst)
-    return cut.points[hits.points[rows[abs(shares[rows]).argmax()]]]
+def _open_points(model: Model, cut: Cut) -> Floats:
+    supported = [tag for tag, each in model.markers.lines.items() if any(each.grip)]
+    return np.vstack([cut.loose_ends, cut.gates.points[np.isin(cut.gates.tags, supported)]])
 
 
 def _shear(pair: Comparison, line: _Line, side: int) -> Reading:
-    def force(solution: Solution) -> float:
-        every = [
-            _cut(solution.discrete, line, hairs * each)
-            for each in (side, -side)
-            for hairs in _HAIRS
-        ]
-        freed = pair.balances[solution.discrete].across(every, solution.state.factors)
-        forces = [
-            each + _unfreed(solution, cut)
-            for each, cut in zip(freed, every[: len(_HAIRS)], strict=False)
-        ]
-        return float(np.dot(list(_HAIRS.values()), forces))
+    def total(solution: Solution) -> float:
+        paths = _freed(pair, solution, line, side)
+        return sum(weight * (freed + _unfreed(solution, cut)) for weight, cut, (freed, _) in paths)
 
-    # Statics leaves open only what passes at a loose end, or into a support that is cut.
     model, cut = pair.fine.discrete.model, _cut(pair.fine.discrete, line, side)
-    supported = [tag for tag, each in model.markers.lines.items() if each.grip.deflection]
-    doubtful = np.vstack([cut.loose_ends, cut.gates.points[np.isin(cut.gates.tags, supported)]])
     critical = np.vstack([cut.loose_ends, cut.gates.points[model.markers.is_rigid(cut.gates.tags)]])
-    rough = np.reshape([p.point for p in singularities(model) if p.exponent <= NO_LIMIT], (-1, 2))
-    has_limit = not (
-        lengths_of(critical[:, None] - rough) < _AT_POINT * model.roots.geometry.extent
-    ).any()
-    (fine, coarse), gap = pair.both(force), None
+    ways = lengths_of(critical[:, None] - _rough_points(model))
+    (fine, coarse), gap = pair.both(total), None
     if coarse is not None:
         reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
-        gap = max(
-            abs(fine - coarse), ACCIDENT * abs(reactions).max(), _local_doubt(pair, doubtful, rough)
-        )
+        doubts = _local_doubts(pair, _open_points(pair.fine.discrete.model, cut), "shear_forces", 2)
+        gap = max(abs(fine - coarse), ACCIDENT * abs(reactions).max(), doubts.sum())
+    has_limit = not (ways < _AT_POINT * model.roots.geometry.extent).any()
     return pair.reading("section shear", fine, gap, has_limit=has_limit)
+
+
+def _rough_points(model: Model) -> Floats:
+    return np.reshape([p.point for p in singularities(model) if p.exponent <= NO_LIMIT], (-1, 2))
+
+
+def open_points(model: Model, sides: Sequence[Curve]) -> Floats:
+    """Where a polyline ends in the plate or crosses a support, but for singular points."""
+    cuts = [Cut(model.roots, _corners(sides), side, 0, np.empty((0, 2))) for side in SIDES.values()]
+    points = np.vstack([_open_points(model, cut) for cut in cuts])
+    ways = lengths_of(points[:, None] - _rough_points(model)).min(axis=1, initial=np.inf)
+    return points[ways >= _AT_POINT * model.roots.geometry.extent]
 
 
 def _unfreed(solution: Solution, cut: Cut) -> float:
@@ -163,21 +174,21 @@ def _unfreed(solution: Solution, cut: Cut) -> float:
     return float(along + twists[is_rigid_edge | ~gates.is_freed].sum())
 
 
-def _local_doubt(pair: Comparison, points: Floats, rough: Floats) -> float:
-    """What the forces around some points differ by, over the distance that a cell resolves."""
+def _local_doubts(pair: Comparison, points: Floats, name: str, power: int) -> Floats:
+    """What a field differs by around some points, times the size of the cell over a power of p."""
     if len(points) == 0 or pair.coarse is None:
-        return 0
+        return np.zeros(0)
     mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points)
-    spots, cells = Spots(pair, points), hits.cells[np.unique(hits.points, return_index=True)[1]]
-    forces, gaps = spots.compare(pair, named_field("shear_forces"))
+    cells = hits.cells[np.unique(hits.points, return_index=True)[1]]
+    values, gaps = Spots(pair, points).compare(pair, named_field(name))
     assert gaps is not None
-    # No digit can be trusted in a cell that touches a singular point.
-    gaps = np.where(
-        np.isin(cells, search(mesh, rough).cells)[:, None], gaps + abs(forces), ACCIDENT * gaps
-    )
-    return float(
-        gaps.max(axis=1) @ (mesh.geometry.diameters[cells] / pair.coarse.degrees[cells] ** 2)
-    )
+    sizes, gaps = (abs(each).reshape(len(points), -1).max(axis=1) for each in (values, gaps))
+    doubts = ACCIDENT * gaps
+    if name == "shear_forces":  # No digit can be trusted in a cell that touches a singular point.
+        doubts += sizes * np.isin(
+            cells, search(mesh, _rough_points(pair.fine.discrete.model)).cells
+        )
+    return doubts * mesh.geometry.diameters[cells] / pair.coarse.degrees[cells] ** power
 
 
 def _corners(sides: Sequence[Curve]) -> Floats:
@@ -198,4 +209,5 @@ def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
 
 @lru_cache(maxsize=1024)
 def _cut(discrete: DiscreteProblem, line: _Line, hairs: int) -> Cut:
-    return Cut(discrete.mesh, _corners(line), hairs, int(discrete.space.degrees.max()))
+    poles = np.reshape([each.point for each in discrete.discretisation.enrichment.points], (-1, 2))
+    return Cut(discrete.mesh, _corners(line), hairs, int(discrete.space.degrees.max()), poles)

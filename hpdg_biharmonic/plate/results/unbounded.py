@@ -127,7 +127,7 @@ def _fits(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, list[Flo
     modes = np.column_stack([r ** (1 + m.exponent) * m.shape[ray] for m in wedge.modes])
     sizes = np.array([abs(mode.moments).max() for mode in wedge.modes])
     sizes *= discrete.point_data.stiffness[hits.cells].max() / radius**2
-    in_sector = np.equal.outer(wedge.sectors[ray], np.unique(wedge.sectors))
+    in_sector = np.equal.outer(wedge.sector_of[ray], np.unique(wedge.sector_of))
 
     def fit(degree: int, weights: Array) -> Floats:
         monomials = [

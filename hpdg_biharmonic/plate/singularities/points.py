@@ -19,10 +19,6 @@ from hpdg_biharmonic.plate.singularities.wedges import SMOOTH, Sector, Wedge, so
 
 # Up to this exponent, moments at the point have no limit, or none that any mesh can reach.
 NO_LIMIT = 1.15
-# Below this one, grading alone would need too many levels.
-_FLAT = 0.3
-# A spring is tuned over a third of the depth, to an error like the square of that shrinkage.
-_SPRUNG_DECAY = 0.33
 _STRAIGHT = 2e-5
 
 
@@ -37,7 +33,7 @@ class Singularity:
         is_certain: False where data change, which can make the solution rougher still.
         wedge: Its modes, if they are known.
         start: The angle of that wedge's first ray.
-        has_spring: Whether it is a corner whose λ is so small that it needs a spring.
+        is_pure: Whether no spring meets there, which may be stiff enough to hide the modes.
         has_rough_data: Whether data jump there, which adds to the modes.
         spot: Its number among the points at which forces act, or −1.
     """
@@ -48,16 +44,9 @@ class Singularity:
     is_certain: bool = True
     wedge: Wedge | None = None
     start: float = 0
-    has_spring: bool = False
+    is_pure: bool = True
     has_rough_data: bool = False
     spot: int = -1
-
-    @property
-    def decay(self) -> float:
-        """The power of a cell's size at which the error there falls, once it has its spring."""
-        if self.wedge is None or not self.has_spring:
-            return self.exponent
-        return min(self.wedge.exponents[1], _SPRUNG_DECAY)
 
 
 @lru_cache(maxsize=8)
@@ -139,11 +128,9 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
             wedge = solve_wedge(0 if model.sections.is_isotropic else start, sectors, last)
             # Where a line load ends, the shear force has a logarithm.
             is_loaded = any(part.is_loading for line in here for part in line.others)
-            exponent = min(wedge.exponents[0], 1 if is_rough else 2 if is_loaded else SMOOTH)
+            exponent = min(wedge.exponent, 1 if is_rough else 2 if is_loaded else SMOOTH)
             has_data = any(line.support.is_loading for line in here)
             is_certain = not (has_data and len(here) > 1)
-            is_flat = exponent < _FLAT and len(wedge.shape) and is_certain
-            is_flat = is_flat and not (has_data and model.has_varying_edges)
             yield Singularity(
                 points[vertex],
                 vertex,
@@ -151,7 +138,7 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 is_certain,
                 wedge,
                 start,
-                has_spring=bool(is_flat),
+                is_pure=not any(0 < k < inf for line in here for k in line.grip),
                 has_rough_data=is_rough or not is_certain,
             )
 

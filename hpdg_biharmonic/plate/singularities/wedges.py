@@ -19,7 +19,7 @@ _DEGREE, _WIDEST_ELEMENT, _SHIFT = 13, 2.2, 0.3713 + 0j
 # Linear functions have λ = 0, and round-off moves that by up to the first. The second is how far
 # the rounding of an angle moves the integer exponent of a polynomial.
 _NOISE, _NEAR_INTEGER = 1e-5, 1e-4
-_SAMPLES, _LATTICE = (np.arange(4) + 0.5) / 4, np.linspace(0, 1, 9)
+_LATTICE = np.linspace(0, 1, 9)
 # A singular value below this share of the largest is zero, as far as the Ritz method can tell.
 _NULL = 1e-9
 
@@ -50,20 +50,22 @@ class Wedge(NamedTuple):
     """The singular deflections at a vertex.
 
     Attributes:
-        exponents: The two least Re λ that belong to no polynomial. Moments go like r^(λ−1).
-        angles: Some angles from the first ray.
-        shape: The first φ there, times their shares of the whole angle; empty if λ is complex.
+        exponent: The least Re λ that belongs to no polynomial. Moments go like r^(λ−1).
+        roots: All those λ with a real part below `SMOOTH`, each as often as it has modes.
+        sectors: The sectors.
+        last: What the last ray holds, or None if that is the first again.
         lattice: Angles from the first ray, with both ends of each sector.
-        sectors: The sector of each of those.
+        sector_of: The sector of each of those.
         modes: All that belong to no polynomial, by ascending Re λ, and one of each conjugate pair.
         under_force: The moments that a force at the vertex causes are this times −ln r, if any.
     """
 
-    exponents: tuple[float, float]
-    angles: Floats
-    shape: Floats
+    exponent: float
+    roots: Array
+    sectors: tuple[Sector, ...]
+    last: tuple[bool, bool] | None
     lattice: Floats
-    sectors: Ints
+    sector_of: Ints
     modes: list[Mode]
     under_force: Floats | None
 
@@ -87,38 +89,32 @@ def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, boo
     if last is not None:
         is_open[-2:] = np.logical_not(last)
 
-    def mode(exponent: complex, vector: Floats) -> tuple[Mode, Floats]:
-        """The mode of an eigenvector, and its φ at the samples times their widths."""
+    def mode(exponent: complex, vector: Floats) -> Mode:
         coefficients = np.zeros(size, dtype=complex)
         coefficients[is_open] = vector / vector[abs(vector).argmax()]
         local = list(zip(elements, start + starts, coefficients[dofs], strict=True))
         shape = [_basis(each.angle, _LATTICE)[0] @ c for each, _, c in local]
         moments = [_polar_moments(each, first, exponent) @ c for each, first, c in local]
-        weighted = [each.angle * _basis(each.angle, _SAMPLES)[0] @ c for each, _, c in local]
-        return Mode(exponent, np.concatenate(shape), np.vstack(moments)), np.concatenate(weighted)
+        return Mode(exponent, np.concatenate(shape), np.vstack(moments))
 
     pencil = matrices[:, is_open][:, :, is_open]
     exponents, vectors = _eigenpairs(pencil)
     is_integer = abs(exponents - exponents.real.round()) < _NEAR_INTEGER
     found = np.flatnonzero((exponents.real > _NOISE) & ~(is_integer & (exponents.real > 0.5)))
     found = found[np.argsort(exponents.real[found])]
-    least = np.append(exponents.real[found], [SMOOTH] * 2).clip(max=SMOOTH)
-    kept = found[(exponents.imag[found] > -_NOISE) & (exponents.real[found] < SMOOTH)]
-    modes = [mode(exponents[i], vectors[:, i]) for i in kept]
-    shape, under_force = np.empty(0), None
-    if least[0] < 1 and abs(exponents[found[0]].imag) < _NOISE:
-        shape = modes[0][1].real / abs(modes[0][1].real).sum()
+    found, under_force = found[exponents.real[found] < SMOOTH], None
     if (logarithmic := _chain_start(pencil)) is not None:
-        under_force = mode(1, logarithmic)[0].moments.real
+        under_force = mode(1, logarithmic).moments.real
         # A plate sags under its force.
         under_force *= np.sign(under_force[:, :2].sum())
     return Wedge(
-        exponents=(float(least[0]), float(least[1])),
-        angles=(starts[:, None] + widths[:, None] * _SAMPLES).ravel(),
-        shape=shape,
+        exponent=float(exponents.real[found].min(initial=SMOOTH)),
+        roots=exponents[found],
+        sectors=sectors,
+        last=last,
         lattice=(starts[:, None] + widths[:, None] * _LATTICE).ravel(),
-        sectors=np.repeat(np.arange(len(sectors)), np.multiply(counts, len(_LATTICE))),
-        modes=[each for each, _ in modes],
+        sector_of=np.repeat(np.arange(len(sectors)), np.multiply(counts, len(_LATTICE))),
+        modes=[mode(exponents[i], vectors[:, i]) for i in found if exponents[i].imag > -_NOISE],
         under_force=under_force,
     )
 

@@ -1,6 +1,7 @@
 """A group of entities that share a quadrature rule, on which programs run at once."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from hpdg_biharmonic.hp.assembly.data import Data, Entities
 from hpdg_biharmonic.hp.assembly.quadrature.root_functions import evaluate_on_roots
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.hp.assembly.quadrature.sides import Side
+from hpdg_biharmonic.hp.assembly.quadrature.singular_tables import SingularTable
 from hpdg_biharmonic.hp.assembly.quadrature.tables import Table
 from hpdg_biharmonic.hp.assembly.symbolic.graph import Leaf
 from hpdg_biharmonic.hp.assembly.symbolic.program import Program
@@ -39,9 +41,11 @@ class Batch:
         *,
         affine: bool,
         sums: bool,
+        projections: Floats | None = None,
     ) -> None:
         self.space, self.entities, self.rule = space, entities, rule
         self._fields, self.is_sum = data.fields, sums
+        self._projections = projections
         self.sides = [
             Side(space.mesh, entities, side, rule, affine)
             for side in range(entities.cells.shape[1])
@@ -50,13 +54,21 @@ class Batch:
     @cached_property
     def tables(self) -> list[Table]:
         """The basis on each side."""
-        return [Table(self.space, side) for side in self.sides]
+        if self._projections is None:
+            return [Table(self.space, side) for side in self.sides]
+        return [SingularTable(self.space, side, self._projections) for side in self.sides]
+
+    def with_data(self, data: Data) -> "Batch":
+        """The same points and tables, for other data."""
+        twin = copy(self)
+        vars(twin).update(tables=self.tables, _fields=data.fields)
+        return twin
 
     @cached_property
     def weights(self) -> Floats:
         """The quadrature weights, which are one in a sum over points."""
         scale = np.ones((1, len(self.entities))) if self.is_sum else self.sides[0].scale.T
-        return self.rule.weights[:, None] * scale
+        return np.atleast_2d(self.rule.weights).T * scale
 
     def run(
         self,

@@ -1,7 +1,7 @@
 """Groups the entities of a measure into batches of one degree and of bounded memory."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from hpdg_biharmonic.hp.assembly.quadrature.measures import (
 )
 from hpdg_biharmonic.hp.assembly.quadrature.root_functions import gather_functions
 from hpdg_biharmonic.hp.assembly.quadrature.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
+from hpdg_biharmonic.hp.assembly.quadrature.singular_batches import (
+    SingularBatches,
+    singular_batches,
+)
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Integrals
 from hpdg_biharmonic.hp.assembly.symbolic.program import Program
 from hpdg_biharmonic.hp.space import HpFunction, HpSpace
@@ -46,15 +50,20 @@ def batches(
             space, data, entities[np.flatnonzero(is_mine)], FIRST_VERTEX, footprint
         )
         return
+    singular, is_special = singular_batches(space), np.zeros(len(entities), dtype=bool)
+    if singular is not None and space.patches is not None and not measure.plain:
+        is_special = space.patches.has_any[cells].any(axis=1)
+        for batch in singular.on(entities, np.flatnonzero(is_special & is_mine)):
+            yield batch.with_data(data)
     reference = mesh.reference if entities.placements is None else mesh.reference.face_cell
     degrees, affine = _degrees_and_affinity(space, entities)
     rule_degrees = rule_degrees_of(integrals, space, entities, degrees, affine) | 1
-    keys = affine << 20 | degrees << 10 | rule_degrees
+    keys = np.where(is_special, -1, affine << 20 | degrees << 10 | rule_degrees)
     is_rough = not integrals.integrand.is_polynomial
     if len(data.singular_points) and is_rough and not measure.plain:
         for row, apex, nearest in singular_entities(mesh, entities, data.singular_points):
             keys[row] = -1
-            if is_mine[row]:
+            if is_mine[row] and not is_special[row]:
                 rule = graded_rule(reference, int(rule_degrees[row]), apex, nearest)
                 single = entities[np.array([row])]
                 yield Batch(space, data, single, rule, affine=affine[row], sums=False)
@@ -74,6 +83,7 @@ def batches_at(
     space: HpSpace, data: Data, entities: Entities, rule: Rule, footprint: Footprint
 ) -> Iterator[Batch]:
     """Batches with the given points on every entity."""
+    singular_batches(space)  # All ranks must take part, even those that have no entities.
     degrees, affine = _degrees_and_affinity(space, entities)
     found = [
         _group(space, entities, rows, rule, footprint, bool(affine[rows[0]]))
@@ -111,7 +121,7 @@ def _group(
     space: HpSpace, entities: Entities, rows: Ints, rule: Rule, footprint: Footprint, affine: bool
 ) -> _Group:
     size = int(space.sizes[entities.cells[rows[0]]].max()) * entities.cells.shape[1]
-    return _Group(rows, rule, footprint(len(rule.weights), size), affine)
+    return _Group(rows, rule, footprint(len(rule), size), affine)
 
 
 def _merged(ascending: list[_Group]) -> list[_Group]:
@@ -119,9 +129,7 @@ def _merged(ascending: list[_Group]) -> list[_Group]:
     merged = ascending[-1:]
     for group in reversed(ascending[:-1]):
         host = merged[-1]
-        fits = host.is_affine == group.is_affine and len(host.rule.weights) >= len(
-            group.rule.weights
-        )
+        fits = host.is_affine == group.is_affine and len(host.rule) >= len(group.rule)
         if fits and len(group.rows) * (host.floats - group.floats) < _FLOATS_OF_OVERHEAD:
             merged[-1] = host._replace(rows=np.concatenate([host.rows, group.rows]))
         else:
@@ -134,8 +142,20 @@ def _chunks(
 ) -> Iterator[Batch]:
     rows, step = group.rows[is_mine[group.rows]], max(_FLOATS_PER_BATCH // group.floats, 1)
     for start in range(0, len(rows), step):
-        chunk = entities[rows[start : start + step]]
-        yield Batch(space, data, chunk, group.rule, affine=group.is_affine, sums=sums)
+        some, rule, projections = rows[start : start + step], group.rule, None
+        if not rule.is_shared:
+            rule = Rule(rule.points[some], rule.weights[some])
+        if space.patches is not None and space.patches.has_any[entities.cells[some]].any():
+            projections = cast(SingularBatches, singular_batches(space)).projections
+        yield Batch(
+            space,
+            data,
+            entities[some],
+            rule,
+            affine=group.is_affine,
+            sums=sums,
+            projections=projections,
+        )
 
 
 def _degrees_and_affinity(space: HpSpace, entities: Entities) -> tuple[Ints, Bools]:

@@ -6,16 +6,29 @@ from functools import cache
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell, reference_cell
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Points in reference coordinates, and their weights."""
+    """Points in reference coordinates, and their weights. A first axis may run over entities.
+
+    Attributes:
+        poles: For each of some faces, the singular vertex from which its rule runs, or −1.
+    """
 
     points: Floats
     weights: Floats
+    poles: Ints | None = None
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether all entities have the same points."""
+        return self.points.ndim == 2
+
+    def __len__(self) -> int:
+        return self.weights.shape[-1]
 
 
 FIRST_VERTEX = Rule(np.zeros((1, 1)), np.ones(1))

@@ -28,15 +28,17 @@ class Side:
         self.mesh, self.rule, self.is_affine = mesh, rule, affine
         self.cells = entities.cells[:, side]
         self.pattern_of, self.codes = None, None
-        self.is_whole_cell = entities.coordinates is None and entities.placements is None
+        self.is_whole_cell = (
+            entities.coordinates is None and entities.placements is None and rule.is_shared
+        )
         if entities.coordinates is not None:
             self.patterns = entities.coordinates[:, None]
         elif entities.placements is None:
-            self.patterns = rule.points[None]
+            self.patterns = rule.points[None] if rule.is_shared else rule.points
         else:
             placements = entities.placements[:, side]
-            self.codes = distinct(placements)
-            self.pattern_of = np.searchsorted(self.codes, placements)
+            self.codes = distinct(placements) if rule.is_shared else placements
+            self.pattern_of = np.searchsorted(self.codes, placements) if rule.is_shared else None
             self._corners = placement_corners(self.codes, mesh.dim)
             self._edges = self._corners[:, 1:] - self._corners[:, :1]
             self.patterns = self._corners[:, :1] + rule.points @ self._edges
@@ -52,6 +54,13 @@ class Side:
         cells = self.mesh.cells
         table = cells.reference.shape_functions(cells.order, self.patterns, order)
         return np.array([self.spread(each) @ cells.offsets[self.cells] for each in table])
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """The points, less the cell's first node."""
+        if self.is_affine:
+            return self.spread(self.patterns) @ self.mesh.geometry.jacobians[self.cells].mT
+        return self.map_derivatives(0)[0]
 
     @cached_property
     def spatial_coordinate(self) -> Floats:
@@ -122,7 +131,8 @@ class Side:
     @property
     def facet_area(self) -> Floats:
         """The measure of the face."""
-        return (self.scale * self.rule.weights).sum(axis=1, keepdims=True)
+        covered = 1 if self.rule.is_shared else self.rule.weights.sum(axis=1, keepdims=True)
+        return (self.scale * self.rule.weights).sum(axis=1, keepdims=True) / covered
 
     @property
     def circumradius(self) -> Floats:

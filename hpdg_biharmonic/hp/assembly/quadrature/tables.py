@@ -32,7 +32,7 @@ class Table:
         self._chain_rules: dict[tuple[int, ...], Floats] = {}
         self._points = side.patterns
         if not side.is_affine:
-            self._points = self._geometry.in_frame(side.cells, side.map_derivatives(0)[0])
+            self._points = self._geometry.in_frame(side.cells, side.offsets)
 
     @cached_property
     def _values(self) -> Floats:
@@ -40,10 +40,17 @@ class Table:
             return _on_cell(self.basis, self._side.rule)
         return self.basis.values(self._points)
 
+    def all_dofs(self, component: int) -> Ints:
+        """The places of the entries that `integrate` gives."""
+        return self.dofs[..., component]
+
     def evaluate(self, local: Floats, component: int, orders: tuple[int, ...]) -> Floats:
         """The derivatives of a function's component, with axes (derivative, point, entity)."""
+        return self._of_coefficients(local[self.dofs[..., component]], orders)
+
+    def _of_coefficients(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
         matrices, count = self.basis.derivatives(orders), len(self.dofs)
-        derived = local[self.dofs[..., component]] @ matrices.reshape(-1, self.basis.size).T
+        derived = coefficients @ matrices.reshape(-1, self.basis.size).T
         at_points = _times(derived.reshape(count, len(matrices), -1), self._spread(self._values).mT)
         return np.ascontiguousarray((self.chain_rule(orders) @ at_points).transpose(1, 2, 0))
 
@@ -62,7 +69,17 @@ class Table:
             orders: The orders of the derivatives.
             rows: The entities of the batch that they belong to.
         """
-        table = self.basis.derivative_values(self._points, orders)
+        if self._side.rule.is_shared:
+            table = self.basis.derivative_values(self._points, orders)
+        else:
+            matrices = self.basis.derivatives(orders)
+            if coefficients.shape[1] == 1:  # It is cheaper to combine the matrices than the values.
+                mixed = coefficients[:, 0] @ matrices.reshape(len(matrices), -1)
+                return self._masked(
+                    self._values[:, None] @ mixed.reshape(*mixed.shape[:2], *matrices.shape[1:]),
+                    rows,
+                )
+            table = self._values[:, None] @ matrices
         if len(table) > 1:
             pattern_of = self._side.pattern_of if self._side.is_affine else None
             table = table[rows if pattern_of is None else pattern_of[rows]]
@@ -71,6 +88,9 @@ class Table:
         else:
             combined = _times(coefficients[:, 0], table.reshape(*table.shape[:2], -1))
             combined = combined.reshape(*combined.shape[:2], *table.shape[2:])
+        return self._masked(combined, rows)
+
+    def _masked(self, combined: Floats, rows: Ints | slice) -> Floats:
         if self.sizes.min() < self.basis.size:
             combined *= np.arange(self.basis.size) < self.sizes[rows, None, None, None]
         return combined
