@@ -29,7 +29,7 @@ _SORTED_INTO_FOLDERS = {
     "io.results": "archive fingerprint sampling vtk",
 }
 MODULES = {
-    "adaptivity.aim": "plate.adaptivity.goal_weights",
+    "adaptivity.aim": "plate.adaptivity.steering",
     "adaptivity.check": "plate.adaptivity.enriched_solve",
     "adaptivity.floor": "plate.adaptivity.round_off",
     "adaptivity.hp": "hp.adaptivity.hp_grading",
@@ -54,7 +54,6 @@ MODULES = {
 }
 # An old name is offered by each old module that has the new one.
 NAMES = {
-    "Aim": "GoalTolerance",
     "Anchor": "PointSpring",
     "Family": "SolutionSet",
     "Grip": "SupportStiffness",

@@ -24,7 +24,6 @@ from hpdg_biharmonic.io.results.fingerprint import differences, fingerprint
 from hpdg_biharmonic.io.results.version_1 import FIRST_PARTS, migrated
 from hpdg_biharmonic.parallel import concatenate, on_root
 from hpdg_biharmonic.plate.adaptivity import Result, Step
-from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance
 from hpdg_biharmonic.plate.adaptivity.result import Item, solution_of
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
 from hpdg_biharmonic.plate.analysis.analyses import analysis_named
@@ -84,10 +83,6 @@ def save(path: PathLike, item: Item) -> None:
             "modes": step.solutions.analysis.modes,
             "rigid_modes": step.solutions.rigid_modes,
         }
-        header["aim"] = step.goal_tolerance and [
-            *step.goal_tolerance[:2],
-            step.goal_tolerance.foci.tolist(),
-        ]
         arrays |= {f"lineage/{f.name}": getattr(step.lineage, f.name) for f in fields(Lineage)}
 
     def write() -> None:
@@ -111,11 +106,7 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         raise InputError(
             f"{path} holds a solution alone; save a Step or a Result to resume from it"
         )
-    goal_tolerance, lineage = None, Lineage(**_part(arrays, "lineage"))
-    if header["aim"]:
-        accuracy, tolerance, foci = header["aim"]
-        foci = np.reshape(foci, (-1, problem.domain.dim + 1))
-        goal_tolerance = GoalTolerance(accuracy, tolerance, foci)
+    lineage = Lineage(**_part(arrays, "lineage"))
     if header["version"] < 3:
         lineage = replace(lineage, notes=_signed(lineage.notes))
     history, estimate = History(header["history"]), Estimate(*solutions.members)
@@ -125,7 +116,6 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         history,
         lineage,
         solutions=solutions,
-        goal_tolerance=goal_tolerance,
     )
 
 

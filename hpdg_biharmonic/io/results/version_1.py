@@ -62,7 +62,7 @@ def migrated(
         "states/anchor_forces": np.empty((1, 0)),
         "states/eigenvalue": np.zeros(1),
     }
-    header |= {"analysis": "static", "aim": None}
+    header |= {"analysis": "static"}
     return model, changed
 
 

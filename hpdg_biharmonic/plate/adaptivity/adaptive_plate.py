@@ -22,10 +22,10 @@ from hpdg_biharmonic.hp.space.basis import basis_sizes
 from hpdg_biharmonic.hp.space.space import MAX_DEGREE
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.enriched_solve import checked
-from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance, GoalWeights
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, suspected_decays
 from hpdg_biharmonic.plate.adaptivity.settings import Settings
 from hpdg_biharmonic.plate.adaptivity.start import first_mesh
+from hpdg_biharmonic.plate.adaptivity.steering import Steering, steering_of
 from hpdg_biharmonic.plate.adaptivity.step import Step, history_row
 from hpdg_biharmonic.plate.adaptivity.stopping import Verdicts
 from hpdg_biharmonic.plate.analysis import Estimate
@@ -41,9 +41,14 @@ from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.goals import Functional
 from hpdg_biharmonic.plate.results.sections import check_section
 from hpdg_biharmonic.plate.results.trace import trace
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # In the Trefftz space η overstates the error less, so for the same error a run aims lower.
 _TREFFTZ_MARGIN = 0.7
+# The extremes take long to find, so they steer only once the rest is within this factor.
+_NEARLY = 10
+# Weights that leave this share of the expected bar after a step are out of date.
+_STALLED = 0.95
 
 
 class AdaptivePlate(AdaptiveProblem[Step]):
@@ -57,7 +62,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
     def __init__(self, problem: Problem, settings: Settings, resume: Step | None) -> None:
         self._settings, self._resume, self._verdicts = settings, resume, Verdicts(settings)
         self._criterion = StoppingCriterion(settings.max_dofs, settings.max_steps)
-        self._goal_weights: GoalWeights | None = None
+        self._steering: Steering | None = None
         self.announce: Callable[[str, int], None] = lambda *_: None
         if resume is None:
             self._forms = _new_discretisation(checked_problem(problem), settings)
@@ -108,7 +113,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
 
     def indicators(self, step: Step) -> Indicators:
         """Those of the estimate, weighted for the reported numbers if there is an accuracy."""
-        discrete, estimate, weights = step.solutions.discrete, step.estimate, self._goal_weights
+        discrete, estimate, steering = step.solutions.discrete, step.estimate, self._steering
         indicators = Indicators(
             space=discrete.space,
             order=ORDER,
@@ -126,39 +131,50 @@ class AdaptivePlate(AdaptiveProblem[Step]):
                 sizes=_trefftz_sizes(discrete.space),
                 tolerance=_TREFFTZ_MARGIN * indicators.tolerance,
             )
-        if weights is None:
+        if steering is None:
             return indicators
+        # At a focus the weighted η falls more slowly, by one power of h.
+        decays = decays_by_vertex(self._forms, discrete.point_data)
+        is_focus = np.ones(len(decays), dtype=bool)
+        is_focus[discrete.mesh.cells.vertices[~steering.at_focus]] = False
         return replace(
             indicators,
-            tolerance=weights.tolerance,
-            weights=weights.weights,
-            decays=weights.slowed(decays_by_vertex(self._forms, discrete.point_data)),
-            at_focus=weights.at_focus,
+            tolerance=steering.tolerance,
+            weights=steering.weights,
+            decays=decays - (is_focus & (decays > NO_LIMIT)),
+            at_focus=steering.at_focus,
         )
 
     def verified(self, step: Step) -> Step:
-        """The step with its bars, if they are likely to meet the accuracy."""
-        accuracy, probes, started = self._settings.accuracy, self.requests.probes, perf_counter()
+        """The step with its bars, unless the last check shows that they are still far too wide."""
+        accuracy, started = self._settings.accuracy, perf_counter()
+        step = replace(step, findings=None) if step.findings else step
         if accuracy is None:
-            return replace(step, findings=None) if step.findings else step
-        tolerance = step.goal_tolerance
-        if tolerance is None or tolerance.accuracy != accuracy:
-            tolerance = GoalTolerance.first(accuracy, probes.shape[1])
-        weights, findings = GoalWeights(tolerance, step.solutions, step.estimate, probes), None
-        row = step.history[-1] | trace(step.solutions, probes)
-        if weights.score <= 1:
-            findings = self.findings_of(replace(step, findings=None))
-            shortfalls = findings.shortfalls(accuracy)
-            row["bar"] = max((each.share for each in shortfalls), default=0)
-            if not findings.has_bars:
-                row["bar"] = nan
+            return step
+        row, squares = (
+            step.history[-1] | trace(step.solutions, self.requests.probes),
+            step.estimate.by_cell,
+        )
+        if self._steering is not None:
+            self._steering = self._steering.inherited(step.lineage.origins)
+            row["expected_bar"] = self._steering.expected_bar(squares)
+        if (
+            self._steering is None
+            or row["expected_bar"] <= accuracy
+            or row["expected_bar"] > _STALLED * step.history[-2]["expected_bar"]
+        ):
+            step = replace(step, findings=(findings := self.findings_of(step)))
+            shortfalls = findings.shortfalls(_NEARLY * accuracy)
+            row["bar"] = (
+                max((each.share for each in shortfalls), default=0) if findings.has_bars else nan
+            )
             if not row["bar"] <= accuracy:
-                tolerance = weights.corrected(shortfalls)
-                weights = GoalWeights(tolerance, step.solutions, step.estimate, probes)
-        row["expected_bar"] = row.get("bar", accuracy * weights.score)
+                self._steering = steering_of(
+                    findings, shortfalls, step.solutions, squares, accuracy
+                )
+            row["expected_bar"] = row["bar"]
         row["seconds"] += step.solution.mesh.comm.bcast(perf_counter() - started)
-        self._goal_weights, history = weights, History([*step.history[:-1], row])
-        return replace(step, history=history, goal_tolerance=tolerance, findings=findings)
+        return replace(step, history=History([*step.history[:-1], row]))
 
     def findings_of(self, step: Step) -> Findings:
         """The results of a step with their bars."""
@@ -184,7 +200,6 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             History([*past, row]),
             lineage,
             solutions=solutions,
-            goal_tolerance=before.goal_tolerance if before else None,
         )
 
     def _estimated_anew(self, step: Step) -> Step:

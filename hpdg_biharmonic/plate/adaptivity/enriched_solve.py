@@ -15,7 +15,6 @@ from hpdg_biharmonic.hp.adaptivity.enrichment import (
 )
 from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.plate.adaptivity import round_off
-from hpdg_biharmonic.plate.adaptivity.goal_weights import error_weights
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, graded_points
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
@@ -30,6 +29,8 @@ _SHARP = 0.3
 # Moments that have a limit reach it like h^(λ − 1). Levels that cut their error by a third, not by
 # half, suffice, since they also gain degrees: 1 / log₂(3/2) is this.
 _MOMENT_GAIN = 1.7
+# η² overstates the squared error by at least this factor.
+_OVERSTATEMENT = 6
 
 
 def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
@@ -58,7 +59,7 @@ def _richer(step: Step) -> tuple[DiscreteProblem, float]:
     room = round_off.levels_left(discrete.model, mesh, step.estimate.spectra)
     fine, degrees, _ = enriched(mesh, discrete.space.degrees, levels, room)
     richer = DiscreteProblem(discrete.discretisation.enriched, fine, degrees)
-    squares = error_weights(step.solutions) * step.estimate.by_cell
+    squares = step.estimate.by_cell / _OVERSTATEMENT
     is_stuck = room < levels[mesh.cells.vertices].max(axis=1)
     return richer, float(squares[is_stuck].sum()) / (step.estimate.size or 1) ** 2
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from hpdg_biharmonic.hp.adaptivity.history import History, Row, first_columns
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
-from hpdg_biharmonic.plate.adaptivity.goal_weights import GoalTolerance
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results import Findings
@@ -21,7 +20,6 @@ class Step:
         history: The figures of the run up to this step.
         lineage: What its cells carry over from the step before.
         solutions: All its solutions.
-        goal_tolerance: What a run to an accuracy has learnt of the error that it can afford.
         findings: Its results with their bars, if it was checked.
     """
 
@@ -30,18 +28,12 @@ class Step:
     history: History
     lineage: Lineage
     solutions: SolutionSet = field(kw_only=True)
-    goal_tolerance: GoalTolerance | None = field(default=None, kw_only=True)
     findings: Findings | None = field(default=None, kw_only=True)
 
     @property
     def family(self) -> SolutionSet:
         """An earlier name of `solutions`."""
         return self.solutions
-
-    @property
-    def aim(self) -> GoalTolerance | None:
-        """An earlier name of `goal_tolerance`."""
-        return self.goal_tolerance
 
     def __repr__(self) -> str:
         number, dofs = len(self.history) - 1, self.solution.num_dofs

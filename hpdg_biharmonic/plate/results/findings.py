@@ -68,7 +68,8 @@ class Findings(Mapping[str, Any]):
         solutions: The solutions that the values come from.
         requests: What was asked for.
         doubt: The share of each scale that the bars allow for the geometry and the data.
-        has_bars: Whether there was a second solve to compare with.
+        check: The poorer solutions that they were compared with, if any.
+        has_bars: Whether there are such.
         modes: The modes, if they are what was sought.
     """
 
@@ -80,7 +81,7 @@ class Findings(Mapping[str, Any]):
         doubt: float = 0,
     ) -> None:
         self.solutions, self.doubt, self.requests = solutions, doubt, requests
-        self.has_bars = check is not None
+        self.check, self.has_bars = check, check is not None
         is_static = not solutions.analysis.modes
         balances = {
             each.discrete: Balance(each) for each in (solutions, check) if each and is_static
