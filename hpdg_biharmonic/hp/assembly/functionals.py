@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups, ranges
+from hpdg_biharmonic.hp.assembly.block_store import BlockStore
 from hpdg_biharmonic.hp.assembly.local_blocks import Subspace
-from hpdg_biharmonic.hp.assembly.matrices import Blocks
 from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
 from hpdg_biharmonic.hp.assembly.quadrature.singular_batches import singular_batches
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -96,15 +96,19 @@ class Functionals:
         entries = self._entries * forces[self._sum_of]
         return np.bincount(self._dofs, entries, self._space.num_owned) + 0.0
 
-    def add_to(self, matrix: Blocks, stiffnesses: Floats, subspace: Subspace | None = None) -> None:
+    def add_to(
+        self, matrix: BlockStore, stiffnesses: Floats, subspace: Subspace | None = None
+    ) -> None:
         """Add Σ k ℓℓᵀ to a matrix whose space couples the cells of each functional ℓ."""
         for number, rows in groups(self._sums):
             cells = self._cells[rows]
             vectors = self._rows[rows, : self._space.sizes[cells].max()]
             bases = subspace.bases(cells, vectors.shape[1]) if subspace else None
             vectors = vectors if bases is None else (vectors[:, None] @ bases)[:, 0]
-            for cell, vector in zip(cells, stiffnesses[number] * vectors, strict=True):
-                matrix.add(np.full(len(cells), cell), cells, vector[:, None] * vectors[:, None])
+            for some in np.array_split(np.arange(len(cells)), 1 + vectors.size**2 // 2**20):
+                first, second = some.repeat(len(cells)), np.tile(np.arange(len(cells)), len(some))
+                dense = stiffnesses[number] * vectors[first, :, None] * vectors[second, None]
+                matrix.add(cells[first], cells[second], dense)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp import kernels
+from hpdg_biharmonic.hp.assembly.block_store import Windows
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch, orders_of
 from hpdg_biharmonic.hp.assembly.quadrature.tables import Table
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Kernel
@@ -28,54 +30,94 @@ class Subspace(Protocol):
 
 def local_blocks(
     kernel: Kernel, batch: Batch, subspace: Subspace | None = None, *, upper: bool = False
-) -> Iterator[tuple[int, int, Floats]]:
-    """The side of the rows, the side of the columns, and the block of each entity.
+) -> Iterator[tuple[int, int, Floats, Windows]]:
+    """The side of the rows, the side of the columns, some dense arrays, and that of each entity.
 
     With `upper`, the rows of the second side get no columns of the first.
     """
-    orders, first, terms = orders_of(kernel.leaves), batch.sides[0], kernel.terms[-1] + 1
-    coefficients, weights = frame_coefficients(kernel, batch), batch.weights.T
-    is_constant = coefficients.shape[2] == 1 and first.is_affine
-    size, derivatives = batch.tables[0].basis.size, coefficients.shape[-1]
-    if is_constant and first.is_whole_cell and size * derivatives <= _WIDEST_REFERENCE_TENSOR:
-        test, trial = np.split(coefficients[0, :, 0], 2, axis=1)
-        factors = test.mT @ trial * first.scale[..., None]
-        blocks = _from_reference_tensor(batch.tables[0], factors, orders)
-        bases = subspace.bases(first.cells, size) if subspace else None
-        yield 0, 0, blocks if bases is None else bases.mT @ blocks @ bases
+    orders, first, table = orders_of(kernel.leaves), batch.sides[0], batch.tables[0]
+    coefficients, rows = space_coefficients(kernel, batch), np.arange(len(batch.entities))
+    size, windows = table.basis.size, Windows(rows)
+    is_constant = coefficients.shape[2] == 1 and first.is_affine and table.width == size
+    if (
+        is_constant
+        and first.is_whole_cell
+        and size * coefficients.shape[-1] <= _WIDEST_REFERENCE_TENSOR
+    ):
+        test, trial = np.split(coefficients[0, :, 0] @ table.chain_rule(orders), 2, axis=1)
+        dense = _from_reference_tensor(table, test.mT @ trial * first.scale[..., None], orders)
+        basis = subspace.bases(first.cells, size) if subspace else None
+        yield 0, 0, dense if basis is None else basis.mT @ dense @ basis, windows
         return
 
-    rows: Ints | slice = slice(None)
-    twins = ratios = None
     if is_constant and batch.entities.coordinates is None and size >= _LEAST_SIZE_TO_SHARE:
         kinds = [subspace.kinds[batch.entities.cells]] if subspace else []
-        rows, twins, ratios = _similar(batch, kinds, *np.split(coefficients, 2, axis=3))
+        rows, windows = _similar(
+            batch, kinds, *np.split(_in_frames(coefficients, orders, batch), 2, axis=3)
+        )
+    bases = [
+        subspace.bases(side.cells[rows], each.basis.size) if subspace else None
+        for side, each in zip(batch.sides, batch.tables, strict=True)
+    ]
+    pairs = [(i, j) for i, j in product(range(len(bases)), repeat=2) if i <= j or not upper]
+    products = _compiled_products if kernels.are_available() else _products
+    for (i, j), dense in zip(
+        pairs, products(batch, coefficients, orders, rows, bases, pairs), strict=True
+    ):
+        yield i, j, dense, windows
+
+
+def _products(
+    batch: Batch,
+    coefficients: Floats,
+    orders: tuple[int, ...],
+    rows: Ints,
+    bases: list[Floats | None],
+    pairs: list[tuple[int, int]],
+) -> list[Floats]:
+    """For some pairs of sides, the sums over terms and points of test times trial."""
     left, right = [], []
-    for side, table, on_side in zip(batch.sides, batch.tables, coefficients, strict=True):
+    for table, on_side, basis in zip(batch.tables, coefficients, bases, strict=True):
         combined = table.combine(on_side[rows], orders, rows)
-        combined[:, :terms] *= weights[rows, None, :, None]
-        combined = combined.reshape(len(combined), -1, table.basis.size)
-        bases = subspace.bases(side.cells[rows], table.basis.size) if subspace else None
-        test, trial = np.split(combined if bases is None else combined @ bases, 2, axis=1)
+        combined[:, : combined.shape[1] // 2] *= batch.weights.T[rows, None, :, None]
+        combined = combined.reshape(len(rows), -1, table.width)
+        test, trial = np.split(combined if basis is None else combined @ basis, 2, axis=1)
         left.append(test.mT)
         right.append(trial)
-    for i, j in product(range(len(left)), repeat=2):
-        if i <= j or not upper:
-            blocks = left[i] @ right[j]
-            if twins is not None and ratios is not None:
-                blocks = blocks[twins]
-                blocks *= ratios
-            yield i, j, blocks
+    return [left[i] @ right[j] for i, j in pairs]
 
 
-def _similar(
-    batch: Batch, kinds: list[Ints], test: Floats, trial: Floats
-) -> tuple[Ints | slice, Ints | None, Floats | None]:
+def _compiled_products(
+    batch: Batch,
+    coefficients: Floats,
+    orders: tuple[int, ...],
+    rows: Ints,
+    bases: list[Floats | None],
+    pairs: list[tuple[int, int]],
+) -> list[Floats]:
+    """The same by the kernel."""
+    sides: list[kernels.Record | None] = [None, None]
+    widths = [
+        t.width if basis is None else basis.shape[2]
+        for t, basis in zip(batch.tables, bases, strict=True)
+    ]
+    for side, (table, basis) in enumerate(zip(batch.tables, bases, strict=True)):
+        basis = None if basis is None else np.ascontiguousarray(basis)
+        tables = table.record(orders), table.shared_derivatives(orders)
+        sides[side] = kernels.Record(*tables, coefficients[side], basis, widths[side])
+    results = {(i, j): np.empty((len(rows), widths[i], widths[j])) for i, j in pairs}
+    addresses = kernels.Record(*map(results.get, [(0, 0), (0, 1), (1, 0), (1, 1)]))
+    terms, varies = coefficients.shape[3] // 2, coefficients.shape[2] > 1
+    weights = np.ascontiguousarray(batch.weights.T)
+    kernels.run("local_blocks", *sides, terms, varies, weights, len(rows), rows, addresses)
+    return list(results.values())
+
+
+def _similar(batch: Batch, kinds: list[Ints], test: Floats, trial: Floats) -> tuple[Ints, Windows]:
     """Find entities whose blocks differ only by a power of two, as on uniform and graded meshes.
 
     Returns:
-        One entity of each kind; the kind of each entity, or None if all differ; and the factor
-        from that one's blocks to its own.
+        One entity of each kind, and how all have their blocks from those.
     """
     count = len(batch.entities)
     exponents = np.frexp(abs(trial).max(axis=(0, 4), keepdims=True))[1]
@@ -90,10 +132,8 @@ def _similar(
         columns.append(batch.entities.placements)
     keys = np.ascontiguousarray(np.hstack(columns) + 0.0)
     _, rows, twins = np.unique(keys.view(f"V{keys.strides[0]}").ravel(), True, True)
-    if len(rows) == count:
-        return slice(None), None, None
     exponents = exponents.ravel()
-    return rows, twins, np.ldexp(1.0, exponents - exponents[rows][twins])[:, None, None]
+    return rows, Windows(twins, factors=np.ldexp(1.0, exponents - exponents[rows][twins]))
 
 
 def frame_coefficients(kernel: Kernel, batch: Batch) -> Floats:
@@ -101,7 +141,7 @@ def frame_coefficients(kernel: Kernel, batch: Batch) -> Floats:
 
     The terms of the test function come first, and then those of the trial function.
     """
-    return in_frames(space_coefficients(kernel, batch), kernel, batch)
+    return _in_frames(space_coefficients(kernel, batch), orders_of(kernel.leaves), batch)
 
 
 def space_coefficients(kernel: Kernel, batch: Batch) -> Floats:
@@ -117,9 +157,7 @@ def space_coefficients(kernel: Kernel, batch: Batch) -> Floats:
     return in_space
 
 
-def in_frames(in_space: Floats, kernel: Kernel, batch: Batch) -> Floats:
-    """The first from the second."""
-    orders = orders_of(kernel.leaves)
+def _in_frames(in_space: Floats, orders: tuple[int, ...], batch: Batch) -> Floats:
     return in_space @ np.array([table.chain_rule(orders) for table in batch.tables])[:, :, None]
 
 

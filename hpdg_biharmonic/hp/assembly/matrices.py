@@ -3,45 +3,22 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import product
-from typing import Protocol
+from typing import cast
 
 import numpy as np
 from petsc4py import PETSc
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints
+from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp.assembly.block_store import BlockStore, Windows
 from hpdg_biharmonic.hp.assembly.data import NO_DATA, Data
 from hpdg_biharmonic.hp.assembly.local_blocks import Subspace, local_blocks
+from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch
 from hpdg_biharmonic.hp.assembly.quadrature.batching import batches, bound
 from hpdg_biharmonic.hp.assembly.quadrature.singular_tables import SingularTable
-from hpdg_biharmonic.hp.assembly.singular_blocks import singular_blocks
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.assembly.symbolic.forms import LoweredForm
 from hpdg_biharmonic.hp.assembly.vectors import reject_non_finite
 from hpdg_biharmonic.hp.space import HpSpace
-
-
-class Blocks(Protocol):
-    """A matrix of dense blocks between cells.
-
-    Attributes:
-        owns: The cells whose rows this rank keeps.
-    """
-
-    owns: Bools
-
-    def add(
-        self,
-        rows: Ints,
-        columns: Ints,
-        blocks: Floats,
-        components: tuple[int, int] = (0, 0),
-        *,
-        mirrored: bool = False,
-    ) -> None:
-        """Add padded blocks between two components, and if `mirrored` their transposes too."""
-
-    def non_finite_cells(self) -> Ints:
-        """The first cell with NaN or infinity in its rows, if there is one."""
 
 
 def assemble_matrix(form: LoweredForm, space: HpSpace, data: Data = NO_DATA) -> PETSc.Mat:
@@ -71,7 +48,7 @@ def product_with(
 
 
 def add_form(
-    matrix: Blocks,
+    matrix: BlockStore,
     form: LoweredForm,
     space: HpSpace,
     data: Data,
@@ -97,13 +74,20 @@ def add_form(
 
         complete = bound(kernel.program, space, data)
         for batch in batches(integrals, space, complete, footprint, touching=touching):
-            if isinstance(batch.tables[0], SingularTable):
-                for rows, columns, blocks, is_across in singular_blocks(
-                    kernel, batch, upper=symmetric
-                ):
-                    matrix.add(rows, columns, blocks, mirrored=symmetric and is_across)
-                continue
-            cells = [side.cells for side in batch.sides]
-            for i, j, blocks in local_blocks(kernel, batch, subspace, upper=symmetric):
-                matrix.add(cells[i], cells[j], blocks, components, mirrored=symmetric and i != j)
+            for i, j, dense, windows in local_blocks(kernel, batch, subspace, upper=symmetric):
+                rows, columns, windows = _by_block(batch, i, j, windows)
+                matrix.add(
+                    rows, columns, dense, components, mirrored=symmetric and i != j, windows=windows
+                )
     reject_non_finite(space.mesh, matrix.non_finite_cells())
+
+
+def _by_block(batch: Batch, i: int, j: int, windows: Windows) -> tuple[Ints, Ints, Windows]:
+    """The blocks of unknowns within the dense arrays between two sides."""
+    if not isinstance(batch.tables[0], SingularTable):
+        return batch.sides[i].cells, batch.sides[j].cells, windows
+    (rows, tops), (columns, lefts) = (
+        cast(SingularTable, batch.tables[side]).blocks for side in (i, j)
+    )
+    entity, a, b = np.nonzero((rows >= 0)[:, :, None] & (columns >= 0)[:, None])
+    return rows[entity, a], columns[entity, b], Windows(entity, tops[entity, a], lefts[entity, b])

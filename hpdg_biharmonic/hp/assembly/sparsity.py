@@ -4,14 +4,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats, Ints, distinct, groups, offsets_of
+from hpdg_biharmonic.hp.assembly.block_store import BlockStore, Places
 from hpdg_biharmonic.hp.space.dofmap import DofMap
 
 
-class BlockMatrix:
+class BlockMatrix(BlockStore):
     """The owned rows in CSR form: first the part with owned columns, then the rest."""
 
     def __init__(self, space: DofMap) -> None:
-        self.space, self.owns, cells = space, space.owns, space.owned_blocks
+        self.dofmap, self.owns, cells = space, space.owns, space.owned_blocks
         pairs = np.concatenate([space.couplings, space.couplings[:, ::-1]])
         pairs = pairs[space.owns[pairs[:, 0]]]
         self._keys = distinct(np.concatenate([self._key(*pairs.T), self._key(cells, cells)]))
@@ -27,33 +28,17 @@ class BlockMatrix:
         self._strides = lengths[strips]
         self._row_offsets = offsets_of(np.repeat(lengths, heights))
         self._size = int(self._row_offsets[-1])
-        # The slack takes the padding of the last blocks.
-        slack = space.sizes.max() * (lengths.max(initial=0) + 1)
-        self._values = np.zeros(self._size + slack)
+        self.values = np.zeros(self._size)
 
-    def add(
-        self,
-        rows: Ints,
-        columns: Ints,
-        blocks: Floats,
-        components: tuple[int, int] = (0, 0),
-        *,
-        mirrored: bool = False,
-    ) -> None:
-        """As `Blocks.add`. Those in rows of other ranks are dropped."""
-        if mirrored:
-            self.add(columns, rows, blocks.mT, components[::-1])
-        owned = self.space.owns[rows]
-        if not owned.all():
-            rows, columns, blocks = rows[owned], columns[owned], blocks[owned]
-        positions = np.searchsorted(self._keys, self._key(rows, columns))[:, None, None]
-        down, across = self.space.block_slots(blocks, components)
-        row_starts = self._starts[positions] + self._strides[positions] * down[:, None]
-        np.add.at(self._values, (row_starts + across).ravel(), blocks.ravel())
+    def places(self, rows: Ints, columns: Ints) -> Places:
+        """Those of the blocks in this rank's rows."""
+        (kept,) = np.nonzero(self.owns[rows])
+        found = np.searchsorted(self._keys, self._key(rows[kept], columns[kept]))
+        return Places(kept, self._starts[found], self._strides[found], np.ones_like(kept))
 
     def transform(self, owned: Floats) -> None:
         """Make each block T_row A T_columnᵀ, given the padded T of each owned cell. Collective."""
-        space, sizes, width = self.space, self.space.sizes, owned.shape[1]
+        space, sizes, width = self.dofmap, self.dofmap.sizes, owned.shape[1]
         cells = distinct(self._columns)
         matrices, dofs = np.empty((len(cells), width, width)), space.local_dofs(cells, width)
         is_real = np.arange(width) < sizes[space.owned_cells, None]
@@ -68,35 +53,35 @@ class BlockMatrix:
                     matrices[np.searchsorted(cells, each[some]), :size, :size]
                     for each, size in ((self._rows, m), (self._columns, n))
                 )
-                self._values[entries] = left @ self._values[entries] @ right.mT
+                self.values[entries] = left @ self.values[entries] @ right.mT
 
     def non_finite_cells(self) -> Ints:
         """The first cell with NaN or infinity in its rows, if there is one."""
-        if np.isfinite(self._values.sum()):
+        if np.isfinite(self.values.sum()):
             return self._rows[:0]
-        entry = np.isfinite(self._values).argmin()
+        entry = np.isfinite(self.values).argmin()
         return self._rows[self._starts <= entry][-1:]
 
     def to_petsc(self) -> PETSc.Mat:
         """The matrix, which shares its memory with this object."""
-        space, count = self.space, self.space.num_owned
+        space, count = self.dofmap, self.dofmap.num_owned
         indices = self._column_indices()
         parts = []
         for offsets in (self._row_offsets[: count + 1], self._row_offsets[count:]):
             span = slice(offsets[0], offsets[-1])
             pointers = (offsets - offsets[0]).astype(PETSc.IntType)
-            parts.append((pointers, indices[span], self._values[span]))
+            parts.append((pointers, indices[span], self.values[span]))
         comm, sizes = space.mesh.comm, (count, space.num_dofs)
         arrays = parts[0] if comm.size == 1 else tuple(parts)
         return PETSc.Mat().createAIJWithArrays((sizes, sizes), arrays, comm=comm)
 
     def _key(self, rows: Ints, columns: Ints) -> Ints:
-        count = len(self.space.sizes)
-        return (~self.space.owns[columns] * count + rows) * count + columns
+        count = len(self.dofmap.sizes)
+        return (~self.dofmap.owns[columns] * count + rows) * count + columns
 
     def _column_indices(self) -> Ints:
         """Columns rise by one but for a leap at each row of a block, so they are a running sum."""
-        space, strips = self.space, self._strips
+        space, strips = self.dofmap, self._strips
         firsts = space.offsets[self._columns] - space.owned_dofs.start * space.owns[self._columns]
         lasts = firsts + space.sizes[self._columns] - 1
         opens = np.diff(strips, prepend=-1) > 0

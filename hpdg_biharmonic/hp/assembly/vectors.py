@@ -159,5 +159,4 @@ def _add_batch(local: Floats, kernel: Kernel, batch: Batch, values: list[Values]
         weights *= batch.weights
         for component, by_side in enumerate(weights):
             for table, on_side in zip(batch.tables, by_side, strict=True):
-                entries = table.integrate(on_side, orders)
-                np.add.at(local, table.all_dofs(component).ravel(), entries.ravel())
+                table.integrate(on_side, local, component, orders)

@@ -10,8 +10,9 @@ from petsc4py import PETSc
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.hp.assembly import Action, Data, LoweredForm, assemble_vector
+from hpdg_biharmonic.hp.assembly.block_store import BlockStore
 from hpdg_biharmonic.hp.assembly.functionals import Springs
-from hpdg_biharmonic.hp.assembly.matrices import Blocks, add_form
+from hpdg_biharmonic.hp.assembly.matrices import add_form
 from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Measure
@@ -130,7 +131,7 @@ class Operator:
         programs = (each.linear.program for each in self._equation.bilinear.integrals)
         return any(leaf.kind == "function" for program in programs for leaf in program.leaves)
 
-    def add_to(self, matrix: Blocks) -> None:
+    def add_to(self, matrix: BlockStore) -> None:
         """Add the blocks to a matrix of any layout."""
         form, springs = self._equation.bilinear, self.springs
         symmetric = self._equation.is_symmetric

@@ -1,91 +1,108 @@
-"""Orders the cells for a Cholesky factorisation, and gathers them into dense fronts."""
+"""The fronts of a Cholesky factorisation, and the ranks that take them."""
 
-from typing import NamedTuple
+import ctypes
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import splu
 
-from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.arrays import Floats, Ints, distinct, offsets_of
+from hpdg_biharmonic.hp import kernels
 
-# What a front costs in Python, and what an entry of its update costs to pass on, in flops.
-_FLOPS_PER_FRONT, _FLOPS_PER_ENTRY = 1.5e6, 60
 _SUBTREES_PER_RANK = 3
+# What an entry of a front's update costs to pass on, in flops.
+_FLOPS_PER_ENTRY = 30
 
 
-class Front(NamedTuple):
-    """Cells that are eliminated together. Cells are numbered in the order of elimination.
+@dataclass(frozen=True)
+class Fronts:
+    """Blocks of unknowns that are eliminated together. Children come before their parent.
 
     Attributes:
-        cells: Those cells.
-        later: The cells that they are coupled to, by then.
-        pivots: The unknowns of the first.
-        width: Those of the second.
-        children: The earlier fronts that pass their update to this one.
+        positions: The place of each block in the order of elimination.
+        sizes: The unknowns at each of those places.
+        front_of: Likewise the front.
+        parents: For each front, the one that it passes its update to, or −1.
+        beside: With `later`, sorted pairs of a front and a later place that it is coupled to.
+        later: See `beside`.
     """
 
-    cells: range
+    positions: Ints
+    sizes: Ints
+    front_of: Ints
+    parents: Ints
+    beside: Ints
     later: Ints
-    pivots: int
-    width: int
-    children: list[int]
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    @cached_property
+    def pivots(self) -> Ints:
+        """The unknowns of each."""
+        return np.bincount(self.front_of, self.sizes).astype(np.int64)
+
+    @cached_property
+    def widths(self) -> Ints:
+        """The later ones that they are coupled to."""
+        return np.bincount(self.beside, self.sizes[self.later], len(self)).astype(np.int64)
+
+    @property
+    def flops(self) -> Floats:
+        """The work of each."""
+        k, w = self.pivots.astype(float), self.widths.astype(float)
+        return k * (k**2 / 3 + k * w + w**2) + _FLOPS_PER_ENTRY * w**2
+
+    @cached_property
+    def children(self) -> tuple[Ints, Ints]:
+        """Where those of each start in a list of all, and that list."""
+        counts = np.bincount(self.parents + 1, minlength=len(self) + 1)
+        return offsets_of(counts[1:]), np.argsort(self.parents, kind="stable")[counts[0] :]
+
+    @property
+    def families(self) -> list[list[int]]:
+        """The children of each."""
+        starts, children = self.children
+        return [each.tolist() for each in np.split(children, starts[1:-1])]
 
 
-def plan_fronts(pairs: Ints, cell_sizes: Ints) -> tuple[Ints, list[Front]]:
-    """The cells in the order of elimination, and the fronts, for cells coupled in pairs."""
-    turn = _minimum_degree(pairs, len(cell_sizes))
-    cell_at, count = np.argsort(turn), len(turn)
-    sizes = cell_sizes[cell_at].tolist()
-    later: list[set[int]] = [set() for _ in range(count)]
-    for low, high in np.sort(turn[pairs], axis=1).tolist():
-        later[low].add(high)
-
-    members, pivots, widths = [[i] for i in range(count)], sizes.copy(), [0] * count
-    children: list[list[int]] = [[] for _ in range(count + 1)]
-    for i in range(count):
-        later[i].discard(i)
-        width = widths[i] = sum(map(sizes.__getitem__, later[i]))
-        for child in sorted(children[i], key=widths.__getitem__, reverse=True):
-            apart = _work(pivots[child], widths[child]) + _work(pivots[i], width)
-            if _work(pivots[child] + pivots[i], width) < apart:
-                members[i], pivots[i] = members[child] + members[i], pivots[i] + pivots[child]
-                children[i].remove(child)
-                children[i] += children[child]
-        parent = min(later[i], default=count)
-        children[parent].append(i)
-        if parent < count:
-            later[parent] |= later[i]
-
-    heads, stack = [], children[count].copy()
-    while stack:
-        heads.append(stack.pop())
-        stack += children[heads[-1]]
-    heads.reverse()
-    order = [i for head in heads for i in members[head]]
-    position, fronts, first = np.argsort(order), [], 0
-    number = {head: n for n, head in enumerate(heads)}
-    for i in heads:
-        cells, coupled = range(first, first := first + len(members[i])), position[list(later[i])]
-        below = [number[child] for child in children[i]]
-        fronts.append(Front(cells, np.sort(coupled), pivots[i], widths[i], below))
-    return cell_at[order], fronts
+def plan_fronts(pairs: Ints, sizes: Ints) -> Fronts:
+    """Those for blocks of some sizes that are coupled in pairs."""
+    count, pairs = len(sizes), np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1)
+    pairs = np.column_stack(np.divmod(distinct(pairs[:, 0] * count + pairs[:, 1]), count))
+    (positions, heads, parents), found = np.empty((3, count), dtype=np.int64), np.zeros(3, np.int64)
+    try:
+        kernels.run(
+            "plan_fronts", count, sizes, len(pairs), pairs, positions, heads, parents, found
+        )
+        address, length, _ = found.tolist()
+        coupled = np.frombuffer(ctypes.string_at(address, 8 * length), np.int64).reshape(-1, 2)
+    finally:
+        kernels.run("release", found[0])
+    order = np.argsort(positions)
+    is_head = heads[order] == order
+    front_of = np.cumsum(is_head) - is_head
+    above = parents[order[is_head]]
+    keys = np.sort(front_of[positions[coupled[:, 0]]] * count + positions[coupled[:, 1]])
+    above = np.where(above < 0, -1, front_of[positions[above]])
+    return Fronts(positions, sizes[order], front_of, above, *np.divmod(keys, count))
 
 
-def schedule(fronts: list[Front], size: int) -> tuple[list[int], list[int]]:
+def schedule(fronts: Fronts, size: int) -> tuple[list[int], list[int]]:
     """The order in which so many ranks take the fronts, and the rank of each.
 
     Small subtrees go whole to the rank with the least work, and then the fronts above them.
     """
     if size == 1:
         return list(range(len(fronts))), [0] * len(fronts)
-    own = [_work(front.pivots, front.width) for front in fronts]
+    own, children = fronts.flops.tolist(), fronts.families
     below, firsts = own.copy(), list(range(len(fronts)))
-    for i, front in enumerate(fronts):
-        below[i] += sum(below[child] for child in front.children)
-        firsts[i] = min([i, *(firsts[child] for child in front.children)])
+    for i, family in enumerate(children):
+        below[i] += sum(below[child] for child in family)
+        firsts[i] = min([i, *(firsts[child] for child in family)])
     most = sum(own) / (_SUBTREES_PER_RANK * size)
     top = [i for i in range(len(fronts)) if below[i] > most]
-    covered = {c for i, front in enumerate(fronts) if below[i] <= most for c in front.children}
+    covered = {c for i, family in enumerate(children) if below[i] <= most for c in family}
     subtrees = sorted({*range(len(fronts))} - covered - {*top}, key=lambda i: (-below[i], i))
 
     sequence: list[int] = []
@@ -97,29 +114,15 @@ def schedule(fronts: list[Front], size: int) -> tuple[list[int], list[int]]:
         sequence += range(firsts[i], i + 1)
     while top:
         ready = {
-            i: max([0, *map(done.__getitem__, fronts[i].children)])
+            i: max([0, *map(done.__getitem__, children[i])])
             for i in top
-            if all(child in done for child in fronts[i].children)
+            if all(child in done for child in children[i])
         }
         i = min(ready, key=ready.__getitem__)
-        near = [ranks[child] for child in fronts[i].children]
+        near = [ranks[child] for child in children[i]]
         rank = min(range(size), key=lambda r: (max(clocks[r], ready[i]), r not in near))
         ranks[i], clocks[rank] = rank, max(clocks[rank], ready[i]) + own[i]
         done[i] = clocks[rank]
         top.remove(i)
         sequence.append(i)
     return sequence, ranks
-
-
-def _work(pivots: int, width: int) -> float:
-    flops = pivots * (pivots**2 / 3 + pivots * width + width**2)
-    return flops + _FLOPS_PER_FRONT + _FLOPS_PER_ENTRY * width**2
-
-
-def _minimum_degree(pairs: Ints, count: int) -> Ints:
-    """The turn of each cell. SciPy offers SuperLU's ordering only with a factorisation."""
-    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(count, count))
-    graph = graph + graph.T
-    dominant = (diags_array(2 * graph.sum(axis=1) + 1) - graph).tocsc()
-    options = {"SymmetricMode": True}
-    return splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c

@@ -2,163 +2,133 @@
 
 MUMPS has to find the blocks entry by entry, and spends most of its time there and in copying.
 Here the graph of the cells is ordered, the blocks are assembled where the factor will lie, and
-LAPACK takes whole fronts.
+LAPACK takes whole fronts. The kernels do all that, and this passes their messages.
 
 Round-off in the penalties of a tiny cell acts like a spring to the ground, which can be stiffer
 than the whole plate. So each front first gets its true response to a translation, by a change of
 its diagonal, as Grassmann, Taksar and Heyman do for Markov chains.
 """
 
-from itertools import pairwise
+import ctypes
 
 from mpi4py import MPI
 
 import numpy as np
-from scipy.linalg.blas import dsymv, dsyrk, dtrsm, dtrsv
-from scipy.linalg.lapack import dpotrf
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.hp.solvers.panels import Panel, Panels
+from hpdg_biharmonic.errors import OutOfMemoryError
+from hpdg_biharmonic.hp import kernels
+from hpdg_biharmonic.hp.kernels import Status
+from hpdg_biharmonic.hp.solvers.panels import Link, Panels
 from hpdg_biharmonic.hp.solvers.system import BlockSource
 from hpdg_biharmonic.parallel import add_up
 
-# With smaller blocks, the loops in Python would cost more than they save.
-_LEAST_MEAN_SIZE = 12
 # By dimension. Each front has one rank, so with more the largest ones would keep the others idle.
 _MOST_RANKS = {2: 8, 3: 2}
 # Round-off alone makes pivots negative on graded meshes, and this share of the diagonal cures that.
-_SHIFTS = (0, 1e-14)
+_SHIFTS = (0.0, 1e-14)
 
 
 def suits_multifrontal(source: BlockSource) -> bool:
-    """Whether `Multifrontal` can take a matrix, and is the faster choice."""
-    dofmap = source.dofmap
-    if dofmap.mesh.comm.size > 1 and source.needs_owners:
+    """Whether `Multifrontal` can take a matrix, and is the faster choice. Collective."""
+    mesh = source.dofmap.mesh
+    if mesh.comm.size > (1 if source.needs_owners else _MOST_RANKS[mesh.dim]):
         return False
-    has_large_blocks = bool(np.mean(dofmap.sizes**2) >= _LEAST_MEAN_SIZE**2)
-    return has_large_blocks and dofmap.mesh.comm.size <= _MOST_RANKS[dofmap.mesh.dim]
+    return mesh.comm.allreduce(kernels.are_available(), MPI.LAND)
 
 
 class Multifrontal:
-    """A = L Lᵀ. Raises LinAlgError if A is indefinite. All is collective."""
+    """A = RᵀR. Raises LinAlgError if A is indefinite. All is collective."""
 
     def __init__(self, source: BlockSource) -> None:
         self._dofmap, self._comm = source.dofmap, source.dofmap.mesh.comm
         self._sending: list[MPI.Request] = []
-        self._store = store = Panels(source.dofmap)
+        self._panels = panels = Panels(source.dofmap)
         grounding = self._gathered(source.grounding())
         for shift in _SHIFTS:
             if shift:
-                store.clear()
-            source.add_to(store)
-            if self._comm.allreduce(self._factorise(grounding.copy(), shift), MPI.LAND):
+                panels.values.fill(0)
+            source.add_to(panels)
+            outcomes = self._comm.allgather(self._factorise(grounding, shift))
+            if Status.OUT_OF_MEMORY in outcomes:
+                raise OutOfMemoryError(
+                    "the factorisation could not get the memory that it needs; ask for less"
+                    " accuracy or use more machines"
+                )
+            if Status.NOT_DEFINITE not in outcomes:
                 return
         raise np.linalg.LinAlgError
 
     def solve(self, b: Floats) -> Floats:
-        """The owned part of the x of A x = b."""
-        store, y, x = self._store, self._gathered(b), np.zeros(self._dofmap.num_dofs)
-        for panel in store.panels:
-            self._collect(panel, y)
-            self._eliminate(panel, y)
-        for panel in reversed(store.panels):
-            if panel.remote_parent:
-                x[panel.others] = self._received(len(panel.others), *panel.remote_parent)
-            z = y[panel.own] - panel.coupling @ x[panel.others]
-            x[panel.own] = dtrsv(panel.diagonal.T, z, lower=True, trans=1)
-            for others, rank, tag in panel.remote_children:
-                self._sending.append(self._comm.Isend(x[others], rank, tag))
+        """The owned part of the x of A x = b. With columns in b, x has them too."""
+        panels, y = self._panels, self._gathered(b)
+        columns = y.size // len(y)
+        room = np.empty(panels.fronts.widths.max() * columns)
+        for fronts, incoming, outgoing in panels.stages:
+            for link in incoming:
+                y[panels.others(link.front)] += self._received(
+                    y[panels.others(link.front)].shape, link
+                )
+            kernels.run("substitute_forward", panels.record, len(fronts), fronts, columns, y, room)
+            if outgoing:
+                self._send(y[others := panels.others(outgoing.front)], outgoing)
+                y[others] = 0
+        for fronts, incoming, outgoing in reversed(panels.stages):
+            if outgoing:
+                y[panels.others(outgoing.front)] = self._received(
+                    y[panels.others(outgoing.front)].shape, outgoing
+                )
+            kernels.run("substitute_back", panels.record, len(fronts), fronts, columns, y, room)
+            for link in incoming:
+                self._send(y[panels.others(link.front)], link)
         self._finish_sending()
-        return add_up(self._comm, x * store.is_mine)[store.numbers[self._dofmap.owned_dofs]]
+        y[~panels.is_mine] = 0
+        return add_up(self._comm, y)[panels.numbers[self._dofmap.owned_dofs]]
 
-    def _factorise(self, grounding: Floats, shift: float) -> bool:
-        """Whether all pivots on this rank were positive. If not, it still answers the others."""
-        updates: dict[int, tuple[Ints, Floats]] = {}
-        place, ones = np.zeros(len(grounding), dtype=np.int64), np.zeros(len(grounding))
-        (
-            ones[self._store.numbers[self._dofmap.offsets[: self._dofmap.mesh.num_cells]]],
-            is_definite,
-        ) = 1, True
-        for panel in self._store.panels:
-            diagonal, (k, width) = panel.diagonal, panel.coupling.shape
-            place[panel.own], place[panel.others] = np.arange(k), np.arange(k, k + width)
-            if shift:
-                diagonal[range(k), range(k)] *= 1 + shift
-            rest = np.zeros((width, width))
-            for number in panel.children:
-                others, update = updates.pop(number)
-                _extend_add(panel, rest, place[others], update)
-            for others, rank, tag in panel.remote_children:
-                update = self._received((len(others),) * 2, rank, tag)
-                _extend_add(panel, rest, place[others], update)
-            self._collect(panel, grounding)
-            if not shift:
-                _ground(panel, ones, grounding)
-
-            is_definite = is_definite and not dpotrf(diagonal.T, 1, 0, overwrite_a=True)[1]
-            if width and is_definite:
-                # OpenBLAS solves from the right, and multiplies without transposing, much faster.
-                below = panel.coupling.T
-                dtrsm(1, diagonal.T, below, side=1, lower=True, trans_a=1, overwrite_b=True)
-                dsyrk(-1, below, 1, rest.T, lower=True, overwrite_c=True)
-            if panel.remote_parent:
-                self._sending.append(self._comm.Isend(rest, *panel.remote_parent))
-            else:
-                updates[panel.number] = panel.others, rest
-            with np.errstate(all="ignore"):
-                self._eliminate(panel, grounding)
+    def _factorise(self, grounding: Floats, shift: float) -> Status:
+        """How it went on this rank. After a failure it still answers the others."""
+        panels, status, ones = self._panels, Status.DONE, np.zeros(len(grounding))
+        ones[panels.numbers[self._dofmap.offsets[: self._dofmap.mesh.num_cells]]] = 1
+        updates: Ints = np.zeros(len(panels.fronts), dtype=np.int64)  # Their addresses.
+        sizes = panels.fronts.widths * (panels.fronts.widths + 1) + 1
+        try:
+            for fronts, incoming, outgoing in panels.stages:
+                for link in incoming:
+                    update = self._received((sizes[link.front],), link)
+                    status = status or kernels.status_of(
+                        "take_update", panels.record, link.front, update, updates
+                    )
+                status = status or kernels.status_of(
+                    "factorise", panels.record, len(fronts), fronts, updates, ones, grounding, shift
+                )
+                if outgoing:
+                    update = np.zeros(sizes[outgoing.front])
+                    if status == Status.DONE:
+                        ctypes.memmove(
+                            update.ctypes.data, int(updates[outgoing.front]), update.nbytes
+                        )
+                    self._send(update, outgoing)
+        finally:
+            for address in updates[updates != 0]:
+                kernels.run("release", address)
         self._finish_sending()
-        return is_definite
+        return status
 
     def _gathered(self, owned: Floats) -> Floats:
-        """A vector in the order of elimination, with zeros in the fronts of other ranks."""
-        y = np.zeros(self._dofmap.num_dofs)
-        y[self._store.numbers[self._dofmap.owned_dofs]] = owned
-        return add_up(self._comm, y) * self._store.is_mine
+        """Vectors in the order of elimination, with zeros in the fronts of other ranks."""
+        y = np.zeros((self._dofmap.num_dofs, *owned.shape[1:]))
+        y[self._panels.numbers[self._dofmap.owned_dofs]] = owned
+        y = add_up(self._comm, y)
+        y[~self._panels.is_mine] = 0
+        return y
 
-    def _collect(self, panel: Panel, y: Floats) -> None:
-        for others, rank, tag in panel.remote_children:
-            y[others] += self._received(len(others), rank, tag)
-
-    def _eliminate(self, panel: Panel, y: Floats) -> None:
-        """One front's share of the solve with L."""
-        y[panel.own] = z = dtrsv(panel.diagonal.T, y[panel.own], lower=True)
-        y[panel.others] -= z @ panel.coupling
-        if panel.remote_parent:
-            self._sending.append(self._comm.Isend(y[panel.others], *panel.remote_parent))
-            y[panel.others] = 0
+    def _send(self, values: Floats, link: Link) -> None:
+        self._sending.append(self._comm.Isend(values, link.rank, link.tag))
 
     def _finish_sending(self) -> None:
         MPI.Request.Waitall(self._sending)
         self._sending.clear()
 
-    def _received(self, shape: int | tuple[int, ...], rank: int, tag: int) -> Floats:
-        self._comm.Recv(values := np.empty(shape), rank, tag)
+    def _received(self, shape: tuple[int, ...], link: Link) -> Floats:
+        self._comm.Recv(values := np.empty(shape), link.rank, link.tag)
         return values
-
-
-def _ground(panel: Panel, ones: Floats, grounding: Floats) -> None:
-    """Give the rows of the cells' constants their true product with a translation."""
-    own = ones[panel.own]
-    rows = np.flatnonzero(own)
-    sums = dsymv(1, panel.diagonal.T, own, lower=True)[rows]
-    sums += panel.coupling[rows] @ ones[panel.others]
-    panel.diagonal[rows, rows] += grounding[panel.own][rows] - sums
-
-
-def _extend_add(panel: Panel, rest: Floats, places: Ints, update: Floats) -> None:
-    """Add the upper triangle of a child's update to its front, in runs of adjacent places."""
-    k = len(panel.diagonal)
-    cuts = np.flatnonzero((places[1:] - places[:-1] != 1) | (places[1:] == k)) + 1
-    ends = [0, *cuts.tolist(), len(places)]
-    runs = [
-        (slice(a, b), at >= k, slice(to := at - k * (at >= k), to + b - a))
-        for (a, b), at in zip(pairwise(ends), places[ends[:-1]].tolist(), strict=True)
-    ]
-    for i, (rows, is_later, to_rows) in enumerate(runs):
-        source = update[rows]
-        right = (rest if is_later else panel.coupling)[to_rows]
-        left = right if is_later else panel.diagonal[to_rows]
-        for columns, is_right, to_columns in runs[i:]:
-            target = (right if is_right else left)[:, to_columns]
-            target += source[:, columns]

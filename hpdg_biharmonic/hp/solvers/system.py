@@ -8,7 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.hp.assembly.matrices import Blocks
+from hpdg_biharmonic.hp.assembly.block_store import BlockStore
 from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.hp.space.dofmap import DofMap
@@ -38,7 +38,7 @@ class BlockSource(Protocol):
     def grounding(self) -> Floats:
         """Its product with a one for the constant of each cell, with no cancellation."""
 
-    def add_to(self, matrix: Blocks) -> None:
+    def add_to(self, matrix: BlockStore) -> None:
         """Add it to a matrix of any layout. Collective."""
 
 

@@ -74,12 +74,6 @@ class DofMap:
         """Where the coefficients of some owned or ghost blocks start."""
         return self._local_starts[blocks]
 
-    def block_slots(self, blocks: Floats, components: tuple[int, int]) -> tuple[Ints, Ints]:
-        """Where the rows and the columns of blocks between two components lie in their cells."""
-        height, width = blocks.shape[1:]
-        rows = self.block_size * np.arange(height) + components[0]
-        return rows, self.block_size * np.arange(width) + components[1]
-
     def with_ghosts(self, owned: Floats) -> Floats:
         """A local array of coefficients, from the owned part on every rank."""
         local = np.zeros(self.num_local + 1)

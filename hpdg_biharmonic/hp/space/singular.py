@@ -14,10 +14,13 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints, offsets_of
+from hpdg_biharmonic.hp import kernels
 from hpdg_biharmonic.hp.space.basis import multi_indices
 
 # Finite parts and their derivatives by the power are taken by differences with this step.
 _STEP = 1e-5
+# The terms that a function can have on a sector, and the highest derivative that the kernel takes.
+MOST_TERMS, _HIGHEST_COMPILED = 4, 8
 
 
 class Terms(NamedTuple):
@@ -124,8 +127,22 @@ class SingularFunctions:
             z: For each, its points. Like the middles they are measured from its vertex.
             orders: Those of the derivatives.
         """
-        rows, terms, z, angles = self._terms_at(functions, middles, z)
-        return self._summed(functions, rows, terms(z, angles, orders).real, orders)
+        if not kernels.are_available() or orders[-1] > _HIGHEST_COMPILED:
+            rows, terms, z, angles = self._terms_at(functions, middles, z)
+            return self._summed(functions, rows, terms(z, angles, orders).real, orders)
+        (angles, sectors), indices = (
+            self._sectors(functions, middles),
+            np.array(multi_indices(2, orders)),
+        )
+        values, z = (
+            np.zeros((len(z), len(indices), z.shape[1])),
+            z / self.scales[self.vertex_of[functions], None],
+        )
+        packed = self._packed[functions, sectors]
+        kernels.run(
+            "singular_values", len(z), packed, angles, z.shape[1], z, len(indices), indices, values
+        )
+        return self._rescaled(functions, values, orders)
 
     def on_rays(
         self, functions: Ints, middles: Array, ends: Array, points: Floats, orders: tuple[int, ...]
@@ -173,13 +190,24 @@ class SingularFunctions:
         own = {name: arrays[name] for name in ("centres", "scales", "counts", "starts", "axes")}
         return cls(**own, terms=terms, reach=float(arrays["reach"]))
 
+    @cached_property
+    def _packed(self) -> Array:
+        """The terms as the kernel takes them."""
+        *numbers, has_conjugate, has_log = self.terms
+        packed = np.stack([*numbers, has_conjugate + 1j * has_log], axis=-1)
+        return np.pad(packed, [(0, 0), (0, 0), (0, MOST_TERMS - packed.shape[2]), (0, 0)])
+
+    def _sectors(self, functions: Ints, middles: Array) -> tuple[Floats, Ints]:
+        """The angle of each of some cells, and the sector that it belongs to."""
+        vertices = self.vertex_of[functions]
+        angles = self.axes[vertices] + np.angle(middles * np.exp(-1j * self.axes[vertices]))
+        return angles, ((self.starts[vertices] <= angles[:, None]).sum(axis=1) - 1).clip(0)
+
     def _terms_at(
         self, functions: Ints, middles: Array, z: Array
     ) -> tuple[Ints, Terms, Array, Floats]:
         """The terms that are not padding, each with its row, its scaled points and their angles."""
-        vertices = self.vertex_of[functions]
-        angles = self.axes[vertices] + np.angle(middles * np.exp(-1j * self.axes[vertices]))
-        sectors = ((self.starts[vertices] <= angles[:, None]).sum(axis=1) - 1).clip(0)
+        vertices, (angles, sectors) = self.vertex_of[functions], self._sectors(functions, middles)
         rows, numbers = np.nonzero(self.terms.coefficients[functions, sectors])
         terms = Terms(*(each[functions[rows], sectors[rows], numbers] for each in self.terms))
         angles = angles[:, None] + np.angle(z * middles.conj()[:, None])
@@ -194,10 +222,12 @@ class SingularFunctions:
         )
         if len(rows):
             sums[rows[firsts]] = np.add.reduceat(values, firsts)
-        sums /= np.power.outer(
-            self.scales[self.vertex_of[functions]], np.sum(multi_indices(2, orders), axis=1)
-        )[..., None]
-        return sums
+        return self._rescaled(functions, sums, orders)
+
+    def _rescaled(self, functions: Ints, values: Floats, orders: tuple[int, ...]) -> Floats:
+        scales = self.scales[self.vertex_of[functions], None]
+        values *= scales[..., None] ** -np.sum(multi_indices(2, orders), axis=1, keepdims=True)
+        return values
 
 
 def power_moments(powers: Array, count: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Array, Floats, Ints, lengths_of
 from hpdg_biharmonic.geometry.bending import face_points, off_chord
 from hpdg_biharmonic.hp.mesh.corners import vertex_points
-from hpdg_biharmonic.hp.space.singular import SingularFunctions, Terms
+from hpdg_biharmonic.hp.space.singular import MOST_TERMS, SingularFunctions, Terms
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius, singularities
 from hpdg_biharmonic.plate.singularities.wedges import Sector, Wedge
@@ -74,7 +74,10 @@ def enrichment_of(model: Model) -> Enrichment:
     rays = [each.start + _rays(each.wedge.sectors) for each in points if each.wedge]
     width = max(map(len, rays)) - 1
     padded = [
-        [np.pad(column, ((0, width - len(column)), (0, 4 - column.shape[1]))) for column in terms]
+        [
+            np.pad(column, ((0, width - len(column)), (0, MOST_TERMS - column.shape[1])))
+            for column in terms
+        ]
         for functions in found
         for terms in functions
     ]

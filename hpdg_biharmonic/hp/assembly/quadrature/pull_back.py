@@ -1,11 +1,23 @@
 """The chain rule of any order for an affine map."""
 
 from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.hp.mesh.geometry import Geometry
 from hpdg_biharmonic.hp.space.basis import lowered, multi_indices
+
+_by_geometry: WeakKeyDictionary[Geometry, dict[tuple[int, ...], Floats]] = WeakKeyDictionary()
+
+
+def chain_rules(geometry: Geometry, orders: tuple[int, ...]) -> Floats:
+    """Those of `pull_back` for the frames of all cells of a mesh."""
+    known = _by_geometry.setdefault(geometry, {})
+    if orders not in known:
+        known[orders] = pull_back(geometry.inverses, orders)
+    return known[orders]
 
 
 def pull_back(inverses: Floats, orders: tuple[int, ...]) -> Floats:

@@ -4,6 +4,8 @@ On each cell such a function counts less its projection onto the polynomials. Th
 space, but without it the matrix would be nearly singular.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
@@ -32,70 +34,71 @@ class SingularTable(Table):
         self._patches, self._projections = space.patches, projections
         functions = space.patches.functions[side.cells]
         self.functions = functions[:, : max((functions >= 0).sum(axis=1).max(), 1)]
-        singular = space.patches.singular
+        self.width += self.functions.shape[1]
+        self._raw: dict[tuple[int, ...], Floats] = {}
+
+    @cached_property
+    def dofs(self) -> Ints:
+        """The places in a local array, with axes (component, entity, column)."""
+        space, singular = self._space, self._patches.singular
         vertices = singular.vertex_of[self.functions]
         dofs = (
             space.local_starts(space.mesh.num_cells + vertices)
             + self.functions
             - singular.offsets[vertices]
         )
-        self._dofs = np.where(self.functions >= 0, dofs, space.num_local)
-        self._raw: dict[int, Floats] = {}
+        smooth = space.local_dofs(self._side.cells, self.basis.size)
+        return np.hstack([smooth, np.where(self.functions >= 0, dofs, space.num_local)])[None]
 
-    def all_dofs(self, component: int) -> Ints:
-        """The places of the entries that `integrate` gives."""
-        return np.hstack([self.dofs[..., 0], self._dofs])
+    @cached_property
+    def blocks(self) -> tuple[Ints, Ints]:
+        """For each entity its blocks of unknowns, padded with −1, and their first columns."""
+        cells, vertices = self._side.cells, self._patches.vertices[self._side.cells]
+        counts = np.where(vertices >= 0, self._patches.singular.counts[vertices], 0)
+        blocks = np.where(vertices >= 0, self._space.mesh.num_cells + vertices, -1)
+        firsts = self.basis.size + np.cumsum(counts, axis=1) - counts
+        return np.column_stack([cells, blocks]), np.column_stack([0 * cells, firsts])
 
-    def evaluate(self, local: Floats, component: int, orders: tuple[int, ...]) -> Floats:
-        """The derivatives of a function, with axes (derivative, point, entity)."""
-        amplitudes = local[self._dofs]
-        smooth = local[self.dofs[..., 0]] - (self._projected @ amplitudes[..., None])[..., 0]
-        values = self._of_coefficients(smooth, orders)
-        rough = [amplitudes[:, None] @ raw.reshape(*raw.shape[:2], -1) for raw in self.raw(orders)]
-        return values + np.concatenate(rough, axis=2).reshape(
-            len(amplitudes), len(values), -1
-        ).transpose(1, 2, 0)
-
-    def integrate(self, weights: Floats, orders: tuple[int, ...]) -> Floats:
-        """The transpose of `evaluate`."""
-        smooth = super().integrate(weights, orders)
-        rough, start = -(smooth[:, None] @ self._projected)[:, 0], 0
-        for raw in self.raw(orders):
-            own = weights[start : (start := start + raw.shape[2])].reshape(-1, len(raw)).T
-            rough += (raw.reshape(*raw.shape[:2], -1) @ own[..., None])[..., 0]
-        return np.hstack([smooth, rough])
-
-    def combine_singular(
-        self, coefficients: Floats, smooth: Floats, orders: tuple[int, ...]
-    ) -> Floats:
-        """The further columns of `combine`, from coefficients in space and from its own result."""
-        raw = np.concatenate(self.raw(orders), axis=2)
-        if coefficients.shape[1] == 1:
-            combined = (coefficients @ raw).transpose(0, 2, 3, 1)
-        else:
-            combined = (coefficients @ raw.transpose(0, 3, 2, 1)).swapaxes(1, 2)
-        return combined - smooth @ self._projected[:, None]
-
-    def raw(self, orders: tuple[int, ...]) -> list[Floats]:
-        """By order, the functions themselves, with axes (entity, function, derivative, point)."""
-        if missing := tuple(order for order in orders if order not in self._raw):
-            sizes = np.cumsum([len(multi_indices(2, (order,))) for order in missing])
-            parts = np.split(self._evaluated(missing), sizes[:-1], axis=2)
-            self._raw |= zip(missing, map(np.ascontiguousarray, parts), strict=True)
-        return [self._raw[order] for order in orders]
+    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints) -> Floats:
+        """As for polynomials alone."""
+        smooth, (raw, projections) = (
+            super().combine(coefficients, orders, rows),
+            self._singular(orders),
+        )
+        rough = (coefficients @ raw[rows].transpose(0, 3, 2, 1)).swapaxes(1, 2)
+        return np.concatenate([smooth, rough - smooth @ projections[rows, None]], axis=3)
 
     def projected_by(self, weights: Floats) -> tuple[Floats, Floats]:
         """The mass matrix of each entity's polynomials, and their products with the functions."""
-        weighted = (
-            self._values * (np.arange(self.basis.size) < self.sizes[:, None, None])
-        ).mT * weights[:, None]
-        return weighted @ self._values, weighted @ self.raw((0,))[0][:, :, 0].mT
+        weighted = self._values.mT * weights[:, None]
+        return weighted @ self._values, weighted @ self._raw_values((0,))[:, :, 0].mT
 
-    @property
-    def _projected(self) -> Floats:
-        return self._projections[self._side.cells, : self.basis.size, : self.functions.shape[1]]
+    def _evaluated(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
+        (smooth, amplitudes), (raw, projections) = (
+            np.hsplit(coefficients, [self.basis.size]),
+            self._singular(orders),
+        )
+        values = super()._evaluated(smooth - (projections @ amplitudes[..., None])[..., 0], orders)
+        rough = amplitudes[:, None] @ raw.reshape(*amplitudes.shape, -1)
+        return values + rough.T.reshape(values.shape)
 
-    def _evaluated(self, orders: tuple[int, ...]) -> Floats:
+    def _integrated(self, weights: Floats, orders: tuple[int, ...]) -> Floats:
+        smooth, (raw, projections) = super()._integrated(weights, orders), self._singular(orders)
+        rough = raw.reshape(*raw.shape[:2], -1) @ weights.reshape(-1, len(raw)).T[..., None]
+        return np.hstack([smooth, rough[..., 0] - (smooth[:, None] @ projections)[:, 0]])
+
+    def _singular(self, orders: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The functions themselves, and their projections."""
+        own = self._projections[self._side.cells, : self.basis.size, : self.functions.shape[1]]
+        return self._raw_values(orders), np.ascontiguousarray(own)
+
+    def _raw_values(self, orders: tuple[int, ...]) -> Floats:
+        """With axes (entity, function, derivative, point)."""
+        if orders not in self._raw:
+            self._raw[orders] = self._tabulated(orders)
+        return self._raw[orders]
+
+    def _tabulated(self, orders: tuple[int, ...]) -> Floats:
         patches, side, rule = self._patches, self._side, self._side.rule
         rows, slots = np.nonzero(self.functions >= 0)
         functions, cells = self.functions[rows, slots], side.cells[rows]

@@ -5,7 +5,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.hp.assembly.quadrature.pull_back import pull_back
+from hpdg_biharmonic.hp import kernels
+from hpdg_biharmonic.hp.assembly.quadrature.pull_back import chain_rules
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.hp.assembly.quadrature.sides import Side
 from hpdg_biharmonic.hp.space import HpSpace
@@ -18,88 +19,112 @@ class Table:
     Methods take the `orders` of derivatives, and list those as `multi_indices` does.
 
     Attributes:
-        sizes: The number of basis functions of each cell.
+        sizes: The number of polynomials of each cell.
         basis: That of the highest degree.
-        dofs: The places in a local array, with axes (entity, basis function, component).
+        width: The number of columns.
     """
 
     def __init__(self, space: HpSpace, side: Side) -> None:
         self._side, self._geometry = side, space.mesh.geometry
         self.sizes = space.sizes[side.cells] // space.block_size
         self.basis = space.basis(int(space.degrees[side.cells].max()))
-        dofs = space.local_dofs(side.cells, self.basis.size * space.block_size)
-        self.dofs = dofs.reshape(len(dofs), self.basis.size, space.block_size)
-        self._chain_rules: dict[tuple[int, ...], Floats] = {}
+        self._space, self.width = space, self.basis.size
+        self._records: dict[tuple[int, ...], kernels.Record] = {}
         self._points = side.patterns
         if not side.is_affine:
             self._points = self._geometry.in_frame(side.cells, side.offsets)
 
     @cached_property
-    def _values(self) -> Floats:
-        if self._side.is_whole_cell and self._side.is_affine:
-            return _on_cell(self.basis, self._side.rule)
-        return self.basis.values(self._points)
-
-    def all_dofs(self, component: int) -> Ints:
-        """The places of the entries that `integrate` gives."""
-        return self.dofs[..., component]
+    def dofs(self) -> Ints:
+        """The places in a local array, with axes (component, entity, column)."""
+        components = self._space.block_size
+        dofs = self._space.local_dofs(self._side.cells, self.basis.size * components)
+        return np.ascontiguousarray(dofs.reshape(len(dofs), -1, components).transpose(2, 0, 1))
 
     def evaluate(self, local: Floats, component: int, orders: tuple[int, ...]) -> Floats:
         """The derivatives of a function's component, with axes (derivative, point, entity)."""
-        return self._of_coefficients(local[self.dofs[..., component]], orders)
+        if not kernels.are_available():
+            return self._evaluated(local[self.dofs[component]], orders)
+        values = np.empty(
+            (len(self.basis.derivatives(orders)), self._values.shape[1], len(self.sizes))
+        )
+        kernels.run("evaluate", self.record(orders), local, self.dofs[component], values)
+        return values
 
-    def _of_coefficients(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
-        matrices, count = self.basis.derivatives(orders), len(self.dofs)
+    def integrate(
+        self, weights: Floats, local: Floats, component: int, orders: tuple[int, ...]
+    ) -> None:
+        """The transpose of `evaluate`, which is added to a local array."""
+        if kernels.are_available():
+            kernels.run("integrate", self.record(orders), weights, self.dofs[component], local)
+        else:
+            np.add.at(
+                local, self.dofs[component].ravel(), self._integrated(weights, orders).ravel()
+            )
+
+    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints) -> Floats:
+        """Combinations of derivatives of the basis, with axes (entity, combination, point, column).
+
+        Args:
+            coefficients: Those of the derivatives, with axes (entity, point, combination,
+                derivative). Constant ones have a single point.
+            orders: The orders of the derivatives.
+            rows: The entities of the batch that they belong to.
+        """
+        table = self.basis.derivative_values(self._points, orders)[self._patterns[rows]]
+        in_frame = coefficients @ self.chain_rule(orders)[rows, None]
+        combined = (in_frame @ table.swapaxes(1, 2)).swapaxes(1, 2)
+        return combined * (np.arange(self.basis.size) < self.sizes[rows, None, None, None])
+
+    def chain_rule(self, orders: tuple[int, ...]) -> Floats:
+        """For each entity, the matrix from derivatives in the frame to those in space."""
+        return chain_rules(self._geometry, orders)[self._side.cells]
+
+    def shared_derivatives(self, orders: tuple[int, ...]) -> Floats | None:
+        """Those in the frame for each set of points, unless every entity has a set of its own."""
+        if len(self._points) == len(self.sizes):
+            return None
+        return np.ascontiguousarray(self.basis.derivative_values(self._points, orders))
+
+    def record(self, orders: tuple[int, ...]) -> kernels.Record:
+        """Itself, as the kernels take it."""
+        if orders not in self._records:
+            matrices, cells = self.basis.derivatives(orders), np.ascontiguousarray(self._side.cells)
+            self._records[orders] = kernels.Record(
+                *(len(cells), self._values.shape[1], len(matrices)),
+                *(self.basis.size, self.width - self.basis.size),
+                *(cells, self.sizes, self._patterns, self._values, matrices),
+                chain_rules(self._geometry, orders),
+                *self._singular(orders),
+            )
+        return self._records[orders]
+
+    def _singular(self, orders: tuple[int, ...]) -> tuple[Floats | None, Floats | None]:
+        return None, None
+
+    @cached_property
+    def _values(self) -> Floats:
+        if self._side.is_whole_cell and self._side.is_affine:
+            return _on_cell(self.basis, self._side.rule)
+        return np.ascontiguousarray(self.basis.values(self._points))
+
+    @cached_property
+    def _patterns(self) -> Ints:
+        """The set of points of each entity."""
+        if self._side.is_affine and self._side.pattern_of is not None:
+            return self._side.pattern_of
+        return np.arange(len(self.sizes)) % len(self._points)
+
+    def _evaluated(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
+        matrices, count = self.basis.derivatives(orders), len(self.sizes)
         derived = coefficients @ matrices.reshape(-1, self.basis.size).T
         at_points = _times(derived.reshape(count, len(matrices), -1), self._spread(self._values).mT)
         return np.ascontiguousarray((self.chain_rule(orders) @ at_points).transpose(1, 2, 0))
 
-    def integrate(self, weights: Floats, orders: tuple[int, ...]) -> Floats:
-        """The transpose of `evaluate`: an entry per entity and basis function."""
+    def _integrated(self, weights: Floats, orders: tuple[int, ...]) -> Floats:
         in_frame = self.chain_rule(orders).mT @ np.ascontiguousarray(weights.transpose(2, 0, 1))
-        derived = _times(in_frame, self._spread(self._values)).reshape(len(self.dofs), -1)
+        derived = _times(in_frame, self._spread(self._values)).reshape(len(self.sizes), -1)
         return derived @ self.basis.derivatives(orders).reshape(-1, self.basis.size)
-
-    def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints | slice) -> Floats:
-        """Combinations of derivatives of the basis, with axes (entity, combination, point, basis).
-
-        Args:
-            coefficients: Those of the derivatives in the frame, with axes (entity, point,
-                combination, derivative). Constant ones have a single point.
-            orders: The orders of the derivatives.
-            rows: The entities of the batch that they belong to.
-        """
-        if self._side.rule.is_shared:
-            table = self.basis.derivative_values(self._points, orders)
-        else:
-            matrices = self.basis.derivatives(orders)
-            if coefficients.shape[1] == 1:  # It is cheaper to combine the matrices than the values.
-                mixed = coefficients[:, 0] @ matrices.reshape(len(matrices), -1)
-                return self._masked(
-                    self._values[:, None] @ mixed.reshape(*mixed.shape[:2], *matrices.shape[1:]),
-                    rows,
-                )
-            table = self._values[:, None] @ matrices
-        if len(table) > 1:
-            pattern_of = self._side.pattern_of if self._side.is_affine else None
-            table = table[rows if pattern_of is None else pattern_of[rows]]
-        if coefficients.shape[1] > 1:
-            combined = (coefficients @ table.swapaxes(1, 2)).swapaxes(1, 2)
-        else:
-            combined = _times(coefficients[:, 0], table.reshape(*table.shape[:2], -1))
-            combined = combined.reshape(*combined.shape[:2], *table.shape[2:])
-        return self._masked(combined, rows)
-
-    def _masked(self, combined: Floats, rows: Ints | slice) -> Floats:
-        if self.sizes.min() < self.basis.size:
-            combined *= np.arange(self.basis.size) < self.sizes[rows, None, None, None]
-        return combined
-
-    def chain_rule(self, orders: tuple[int, ...]) -> Floats:
-        """For each entity, the matrix from derivatives in the frame to those in space."""
-        if orders not in self._chain_rules:
-            self._chain_rules[orders] = pull_back(self._geometry.inverses[self._side.cells], orders)
-        return self._chain_rules[orders]
 
     def _spread(self, table: Floats) -> Floats:
         return self._side.spread(table) if self._side.is_affine else table
@@ -114,4 +139,4 @@ def _times(stack: Floats, table: Floats) -> Floats:
 
 @lru_cache(maxsize=32)
 def _on_cell(basis: Basis, rule: Rule) -> Floats:
-    return basis.values(rule.points[None])
+    return np.ascontiguousarray(basis.values(rule.points[None]))
