@@ -1,11 +1,12 @@
 """Test functions that are linear on a piece of a 2D cell and zero elsewhere: free bodies."""
 
+from collections.abc import Sequence
 from math import isqrt
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 
-from hpdg_biharmonic.arrays import Floats, cross, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule, gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -36,6 +37,8 @@ class Piece:
         self._span = 0 if is_closed else (end - self._start) % len(self._ring)
         passed = np.arange(np.floor(self._start) + 1, self._start + self._span).astype(int)
         self._polygon = np.vstack([path, self._ring[passed % len(self._ring)], path[:1]])
+        self._projections: dict[int, Floats] = {}
+        self._intervals: dict[int, Floats] = {}
 
     @property
     def moments(self) -> Floats:
@@ -58,38 +61,22 @@ class Piece:
         is_passed = (self._on_rim(points) - self._start) % len(self._ring) < self._span
         return np.where(is_on_rim, is_passed, values)
 
-    def on(self, batch: Batch, row: int, side: int) -> Floats:
-        """Values at the points of an entity's rule with which that rule integrates over the piece.
-
-        They are the indicator's projection onto the polynomials that the rule can tell apart.
-        """
-        entities, points = (
-            batch.entities,
-            batch.rule.points if batch.rule.is_shared else batch.rule.points[row],
-        )
-        if entities.coordinates is not None:
-            return self.at(entities.coordinates[row, None])
-        if entities.placements is None:
-            degree = min(
-                isqrt(len(points)) - 1, int(batch.space.degrees[self.cell]) + 2, _HIGHEST_DEGREE
-            )
+    def projection(self, degree: int) -> Floats:
+        """The coefficients of its indicator in the orthonormal basis of some degree."""
+        if degree not in self._projections:
             basis, rule = basis_of(self._mesh.reference, False, degree), self._rule(degree)
-            return basis.values(points) @ (rule.weights @ basis.values(rule.points))
-        ends = placement_corners(entities.placements[row, side, None], 2)[0]
-        return self.at(ends[:1]) if batch.is_sum else self._on_face(ends, points[:, 0])
+            self._projections[degree] = rule.weights @ basis.values(rule.points)
+        return self._projections[degree]
 
-    def _on_face(self, ends: Floats, points: Floats) -> Floats:
-        inner = self._on_rim(ends[0] + np.array([[0.25], [0.75]]) * (ends[1] - ends[0]))
-        pace, count = 2 * (inner[1] - inner[0]), len(self._ring)
-        starts = self._start + np.array([[-count], [0]]) + [0, self._span]
-        low, high = np.sort((starts - inner[0]) / pace + 0.25, axis=1).clip(0, 1).T
-        degree = min(len(points) - 1, 2 * _HIGHEST_DEGREE)
-        nodes, weights = leggauss(degree // 2 + 1)
-        within = low[:, None] + (high - low)[:, None] * (nodes + 1) / 2
-        moments = np.outer(high - low, weights / 2).ravel() @ legvander(
-            2 * within.ravel() - 1, degree
-        )
-        return legvander(2 * points - 1, degree) @ (moments * (2 * np.arange(degree + 1) + 1))
+    def on_face(self, placement: int) -> Floats:
+        """The two intervals of a face's coordinate that it covers, as starts and ends."""
+        if placement not in self._intervals:
+            start, end = placement_corners(np.array([placement]), 2)[0]
+            inner = self._on_rim(start + np.array([[0.25], [0.75]]) * (end - start))
+            pace = 2 * (inner[1] - inner[0])
+            covered = self._start + np.array([[-len(self._ring)], [0]]) + [0, self._span]
+            self._intervals[placement] = np.sort((covered - inner[0]) / pace + 0.25).clip(0, 1).T
+        return self._intervals[placement]
 
     def _on_rim(self, points: Floats) -> Floats:
         along, offsets = np.roll(self._ring, -1, axis=0) - self._ring, points[:, None] - self._ring
@@ -103,3 +90,32 @@ class Piece:
         edges = np.stack([self._polygon[1:-2], self._polygon[2:-1]], axis=1) - apex
         weights = np.outer(self._sense * cross(edges[:, 0], edges[:, 1]), base.weights)
         return Rule((apex + base.points @ edges).reshape(-1, 2), weights.ravel())
+
+
+def indicators_on(batch: Batch, pieces: Sequence[Piece], rows: Ints, sides: Ints) -> Floats:
+    """Values at the points of some entities with which their rule integrates over a piece each.
+
+    They are the indicator's projection onto the polynomials that the rule can tell apart.
+    """
+    entities, rule, mesh = batch.entities, batch.rule, batch.space.mesh
+    points = rule.points[None] if rule.is_shared else rule.points[rows]
+    if entities.coordinates is not None:
+        places = entities.coordinates[rows, None]
+    elif entities.placements is None:
+        highest = int(batch.space.degrees[entities.cells[rows, 0]].max())
+        degree = min(isqrt(len(rule)) - 1, highest + 2, _HIGHEST_DEGREE)
+        coefficients = np.array([piece.projection(degree) for piece in pieces])
+        table = basis_of(mesh.reference, False, degree).values(points)
+        return (table @ coefficients[..., None])[..., 0]
+    elif batch.is_sum:
+        places = placement_corners(entities.placements[rows, sides], 2)[:, :1]
+    else:
+        placements = entities.placements[rows, sides].tolist()
+        intervals = np.array(list(map(Piece.on_face, pieces, placements)))
+        degree = min(len(rule) - 1, 2 * _HIGHEST_DEGREE)
+        # (2k + 1) P_k is the derivative of P_(k+1) − P_(k−1).
+        at_ends = legvander(2 * intervals - 1, degree + 1)
+        rises = (at_ends[:, 1] - at_ends[:, 0]).sum(axis=1) / 2
+        coefficients = rises[:, 1:] - np.pad(rises[:, :-2], ((0, 0), (1, 0)))
+        return (legvander(2 * points[..., 0] - 1, degree) @ coefficients[..., None])[..., 0]
+    return np.array(list(map(Piece.at, pieces, places)))

@@ -8,7 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, Values, format_point
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly.data import NO_DATA, Data, Entities
-from hpdg_biharmonic.hp.assembly.pieces import Piece
+from hpdg_biharmonic.hp.assembly.pieces import Piece, indicators_on
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch, orders_of
 from hpdg_biharmonic.hp.assembly.quadrature.batching import Footprint, batches, bound
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Kernel, LoweredForm, Measure
@@ -72,9 +72,7 @@ class Action:
         for _, kernel, batch in self._work:
             row, side, number = np.nonzero(batch.entities.cells[..., None] == cells)
             if len(row):
-                values = [
-                    pieces[k].on(batch, i, j) for i, j, k in zip(row, side, number, strict=True)
-                ]
+                values = indicators_on(batch, [pieces[k] for k in number], row, side)
                 offsets = np.array([each.offsets for each in batch.sides])[side, row]
                 weights = values * batch.weights[:, row].T
                 work.append((kernel, batch, row, side, number, weights, offsets))

@@ -18,7 +18,7 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.findings import Findings, Shortfall
 
 # So many of the bars above this share of what is allowed steer, and each is to come down to it.
-_MOST_BARS, _AIM = 30, 0.3
+_MOST_BARS, _AIM = 300, 0.3
 _LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
 
@@ -62,26 +62,35 @@ def steering_of(
     if other is None or not shortfalls or not eta:
         return Steering(np.ones(mesh.num_cells), _AIM * eta, accuracy / _AIM**2, eta, at_focus)
     difference, energies = _Difference(solutions, other), {}
-    for path, reading, share in shortfalls[:_MOST_BARS]:
-        if share <= _AIM * accuracy:
-            break
-        key = path[1] if path[0] in ("cases", "modes") else None
+    for key, point, excess in _targets(shortfalls, accuracy):
         if key not in energies:
             energies[key] = difference.energies(key)
-        if reading.point is not None and reading.kind in _LOCAL:
-            holders = search(mesh, reading.point[None]).cells
-            shares = (
-                _nearness(mesh, reading.point, holders)
-                * np.sqrt(energies[key])
-                / mesh.geometry.diameters
-            )
-            needs = np.maximum(needs, _excess(shares, share / accuracy) ** 2)
-            at_focus[holders] |= share > accuracy
+        if point is None:
+            needs = np.maximum(needs, _excess(energies[key], excess))
         else:
-            needs = np.maximum(needs, _excess(energies[key], share / accuracy))
+            holders = search(mesh, point[None]).cells
+            slopes = np.sqrt(energies[key]) / mesh.geometry.diameters
+            needs = np.maximum(needs, _excess(_nearness(mesh, point, holders) * slopes, excess) ** 2)
+            at_focus[holders] |= excess > 1
     weights = np.divide(needs, squares, out=np.zeros(len(needs)), where=squares > 0)
     tolerance, eta = np.sqrt([needs.clip(max=1).sum(), needs.sum()]).tolist()
     return Steering(weights, tolerance, shortfalls[0].share, eta, at_focus & (needs > 1))
+
+
+def _targets(
+    shortfalls: list[Shortfall], accuracy: float
+) -> list[tuple[str | int | None, Floats | None, float]]:
+    """The worst bar at each place: its case or mode, its point if any, and how far it is too wide."""
+    found: dict[object, tuple[str | int | None, Floats | None, float]] = {}
+    for path, reading, share in shortfalls:
+        key = path[1] if path[0] in ("cases", "modes") else None
+        own = reading.point if reading.kind in _LOCAL else None
+        for point, part in reading.rivals or [(own, 1.0)]:
+            place = key if point is None else point.astype(np.float32).tobytes()
+            excess = part * share / accuracy
+            if excess > (found[place][2] if place in found else _AIM):
+                found[place] = key, point, excess
+    return sorted(found.values(), key=lambda each: -each[2])[:_MOST_BARS]
 
 
 def _nearness(mesh: Mesh, point: Floats, holders: Ints) -> Floats:

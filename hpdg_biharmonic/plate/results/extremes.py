@@ -1,6 +1,7 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -37,6 +38,8 @@ _REACH, _REACH_BETWEEN = 0.025, 0.1
 _WIDEST = 0.15
 # An extreme below this share of the largest regular one does not govern, so no run waits for it.
 _GOVERNING = 0.25
+# Nor does one within so many radii of a singular point, if it is unbounded there.
+_CLEAR_OF_DISCS = 3
 # Nor does one at a corner with an exponent below this, where moments have a cusp: they reach their
 # limit only in cells so small that round-off comes first.
 _CUSP = 1.6
@@ -201,7 +204,12 @@ class PeakSearch:
             p for p in self._moments if p.rivals and not self._is_cusp(self.points[p.rivals[0][0]])
         ]
         least = _GOVERNING * max((peak.height for peak in moments), default=0)
-        return [peak for peak in moments if peak.singular_point is None and peak.height >= least]
+        return [peak for peak in moments if peak.height >= least and self._is_regular(peak)]
+
+    def _is_regular(self, peak: Peak) -> bool:
+        """Whether its best point is a true summit, and not just the rim of a disc."""
+        way, _ = self._rough_tree.query(self.points[peak.rivals[0][0]])
+        return peak.singular_point is None or way > _CLEAR_OF_DISCS * self.discs.radius
 
     def _is_cusp(self, point: Floats) -> bool:
         return bool((lengths_of(self._cusps - point) < self._cusp_reach).any())
@@ -249,16 +257,18 @@ def extremes(pair: Comparison) -> Extremes:
     for number, peak in enumerate(peaks):
         own, best = np.flatnonzero(owners == number), None
         if len(own):
-            top, gap = own[heights[own].argmax()], None
+            top, gap, rivals = own[heights[own].argmax()], None, ()
             if gaps is not None:
                 # A lower peak may be the true one, as far as its own bar reaches.
-                gap = (gaps[own, number] - (heights[top] - heights[own]) / SAFETY).max()
-                gap = max(gap, 1e-8 * abs(heights[top]))
+                reaches = gaps[own, number] - (heights[top] - heights[own]) / SAFETY
+                gap = max(reaches.max(), 1e-8 * abs(heights[top]))
+                if WANTED[peak.name][0] == "peak moment":
+                    rivals = tuple(zip(points[own], reaches / (gap or 1), strict=True))
             kind = WANTED[peak.name][0]
             if kind == "peak moment" and (peak.name, peak.sign) not in governing:
                 kind = "lesser peak"
             value = pair.reading(kind, peak.sign * heights[top] + 0.0, gap, point=points[top])
-            best = Located(value=value, point=points[top])
+            best = Located(value=replace(value, rivals=rivals), point=points[top])
         if peak.singular_point is not None:
             record = Extreme(value=None, error=None, point=peak.singular_point, singular=True)
             if best:

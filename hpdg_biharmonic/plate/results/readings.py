@@ -27,6 +27,7 @@ class Reading:
         has_limit: False where refining would not make it converge, as at a singular point.
         point: Where refining would improve it most, if anywhere.
         allowed: The widest bar that meets the accuracy of its run, if that has one.
+        rivals: For an extreme, the points where it may lie, each with its share of the bar.
     """
 
     value: Values
@@ -35,6 +36,7 @@ class Reading:
     has_limit: bool = True
     point: Floats | None = None
     allowed: float | None = None
+    rivals: tuple[tuple[Floats, float], ...] = ()
 
     @property
     def is_outside(self) -> bool:
