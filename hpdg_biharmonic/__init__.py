@@ -34,6 +34,7 @@ from hpdg_biharmonic.plate.adaptivity import (
 from hpdg_biharmonic.plate.analysis import Estimate, Solution, estimate, solve
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.parts import (
+    Beam,
     Clamped,
     Column,
     Elastic,
@@ -57,6 +58,7 @@ from hpdg_biharmonic.plate.results.tables import Units
 from hpdg_biharmonic.report import write_report
 
 __all__ = [
+    "Beam",
     "CellState",
     "Circle",
     "Clamped",

@@ -6,6 +6,7 @@ boundary an infinite one is left to the paper's terms.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ import ufl
 from ufl import dot, grad
 
 from hpdg_biharmonic.formulation import estimator, scheme
+from hpdg_biharmonic.formulation.beams import Bending
 from hpdg_biharmonic.formulation.lines import InnerLine, Rim
-from hpdg_biharmonic.formulation.operators import PLAIN, Expr, squared
+from hpdg_biharmonic.formulation.operators import PLAIN, Expr, energy, squared
 from hpdg_biharmonic.formulation.setting import Residuals, Setting, Terms
 
 
@@ -55,6 +57,17 @@ class _Spring(NamedTuple):
         return self.penalty * (self.grip * self.rigid_weight + soft) * squared(gap)
 
 
+class _PlainSpring(_Spring):
+    """A finite one beside a beam, whose forces are of too high an order for Nitsche's terms."""
+
+    def terms(self, trace: Expr, flux: Expr, v: Expr) -> Expr:
+        return self.stiffness * trace * self.trace(v)
+
+    def residual(self, u: Expr) -> Expr:
+        gap = self.stiffness * (self.trace(u) - self.rest) + self.flux(u) - self.given
+        return energy(gap, 1 / self.soft_weight + self.stiffness)
+
+
 @dataclass(frozen=True)
 class Restraint(Terms):
     """A line inside the plate, with its springs and its loads. All are per length.
@@ -67,6 +80,7 @@ class Restraint(Terms):
         gradient: The gradient G: the slope at which the second rests, and that of g along the line.
         force: The load on the line.
         couple: The moment on it, with the sign of n·Mn.
+        beam: The beam on it, which shares those loads with the plate.
     """
 
     measure: ufl.Measure
@@ -76,6 +90,7 @@ class Restraint(Terms):
     gradient: Expr
     force: Expr = 0
     couple: Expr = 0
+    beam: Bending | None = None
 
     def line(self, s: Setting) -> Rim:
         """Its traces and forces."""
@@ -121,10 +136,25 @@ class Restraint(Terms):
             *(line.slope(self.gradient), line.datum(self.couple), h_p / scales.against_moments),
             scales.p,
         )
-        return [deflection, rotation]
+        if (beam := self.beam) is None:
+            return [deflection, rotation]
+        return [
+            _beside_beam(deflection, partial(beam.force, s), beam.law.bending / h_p**4),
+            _beside_beam(rotation, partial(beam.couple, s), beam.law.torsion / h_p**2),
+        ]
 
     def _over(self, integrand: Expr) -> ufl.Form:
         return ufl.as_ufl(integrand) * self.measure
+
+
+def _beside_beam(spring: _Spring, flux: Callable[[Expr], Expr], stiffness: Expr) -> _Spring:
+    """A spring on a line whose beam adds a flux, and a stiffness at the scale of its faces."""
+    if spring.stiffness == inf:
+        return spring
+    return _PlainSpring(*spring)._replace(
+        flux=lambda u: spring.flux(u) + flux(u),
+        soft_weight=1 / (1 / spring.soft_weight + stiffness),
+    )
 
 
 @dataclass(frozen=True)

@@ -169,6 +169,17 @@ def signed_area(loop: Sequence[Curve]) -> float:
     return float(cross(chords[:, 0], chords[:, 1]).sum() / 2)
 
 
+def area_moments(loop: Sequence[Curve]) -> tuple[float, Floats]:
+    """The area of a closed loop, and the integrals over it of x² and y² from its centroid."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    points = np.concatenate([each.at((nodes + 1) / 2) for each in loop]) - loop[0].at(0)
+    steps = np.concatenate([each.shape((nodes + 1) / 2, 1) * weights[:, None] / 2 for each in loop])
+    # A function of degree k in x has the integral ∮ f x·n ds / (k + 2).
+    fluxes = cross(points, steps) * np.sign(cross(points, steps).sum())
+    area = fluxes.sum() / 2
+    return float(area), fluxes @ points**2 / 4 - (fluxes @ points / 3) ** 2 / area
+
+
 def anticlockwise(loop: Sequence[Curve], is_wanted: bool = True) -> list[Curve]:
     """The curves of a loop, in their order, each running in the wanted sense."""
     keeps = (signed_area(loop) > 0) == is_wanted

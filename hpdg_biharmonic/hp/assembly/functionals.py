@@ -54,6 +54,10 @@ class Stencil:
             np.ones(len(owners), bool),
         )
 
+    def points(self, mesh: Mesh) -> Floats:
+        """Where its points lie."""
+        return mesh.cells[self.cells].points(self.coordinates[:, None])[:, 0]
+
     def __getitem__(self, rows: Ints | Bools) -> "Stencil":
         return Stencil(*(column[rows] for column in vars(self).values()))
 

@@ -1,6 +1,7 @@
 """Test functions that are linear on a piece of a 2D cell and zero elsewhere: free bodies."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import isqrt
 
 import numpy as np
@@ -40,14 +41,12 @@ class Piece:
         self._projections: dict[int, Floats] = {}
         self._intervals: dict[int, Floats] = {}
 
-    @property
-    def moments(self) -> Floats:
-        """Its area, and the integrals over it of the offset from its cell's first node."""
-        rule, cells = self._rule(3 * self._mesh.cells.order), np.array([self.cell])
+    @cached_property
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Points, as offsets from its cell's first node, and weights that suit a quadratic."""
+        rule, cells = self._rule(4 * self._mesh.cells.order - 2), np.array([self.cell])
         offsets, *slopes = self._mesh.geometry.mapped(cells, rule.points[None], 1)[:, 0]
-        return (
-            abs(cross(*slopes)) * rule.weights @ np.column_stack([np.ones(len(offsets)), offsets])
-        )
+        return offsets, abs(cross(*slopes)) * rule.weights
 
     def at(self, points: Floats) -> Floats:
         """Its indicator at reference points, which may lie on the cell's rim."""

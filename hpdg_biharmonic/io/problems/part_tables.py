@@ -1,4 +1,4 @@
-"""Turns the entries of [[supports]], [[loads]] and [[regions]] into parts."""
+"""Turns the entries of [[supports]], [[beams]], [[loads]] and [[regions]] into parts."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from hpdg_biharmonic.io.problems.settings import (
     checked_table,
 )
 from hpdg_biharmonic.plate.parts import (
+    Beam,
     Column,
     Foundation,
     InPlane,
@@ -55,21 +56,30 @@ def _region(on: str, name: str | None = None, **properties: float) -> Part:
 
 
 _LINE_LOAD = {"along": PLACE, "force": DATUM, "moment": DATUM}
+_BEAM_NUMBERS = ("bending_stiffness", "torsional_stiffness", "mass")
 _ENTRIES = {
     "regions": [_Entry(_region, ("on",), {"on": PLACE, **MATERIAL_KEYS})],
     "supports": [
         _Entry(
             Column,
             ("at",),
-            {"at": PLACE, "size": NUMBERS}
-            | dict.fromkeys(("stiffness", "diameter", "value"), NUMBER),
+            {"at": PLACE, "size": NUMBERS, "rotational_stiffness": NUMBERS}
+            | dict.fromkeys(("stiffness", "diameter", "value", "height"), NUMBER),
         ),
         _Entry(
             Wall,
             ("along",),
-            {"along": PLACE, "stiffness": NUMBER, "rotational_stiffness": NUMBER, "value": DATUM},
+            {"along": PLACE, "value": DATUM}
+            | dict.fromkeys(("stiffness", "rotational_stiffness", "height", "thickness"), NUMBER),
         ),
         _Entry(Foundation, ("stiffness",), {"on": PLACE, "stiffness": DATUM, "value": DATUM}),
+    ],
+    "beams": [
+        _Entry(
+            Beam,
+            ("along",),
+            {"along": PLACE, "size": list, **dict.fromkeys(_BEAM_NUMBERS, NUMBER)},
+        )
     ],
     "loads": [
         _Entry(PointLoad, ("at", "force"), {"at": PLACE, "force": NUMBER}),
@@ -84,8 +94,11 @@ _ENTRIES = {
 def entries_of(settings: Settings) -> Iterator[tuple[Callable[..., Part], Table]]:
     """What makes each part of the lists, and its checked table."""
     for name, kinds in _ENTRIES.items():
-        common: Types = {"name": str} | ({} if name == "regions" else {"case": str})
-        every = {key: types for kind in kinds for key, types in kind.keys.items()}
+        common: Types = {"name": str} | ({} if name in ("regions", "beams") else {"case": str})
+        every = {key: types for kind in kinds[::-1] for key, types in kind.keys.items()}
+        every |= {
+            key: DATUM for kind in kinds for key, types in kind.keys.items() if types == DATUM
+        }
         for number, given in enumerate(settings.get(name, []), 1):
             where = f"entry {number} of [[{name}]]"
             table = checked_table(where, given, {**common, **every})

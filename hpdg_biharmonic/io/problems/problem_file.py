@@ -61,6 +61,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
         material=material_from(settings.get("material", {})),
         parts=list(parts_from(settings, point)),
         combinations=settings.get("combinations"),
+        envelopes=settings.get("envelopes"),
         curved=settings.get("mesh", {}).get("curved"),
         comm=comm,
     )
@@ -69,6 +70,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
         [point(each, "probe") for each in output.get("probes", [])]
     )
     options["sections"] = _sections(output.get("sections", []))
+    options |= {key: output[key] for key in ("strip_width", "punching") if key in output}
     options |= {key: word(options[key], "-") for key in ("strategy", "analysis") if key in options}
     return Job(problem, options, settings.get("title", ""), Units(**settings.get("units", {})))
 

@@ -50,13 +50,16 @@ _KEYS: dict[str, Types] = {
         ("accuracy", "rtol", "atol", "max_dofs", "max_steps", "degree", "modes"), NUMBER
     )
     | {"strategy": str, "analysis": str, "hanging_nodes": bool, "bars": bool},
-    "output": {"probes": list, "sections": list},
+    "output": {"probes": list, "sections": list, "strip_width": NUMBER, "punching": NUMBER},
     "units": {"length": str, "force": str},
 }
 # The keys of these are the user's own names, or are checked entry by entry.
-_OTHER_KEYS = {"title": str, "edges": dict, "combinations": dict} | dict.fromkeys(
-    ("regions", "supports", "loads"), list
-)
+_OTHER_KEYS = {
+    "title": str,
+    "edges": dict,
+    "combinations": dict,
+    "envelopes": dict,
+} | dict.fromkeys(("regions", "supports", "beams", "loads"), list)
 
 
 def read_settings(path: Path) -> Settings:

@@ -70,7 +70,9 @@ def steering_of(
         else:
             holders = search(mesh, point[None]).cells
             slopes = np.sqrt(energies[key]) / mesh.geometry.diameters
-            needs = np.maximum(needs, _excess(_nearness(mesh, point, holders) * slopes, excess) ** 2)
+            needs = np.maximum(
+                needs, _excess(_nearness(mesh, point, holders) * slopes, excess) ** 2
+            )
             at_focus[holders] |= excess > 1
     weights = np.divide(needs, squares, out=np.zeros(len(needs)), where=squares > 0)
     tolerance, eta = np.sqrt([needs.clip(max=1).sum(), needs.sum()]).tolist()
@@ -80,7 +82,7 @@ def steering_of(
 def _targets(
     shortfalls: list[Shortfall], accuracy: float
 ) -> list[tuple[str | int | None, Floats | None, float]]:
-    """The worst bar at each place: its case or mode, its point if any, and how far it is too wide."""
+    """The worst bar at each place: its case or mode, any point, and how far it is too wide."""
     found: dict[object, tuple[str | int | None, Floats | None, float]] = {}
     for path, reading, share in shortfalls:
         key = path[1] if path[0] in ("cases", "modes") else None

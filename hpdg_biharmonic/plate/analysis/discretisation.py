@@ -15,7 +15,7 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Plate, Scheme, error_forms, forms
 from hpdg_biharmonic.formulation.forms import Estimator
 from hpdg_biharmonic.formulation.norms import hessian_norm
-from hpdg_biharmonic.formulation.operators import Expr
+from hpdg_biharmonic.formulation.operators import Expr, hessian
 from hpdg_biharmonic.formulation.setting import Setting
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm
 from hpdg_biharmonic.hp.assembly.functionals import Functionals, Springs
@@ -176,6 +176,8 @@ class Discretisation:
             "shear_forces": lambda: -sections.law.shear(u),
             "moment_slopes": lambda: -ufl.grad(sections.law.moment(u)),
             "transverse_forces": lambda: -self.plate.setting(self.scheme, 1).Q(u),
+            "curvatures": lambda: hessian(u),
+            "curvature_slopes": lambda: ufl.grad(hessian(u)),
             "thickness": lambda: sections.thickness,
             "soil_pressure": lambda: sum(self.resistances.values()),
         }
@@ -233,25 +235,20 @@ class DiscreteProblem:
 
     def rests(self, factors: Floats) -> Floats:
         """The settlement of each anchor."""
-        by_case, markers = dict(zip(self.model.factors, factors, strict=True)), self.model.markers
-        anchors = self.point_data.anchors
-        shares = [by_case.get(markers.supports[i].case, 0) for i in anchors]
-        return np.multiply(shares, [markers.springs[i].rest for i in anchors])
+        return self.point_data.anchors.rests(dict(zip(self.model.factors, factors, strict=True)))
 
     @cached_property
     def springs(self) -> Springs | None:
         """The springs of the anchors."""
-        anchors, springs = self.point_data.anchors, self.model.markers.springs
-        if not anchors:
+        anchors = self.point_data.anchors
+        if not anchors.springs:
             return None
-        stencil = self.point_data.anchor_stencil(self.space.degrees)
-        cells, rigid = stencil.cells, np.zeros(len(anchors))
+        stencil = anchors.stencil(self.space.degrees)
+        cells, rigid = stencil.cells, np.zeros(len(anchors.springs))
         scales = self.space.degrees[cells] ** 6.0 / self.mesh.geometry.diameters[cells] ** 2
-        np.maximum.at(
-            rigid, stencil.sums, _ANCHOR_PENALTY * scales * self.point_data.stiffness[cells]
-        )
-        given = [springs[i].stiffness for i in anchors]
-        return Springs(Functionals(self.space, stencil, len(anchors)), np.minimum(given, rigid))
+        stiffness = self.point_data.joint_stiffness[cells]
+        np.maximum.at(rigid, stencil.sums, _ANCHOR_PENALTY * scales * stiffness)
+        return Springs(Functionals(self.space, stencil, len(rigid)), anchors.stiffnesses(rigid))
 
 
 def checked_problem(problem: object) -> Problem:

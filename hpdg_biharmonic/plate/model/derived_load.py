@@ -18,6 +18,8 @@ _ROUGH = ("Conditional", "Abs", "MinValue", "MaxValue", "Ln", "Sqrt", "Atan2", "
 def check_derivable(model: Model) -> None:
     """Raise an InputError for such a part. A rough solution may have been made to suit one."""
     markers, is_smooth = model.markers, _is_smooth(model.problem_data.exact)
+    for member in markers.members.values():
+        raise InputError(f"no load follows from exact with {member.title}")
     for number, load in markers.loads.items():
         extent = markers.items[number].place.extent
         is_on_edge = (

@@ -7,15 +7,16 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+import ufl
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point, groups, lengths_of
 from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR, inner_tag
-from hpdg_biharmonic.hp.mesh.locate import locate
-from hpdg_biharmonic.plate.parts import Free, Load, Material, MaterialRegion, Part, Support
-from hpdg_biharmonic.plate.parts.part import SupportStiffness
+from hpdg_biharmonic.hp.mesh.locate import locate, points_inside
+from hpdg_biharmonic.plate.parts import Free, Load, Material, MaterialRegion, Member, Part, Support
+from hpdg_biharmonic.plate.parts.part import BeamSection, SupportStiffness
 from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, OtherEdges, Place, borders
 from hpdg_biharmonic.plate.parts.supports import EdgeSupport
 
@@ -51,6 +52,20 @@ class Line:
         """The stiffnesses of the support."""
         return self.support.grip
 
+    def measure(self, domain: ufl.Mesh) -> ufl.Measure:
+        """That of its faces."""
+        return (ufl.ds(self.tag) if self.tag >= 0 else ufl.dS(INTERIOR - self.tag))(domain=domain)
+
+    @property
+    def beam(self) -> BeamSection | None:
+        """The section of its member, without the stiffnesses that a rigid support makes idle."""
+        for part in self.others:
+            if isinstance(part, Member):
+                bending, torsion, mass = part.section
+                can_bend, can_twist = (stiffness < inf for stiffness in self.grip)
+                return BeamSection(bending * can_bend, torsion * can_twist, mass * can_bend)
+        return None
+
 
 class MeshMarkers:
     """Parts on a mesh. Arrays of faces have the axes (cell, face).
@@ -61,6 +76,7 @@ class MeshMarkers:
         supports: By item, those that are supports.
         loads: Likewise.
         regions: Likewise.
+        members: Likewise.
         springs: By item, the anchors of the supports that have one.
         masks: By item, the cells of an area or the faces of a line.
         lines: The lines, by their tags.
@@ -78,6 +94,7 @@ class MeshMarkers:
         self.supports = {i: part for i, part in parts.items() if isinstance(part, Support)}
         self.loads = {i: part for i, part in parts.items() if isinstance(part, Load)}
         self.regions = {i: part for i, part in parts.items() if isinstance(part, MaterialRegion)}
+        self.members = {i: part for i, part in parts.items() if isinstance(part, Member)}
         self.springs = {i: part.anchor for i, part in self.supports.items() if part.anchor}
         self.masks: dict[int, Bools] = {}
         self.bearers = np.full(mesh.cells.face_tags.shape, NOBODY)
@@ -86,6 +103,7 @@ class MeshMarkers:
                 self.masks[number] = place.select(mesh, self.bearers != NOBODY)
             if place.extent == LINE and number in self.supports:
                 self._hold(mesh, number)
+        self._check_members(mesh)
         self.materials, self.zones = self._zones(mesh, material)
         self.lines, tags = self._lines(mesh)
         cells = replace(mesh.cells, face_tags=tags)
@@ -114,15 +132,36 @@ class MeshMarkers:
             if other.line_key == part.line_key:
                 faces = faces & (self.bearers != rival)
             elif any(other.grip) or other.noun == part.noun:
-                cell, face = np.argwhere(faces & (self.bearers == rival))[0]
-                where = format_point(
-                    mesh.cells.nodes[cell, mesh.reference.faces[face]].mean(axis=0)
-                )
+                where = _first_of(mesh, faces & (self.bearers == rival))
                 raise InputError(
                     f"{other.title} and {part.title} overlap at {where}, which is given two"
                     " different conditions"
                 )
         self.bearers[faces] = number
+
+    def _check_members(self, mesh: Mesh) -> None:
+        owners = np.full(self.bearers.shape, NOBODY)
+        for number, member in self.members.items():
+            faces, curves = self.masks[number], self.items[number].place.curves
+            if mesh.dim != 2:
+                raise InputError(f"{member.title} is supported in 2D only")
+            points = np.concatenate([curve.at(np.linspace(0, 1, 200)) for curve in curves])
+            what = f"{member.title.removeprefix('the ')} at"
+            points_inside(mesh, points, what, 1e-4 * mesh.geometry.extent)
+            for rival in owners[faces & (owners != NOBODY)][:1]:
+                where = _first_of(mesh, faces & (owners == rival))
+                raise InputError(
+                    f"{self.members[rival].title} and {member.title} overlap at {where}"
+                )
+            owners[faces] = number
+            for bearer in np.unique(self.bearers[faces & (self.bearers != NOBODY)]):
+                support, shared = self.supports[bearer], faces & (self.bearers == bearer)
+                is_bent = any(curve.turning for curve in curves)
+                if inf in support.grip and (is_bent or _has_varying_data(support)):
+                    raise InputError(
+                        f"{member.title} lies on {support.title} at {_first_of(mesh, shared)}; on a"
+                        " rigid support it must be straight, and any settlement uniform"
+                    )
 
     def _zones(self, mesh: Mesh, base: Material) -> tuple[list[Material], Ints]:
         materials, zones = [base], np.zeros(mesh.num_cells, dtype=np.int64)
@@ -194,3 +233,12 @@ class MeshMarkers:
                     f"{message}, which is rigid and takes its force", PlateWarning, stacklevel=1
                 )
         return under
+
+
+def _first_of(mesh: Mesh, faces: Bools) -> str:
+    cell, face = np.argwhere(faces)[0]
+    return format_point(mesh.cells.nodes[cell, mesh.reference.faces[face]].mean(axis=0))
+
+
+def _has_varying_data(support: Support) -> bool:
+    return any(callable(value) for _, value in support.identity())

@@ -18,10 +18,10 @@ from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.formulation.vertices import Joints, PointForces, Ties
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
 from hpdg_biharmonic.hp.space import HpSpace, Symbols
-from hpdg_biharmonic.plate.model import manufactured
+from hpdg_biharmonic.plate.model import beams, manufactured
 from hpdg_biharmonic.plate.model.markers import Item, Line, MeshMarkers
+from hpdg_biharmonic.plate.model.point_sets import ENDS, HELD_TIES, JOINTS, POINTS, TIES, of_line
 from hpdg_biharmonic.plate.model.rigid_modes import RigidModes, check_edges, rigid_motions
 from hpdg_biharmonic.plate.model.sections import Sections
 from hpdg_biharmonic.plate.parts import FormContext, Load, Material, Part
@@ -29,11 +29,9 @@ from hpdg_biharmonic.plate.parts.data import Datum, as_expression, is_zero, move
 from hpdg_biharmonic.plate.parts.part import DEFAULT_CASE, LineContext
 from hpdg_biharmonic.plate.parts.places import AREA
 
-# The point sets. The i-th line has its ends in ENDS + 2i, and its ties in the next.
-POINTS, JOINTS, TIES, ENDS = 0, 1, 2, 3
 # The fields that those sets and the cells give values to.
 _FIELDS = ("force", "unbalanced", "plus", "minus", "balance", "direction")
-_CELL_FIELDS = ("stiffness", "tension", "bearing", "boost")
+_CELL_FIELDS = ("stiffness", "tension", "boost", "bearing", "bearing_x", "bearing_y")
 # A plate has boundary layers if it is this many times as wide as they are.
 _THIN_LAYER = 100
 
@@ -96,7 +94,9 @@ class Model:
             material.check(mesh.dim)
         self.symbols = symbols = Symbols(mesh.domain)
         self.factors = {case: symbols.new_scalar() for case in problem_data.cases}
-        self.fields = {name: symbols.new_constant_field() for name in _FIELDS + _CELL_FIELDS}
+        self.fields = {
+            name: symbols.new_constant_field() for name in _FIELDS + _CELL_FIELDS + beams.FIELDS
+        }
         self._signs: list[tuple[str, Expr, bool]] = []
         self.sections = Sections(markers, symbols, self._positive)
         areas = {i: problem_data.items[i] for i in markers.numbers(AREA)}
@@ -124,9 +124,8 @@ class Model:
         self._check_signs()
         self.line_forces: dict[int, Expr] = {}
         self._held_values: dict[int, list[Expr]] = {}
-        self.line_terms = [
-            terms for line in markers.lines.values() for terms in self._on_line(line)
-        ]
+        self._terms_by_line = {tag: [*self._on_line(line)] for tag, line in markers.lines.items()}
+        self.line_terms = [each for listed in self._terms_by_line.values() for each in listed]
 
     def convert(self, name: str, datum: Datum) -> Expr:
         """A user's datum as an expression on this mesh."""
@@ -143,7 +142,8 @@ class Model:
                 nothing to the penalties.
         """
         markers, field, dP = self.markers, self.fields, ufl.dP(domain=self.domain)
-        terms = [*self.line_terms, *(each for listed in self.terms.values() for each in listed)]
+        terms = beams.with_beams(markers, self._terms_by_line, field, inertia)
+        terms += [each for listed in self.terms.values() for each in listed]
         law: Law = self.sections.law
         tension = 0 if self.in_plane is None or prestress is not None else field["tension"]
         if self.in_plane is not None:
@@ -154,7 +154,11 @@ class Model:
         if len(markers.points):
             terms.append(PointForces(dP(POINTS), field["force"], field["unbalanced"]))
         if markers.springs.keys() & self.terms.keys():
-            terms.append(Bearing(field["bearing"]))
+            x, y, *_ = ufl.SpatialCoordinate(self.domain)
+            pressure = field["bearing"]
+            if any(any(spring.rotation) for spring in markers.springs.values()):
+                pressure += field["bearing_x"] * x + field["bearing_y"] * y
+            terms.append(Bearing(pressure))
         if self.has_seams:
             force = field["force"]
             if self.exact is not None:
@@ -171,7 +175,8 @@ class Model:
         dP, ties = ufl.dP(domain=self.domain), []
         for number, tag in enumerate(self.markers.lines):
             ties += [
-                Ties(dP(ENDS + 2 * number + 1), value) for value in self._held_values.get(tag, [])
+                Ties(dP(of_line(HELD_TIES, number)), value)
+                for value in self._held_values.get(tag, [])
             ]
         assert plate.section is not None
         section = replace(plate.section, boost=self.fields["boost"])
@@ -279,9 +284,9 @@ class Model:
 
     def _on_line(self, line: Line) -> Iterator[Terms]:
         is_edge, number = line.tag >= 0, list(self.markers.lines).index(line.tag)
-        measure = (ufl.ds(line.tag) if is_edge else ufl.dS(INTERIOR - line.tag))(domain=self.domain)
+        measure = line.measure(self.domain)
         has_ends = self.has_seams and line.grip.deflection == inf
-        ends = ufl.dP(ENDS + 2 * number, domain=self.domain) if has_ends else None
+        ends = ufl.dP(of_line(ENDS, number), domain=self.domain) if has_ends else None
         place = LineContext(measure, is_edge, 0, 0, ends, self.fields["direction"], self.exact)
         loads = [self._line_loads(part, place) for part in line.others if isinstance(part, Load)]
         if self.exact is not None and is_edge:

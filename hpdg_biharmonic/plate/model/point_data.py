@@ -1,7 +1,6 @@
 """The points and fields that the terms of a model need, on any refinement of its mesh."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -14,16 +13,27 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
 from hpdg_biharmonic.hp.mesh.faces import root_faces
 from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.plate.model.anchors import Anchors
+from hpdg_biharmonic.plate.model.beams import BeamEnds
 from hpdg_biharmonic.plate.model.markers import NOBODY
-from hpdg_biharmonic.plate.model.model import ENDS, JOINTS, POINTS, TIES, Model
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.model.point_sets import (
+    BEAM_JOINTS,
+    BEARER,
+    ENDS,
+    HELD_TIES,
+    JOINTS,
+    POINTS,
+    TIES,
+    VERTEX,
+    of_line,
+)
 from hpdg_biharmonic.plate.parts.data import varies
 
 # Where the rigidity varies in a cell, trace inequalities need its largest value times its spread.
 _MOST_SPREAD = 16
 # Around a vertex with singular functions the penalties grow by this factor, plus 1/λ.
 _BOOST = 3
-# The key under which ends carry the item that takes their force, and their vertex.
-BEARER, VERTEX = "bearer", "vertex"
 
 
 class PointData:
@@ -39,7 +49,8 @@ class PointData:
         model: The model.
         mesh: The mesh.
         stiffness: A bound on the rigidity of each cell.
-        anchors: The items that hold a mean deflection.
+        joint_stiffness: The same, with what beams add against a force at a point.
+        anchors: The springs of the columns.
         couplings: The pairs of cells that terms couple, although they may share no face.
     """
 
@@ -75,32 +86,24 @@ class PointData:
         self._is_carried = (lengths_of(places - markers.points) < 1e-6 * mesh.geometry.extent).any(
             axis=0
         )
-        self.anchors = [
-            i
-            for i in markers.springs
-            if i not in markers.spots or markers.under[markers.spots[i]] == NOBODY
-        ]
-        self._heads = {
-            i: np.flatnonzero(markers.masks[i][mesh.cells.root])
-            for i in self.anchors
-            if i in markers.masks
-        }
-        held = self.anchor_stencil(np.zeros(mesh.num_cells, dtype=np.int64))
-        joints = [self._sets[JOINTS].cells] if JOINTS in self._sets else []
+        self.anchors = Anchors(markers, mesh, self._points)
+        self.joint_stiffness = self.stiffness.copy()
+        if markers.members:
+            self._add_beams()
+        held = self.anchors.stencil(np.zeros(mesh.num_cells, dtype=np.int64))
+        joints = [self._sets[key].cells for key in (JOINTS, BEAM_JOINTS) if key in self._sets]
         self.couplings = np.concatenate([*joints, cliques(held.sums, held.cells)])
 
     def data(self, factors: Floats, anchor_forces: Floats | None = None) -> Data:
         """The data of the forms, for a factor on each load case and the forces on the anchors."""
         model, field, markers = self.model, self.model.fields, self.model.markers
         loads = self.point_loads(factors) * (markers.under == NOBODY)
-        net, bearing = loads.copy(), np.zeros(self.mesh.num_cells)
-        for item, force in zip(
-            self.anchors, () if anchor_forces is None else anchor_forces, strict=False
-        ):
-            if item in self._heads:
-                bearing[self._heads[item]] += force / self._areas[item]
-            else:
+        net, anchor_forces = loads.copy(), np.empty(0) if anchor_forces is None else anchor_forces
+        for item, force in zip(self.anchors.items, anchor_forces, strict=False):
+            if item in markers.spots:
                 net[markers.spots[item]] -= force
+        names = field["bearing"], field["bearing_x"], field["bearing_y"]
+        bearing = dict(zip(names, self.anchors.bearing(anchor_forces).T.copy(), strict=False))
         spots, shares, sets = self._points.sums, self._points.weights, dict(self._sets)
         forces = {
             field["force"]: loads[spots] * shares,
@@ -112,7 +115,7 @@ class PointData:
             sets[JOINTS] = sets[JOINTS].including({field["force"]: at_joints})
         scalars = dict(zip(model.factors.values(), factors.tolist(), strict=True))
         return Data(
-            {**self._fields, field["bearing"]: bearing, **scalars},
+            {**self._fields, **bearing, **scalars},
             sets,
             model.problem_data.singular_points,
         )
@@ -125,19 +128,6 @@ class PointData:
             if item in markers.spots:
                 loads[markers.spots[item]] += by_case[load.case] * load.point_force
         return loads
-
-    def anchor_stencil(self, degrees: Ints) -> Stencil:
-        """The mean deflection that each anchor holds, for polynomials of some degrees."""
-        spots, points = self.model.markers.spots, self._points
-        parts = [points[np.empty(0, dtype=np.int64)]]
-        for number, item in enumerate(self.anchors):
-            if item in self._heads:
-                cells = self._heads[item]
-                parts.append(Stencil.of_mean(number, self.mesh, cells, int(degrees[cells].max())))
-            else:
-                own = points[points.sums == spots[item]]
-                parts.append(replace(own, sums=np.full(len(own.sums), number)))
-        return Stencil.joined(parts)
 
     def bearers_of(self, cells: Ints, placements: Ints) -> Ints:
         """The item that supports each of some faces."""
@@ -166,12 +156,27 @@ class PointData:
         kinds = (mesh.boundary, mesh.interior)
         return FaceEnds.joined([face_ends(mesh, faces, is_rigid(faces.tags))[0] for faces in kinds])
 
-    @cached_property
-    def _areas(self) -> dict[int, float]:
-        return {
-            item: float(self.mesh.geometry.volumes(cells).sum())
-            for item, cells in self._heads.items()
-        }
+    def _add_beams(self) -> None:
+        mesh, markers, field, rigid = (
+            self.mesh,
+            self.model.markers,
+            self.model.fields,
+            self.rigid_ends,
+        )
+        beams = BeamEnds(markers, mesh, self.stiffness, field)
+        loose = self._loose or (rigid[np.empty(0, dtype=np.int64)], np.empty(0))
+        ways = lengths_of(vertex_points(mesh)[beams.ends.vertices, None] - markers.points)
+        ends, spots = np.nonzero(ways < 1e-6 * mesh.geometry.extent)
+        self._sets[BEAM_JOINTS] = beams.joints(*loose, beams.ends.vertices[ends])
+        self._sets |= beams.held(rigid, self.bearers_of(rigid.cells, rigid.placements))
+        cells, bending = beams.ends.cells, beams.stiffnesses[:, 0]
+        np.add.at(self.joint_stiffness, cells, bending / mesh.geometry.diameters[cells])
+        # A beam takes the force at its vertices, so the plate has none to balance there.
+        self._is_carried[spots[bending[ends] > 0]] = True
+        if (joints := self._sets.get(JOINTS)) is not None:
+            is_free = ~np.isin(self._joint_vertices, beams.ends.vertices)
+            balance = {field["balance"]: joints.fields[field["balance"]] * is_free}
+            self._sets[JOINTS] = joints.including(balance)
 
     def _add_seams(self) -> None:
         mesh, markers, field = self.mesh, self.model.markers, self.model.fields
@@ -184,7 +189,9 @@ class PointData:
         columns = {field["direction"]: held.directions, BEARER: bearers, VERTEX: held.vertices}
         on_supports = Entities(held.cells[:, None], held.placements[:, None], fields=columns)
         for number, tag in enumerate(markers.lines):
-            self._sets[ENDS + 2 * number] = on_supports[np.flatnonzero(rigid.tags[holder] == tag)]
+            self._sets[of_line(ENDS, number)] = on_supports[
+                np.flatnonzero(rigid.tags[holder] == tag)
+            ]
 
         # The ends at a loose vertex act against their mean deflection, weighted by stiffness.
         loose = np.flatnonzero(~np.isin(ends.vertices, rigid.vertices))
@@ -226,7 +233,7 @@ class PointData:
         columns = {BEARER: self.bearers_of(held.cells, held.placements), VERTEX: held.vertices}
         on_supports = Entities(held.cells[:, None], held.placements[:, None]).including(columns)
         for number, tag in enumerate(self.model.markers.lines):
-            self._sets[ENDS + 2 * number + 1] = on_supports[np.flatnonzero(held.tags == tag)]
+            self._sets[of_line(HELD_TIES, number)] = on_supports[np.flatnonzero(held.tags == tag)]
 
     def _point_shares(self) -> tuple[Stencil, Ints]:
         """How each point is shared among cells, and its vertex if a joint balances it, or −1."""

@@ -11,7 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
-from hpdg_biharmonic.checks import checked_number, unknown, within_limit
+from hpdg_biharmonic.checks import within_limit
 from hpdg_biharmonic.errors import InputError, recorded_warnings
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry import Outline
@@ -20,6 +20,7 @@ from hpdg_biharmonic.hp.mesh.export import to_dolfinx
 from hpdg_biharmonic.hp.mesh.locate import as_points, points_inside
 from hpdg_biharmonic.hp.mesh.named import MeshFile
 from hpdg_biharmonic.plate.model.boundary import Boundary, edge_parts, load_parts
+from hpdg_biharmonic.plate.model.combinations import checked_combinations, checked_envelopes
 from hpdg_biharmonic.plate.model.derived_load import check_derivable
 from hpdg_biharmonic.plate.model.domain import Domain, MeshDomain, OutlineDomain
 from hpdg_biharmonic.plate.model.first_mesh import Mesher
@@ -28,13 +29,14 @@ from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.model.model import ProblemData
 from hpdg_biharmonic.plate.model.own_terms import check_own_terms
 from hpdg_biharmonic.plate.model.thickness_check import warn_if_thick
-from hpdg_biharmonic.plate.parts import Clamped, Material, Part, Support
+from hpdg_biharmonic.plate.model.weights import weights_of
+from hpdg_biharmonic.plate.parts import Clamped, Material, Member, Part, Support
 from hpdg_biharmonic.plate.parts.checker import check_hooks, with_kinds
 from hpdg_biharmonic.plate.parts.data import Datum, as_expression, moved_to
 from hpdg_biharmonic.plate.parts.part import Group
 from hpdg_biharmonic.plate.parts.places import OtherEdges
 
-MAX_PARTS, MAX_CASES = 10_000, 200
+MAX_PARTS = 10_000
 
 
 class Problem:
@@ -55,8 +57,9 @@ class Problem:
         poisson_ratio: The ratio ν in the moments, by default 0.
         point_loads: Pairs of a point and a force, in 2D.
         material: A `Material`, in place of `rigidity` and `poisson_ratio`.
-        parts: Supports, loads, regions and in-plane forces.
+        parts: Supports, beams, loads, regions and in-plane forces.
         combinations: By name, the factor of each load case.
+        envelopes: By name, the factor of each load case, or its lower and its upper one.
         curved: True takes gently kinked edges of straight cells for curves. False keeps the mesh
             as it is. By default cells of order 2 or more are rebuilt on their curves.
         comm: The ranks that share an outline, by default all.
@@ -84,6 +87,7 @@ class Problem:
         material: Material | None = None,
         parts: Sequence[Part] = (),
         combinations: Mapping[str, Mapping[str, float]] | None = None,
+        envelopes: Mapping[str, Mapping[str, float | Sequence[float]]] | None = None,
         curved: bool | None = None,
         comm: MPI.Comm | None = None,
         exact: Datum | None = None,
@@ -95,9 +99,8 @@ class Problem:
             if exact is not None:
                 self.exact = _exact(exact, domain)
             self.material = _material(material, rigidity, poisson_ratio)
-            items = _items(
-                domain, boundary, [*load_parts(0 if load is None else load, point_loads), *parts]
-            )
+            parts = [*load_parts(0 if load is None else load, point_loads), *parts]
+            items = _items(domain, boundary, parts, self.material)
             points = as_points(singular_points, domain.dim, "singular point")
             problem_data = ProblemData(
                 items, self.material, domain.ufl_domain, self.exact, load is None, points
@@ -110,8 +113,9 @@ class Problem:
                 self.material.poisson_ratio or 0.0,
             )
             self.cases = problem_data.cases
-            self.combinations = _combinations(combinations or {}, self.cases)
-            has_several = len(self.cases) + len(self.combinations) > 1
+            self.combinations = checked_combinations(combinations or {}, self.cases)
+            self.envelopes = checked_envelopes(envelopes or {}, self.cases)
+            has_several = len(self.cases) + len(self.combinations) + len(self.envelopes) > 1
             check_own_terms(self.model, has_several_cases=has_several)
             if self.exact is not None and load is None:
                 check_derivable(self.model)
@@ -224,7 +228,9 @@ def _material(material: Material | None, rigidity: Datum | None, ratio: float | 
     return material
 
 
-def _items(domain: Domain, boundary: Boundary | None, parts: list[Part]) -> list[Item]:
+def _items(
+    domain: Domain, boundary: Boundary | None, parts: list[Part], material: Material
+) -> list[Item]:
     within_limit("the number of supports, loads and regions", len(parts), MAX_PARTS)
     parts = [with_kinds(part) for part in parts]
     if boundary is None:
@@ -233,19 +239,22 @@ def _items(domain: Domain, boundary: Boundary | None, parts: list[Part]) -> list
     for part in _named([*edge_parts(boundary), *parts]):
         places = part.places(domain)
         check_hooks(part, places)
-        items += [Item(part, place) for place in places]
+        items += [Item(part.fitted(place, material), place) for place in places]
+    items += weights_of(list(items))
     _check_apart([item for item in items if getattr(item.part, "anchor", None)], domain)
     return sorted(items, key=lambda item: isinstance(item.place, OtherEdges))
 
 
 def _named(parts: list[Part]) -> list[Part]:
-    """The parts, with a name of its own for every support."""
-    taken = [part.name for part in parts if isinstance(part, Support) and part.name]
+    """The parts, with a name of its own for every support and member."""
+    taken = [part.name for part in parts if isinstance(part, Support | Member) and part.name]
     for name in {name for name in taken if taken.count(name) > 1}:
-        raise InputError(f"two supports or edges are named {name!r}; give each a name of its own")
+        raise InputError(
+            f"two supports, edges or beams are named {name!r}; give each a name of its own"
+        )
     counts: dict[str, int] = {}
     for i, part in enumerate(parts):
-        while isinstance(part, Support) and not parts[i].name:
+        while isinstance(part, Support | Member) and not parts[i].name:
             counts[part.noun] = counts.get(part.noun, 0) + 1
             if (name := f"{part.noun} {counts[part.noun]}") not in taken:
                 parts[i] = replace(part, name=name)
@@ -260,19 +269,3 @@ def _check_apart(anchors: list[Item], domain: Domain) -> None:
                 f"{anchors[j].part.title} and {anchors[i].part.title} stand at the same point"
                 f" {format_point(centre)}"
             )
-
-
-def _combinations(
-    given: Mapping[str, Mapping[str, float]], cases: list[str]
-) -> dict[str, dict[str, float]]:
-    within_limit("the number of load cases and combinations", len(cases) + len(given), MAX_CASES)
-    for name, factors in given.items():
-        if name in cases:
-            raise InputError(f"{name!r} names both a load case and a combination")
-        if not isinstance(factors, Mapping) or not factors:
-            raise InputError(f"the combination {name!r} needs factors, as in {{ dead = 1.35 }}")
-        for case, factor in factors.items():
-            if case not in cases:
-                raise unknown(f"load case in the combination {name!r}:", case, cases)
-            checked_number(f"the factor on {case} in the combination {name!r}", factor)
-    return {name: dict(factors) for name, factors in given.items()}

@@ -110,7 +110,10 @@ def _held(markers: MeshMarkers) -> Iterator[tuple[Ints, int, Floats]]:
             if part.anchor:
                 centres = mesh.cells[cells].points(reference.centre[None])[:, 0]
                 areas = abs(mesh.geometry.determinants[cells])
-                yield cells[:1], 1, np.average(centres, axis=0, weights=areas)[None]
+                if part.anchor.stiffness:
+                    yield cells[:1], 1, np.average(centres, axis=0, weights=areas)[None]
+                for axis in np.flatnonzero(part.anchor.rotation):
+                    yield cells[:1], 0, np.eye(mesh.dim)[axis, None]
             else:
                 nodes = mesh.cells.nodes[cells]
                 yield cells.repeat(nodes.shape[1]), 1, nodes.reshape(-1, mesh.dim)

@@ -28,9 +28,8 @@ def warn_if_thick(model: Model) -> None:
         place = markers.items[number].place
         if place.extent == LINE and part.grip.deflection:
             supports.append(on_faces[markers.bearers == number].reshape(-1, 2))
-        elif (
-            part.anchor and not place.is_everywhere
-        ):  # Spans run between the centres of columns, whatever their heads.
+        elif part.anchor and not place.is_everywhere:
+            # Spans run between the centres of columns, whatever their heads.
             supports.append(place.centre[None])
     held, extent = KDTree(np.concatenate(supports)), mesh.geometry.extent
     points = mesh.cells.points(mesh.reference.lattice(4)).reshape(-1, 2)

@@ -1,21 +1,27 @@
 """What a plate is made of: its material, and a list of parts that each answer for themselves."""
 
+from hpdg_biharmonic.plate.parts.beam import Beam
+from hpdg_biharmonic.plate.parts.column import Column
 from hpdg_biharmonic.plate.parts.conditions import Clamped, Elastic, Free, SimplySupported, Sliding
 from hpdg_biharmonic.plate.parts.loads import InPlane, LineLoad, PointLoad, Pressure, SelfWeight
 from hpdg_biharmonic.plate.parts.materials import Material, Orthotropic, flexural_rigidity
 from hpdg_biharmonic.plate.parts.part import (
+    BeamSection,
     FormContext,
     Load,
     MaterialRegion,
+    Member,
     Part,
     PointSpring,
     Support,
     SupportStiffness,
 )
 from hpdg_biharmonic.plate.parts.regions import Region
-from hpdg_biharmonic.plate.parts.supports import Column, Foundation, Wall
+from hpdg_biharmonic.plate.parts.supports import Foundation, Wall
 
 __all__ = [
+    "Beam",
+    "BeamSection",
     "Clamped",
     "Column",
     "Elastic",
@@ -27,6 +33,7 @@ __all__ = [
     "Load",
     "Material",
     "MaterialRegion",
+    "Member",
     "Orthotropic",
     "Part",
     "PointLoad",

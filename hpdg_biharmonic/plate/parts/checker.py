@@ -6,7 +6,7 @@ from copy import copy
 from functools import cache
 
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.plate.parts.part import Load, MaterialRegion, Part, Support
+from hpdg_biharmonic.plate.parts.part import Load, MaterialRegion, Member, Part, Support
 from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, Place
 
 # Each hook, with the class that it belongs to and the places on which it is used.
@@ -16,16 +16,18 @@ _HOOKS: dict[str, tuple[type[Part], set[int]]] = {
     "pressure": (Load, {AREA}),
     "line_loads": (Load, {LINE}),
     "point_force": (Load, {POINT}),
+    "section": (Member, {LINE}),
     "changed": (MaterialRegion, {AREA}),
     "in_plane": (MaterialRegion, {AREA}),
 }
+_KINDS = (Support, Load, MaterialRegion, Member)
 _EXTENTS = {POINT: "a point", LINE: "a line", AREA: "an area"}
 
 
 def with_kinds(part: object) -> Part:
     """A part that is of every kind whose hooks it supplies, whatever it was derived from."""
     if not isinstance(part, Part):
-        raise InputError(f"a part must be a support, a load or a region, not {part!r}")
+        raise InputError(f"a part must be a support, a load, a region or a member, not {part!r}")
     kinds = {_HOOKS[hook][0] for hook in _supplied(part)}
     if getattr(part, "grip", None) is not None:
         kinds.add(Support)
@@ -33,7 +35,7 @@ def with_kinds(part: object) -> Part:
         raise InputError(f"{part.title} is a support, so it needs a grip")
     elif part.is_loading and "terms" in _supplied(part):
         kinds.add(Load)
-    missing = [k for k in (Support, Load, MaterialRegion) if k in kinds and not isinstance(part, k)]
+    missing = [k for k in _KINDS if k in kinds and not isinstance(part, k)]
     if not missing and (part.is_loading or Load not in kinds):
         return part
     mixed = copy(part)
@@ -48,7 +50,7 @@ def check_hooks(part: Part, places: Sequence[Place]) -> None:
         if not extents & _HOOKS[hook][1]:
             usable = " or ".join(_EXTENTS[extent] for extent in sorted(_HOOKS[hook][1]))
             raise InputError(f"{part.title} supplies {hook}, which is used only on {usable}")
-    for kind in (Support, Load, MaterialRegion):
+    for kind in _KINDS:
         hooks = [hook for hook, (owner, _) in _HOOKS.items() if owner in (kind, Part)]
         if isinstance(part, kind) and not set(hooks) & set(supplied):
             raise InputError(f"{part.title} does nothing; it must supply {' or '.join(hooks)}")

@@ -51,6 +51,11 @@ class SelfWeight(Load):
             raise InputError("self-weight needs a density, or a mass per area, in every material")
         return context.convert("the gravity", self.gravity) * context.mass
 
+    @property
+    def acceleration(self) -> float:
+        """The gravity."""
+        return checked_number("the gravity on beams", self.gravity)
+
 
 @dataclass(frozen=True)
 class LineLoad(Load):

@@ -129,6 +129,12 @@ class Material:
             raise InputError("an orthotropic rigidity is supported in 2D only")
         checked_ratio(self.poisson_ratio or 0, dim)
 
+    def number(self, key: str, what: str) -> float:
+        """A property that `what` is worked out from, which must be given and be constant."""
+        if (value := getattr(self, key)) is None or callable(value):
+            raise InputError(f"{what} needs a number for {key} in the plate's material")
+        return positive(key, value)
+
     @property
     def orthotropy(self) -> Orthotropic | None:
         """The rigidity, if it is orthotropic."""

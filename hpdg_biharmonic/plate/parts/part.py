@@ -1,9 +1,9 @@
-"""The interface of a part, and its three kinds: a support, a load and a region."""
+"""The interface of a part, and its kinds: a support, a load, a region and a member."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy.typing as npt
 import ufl
@@ -105,18 +105,33 @@ class SupportStiffness(NamedTuple):
 
 
 class PointSpring(NamedTuple):
-    """A spring on the mean deflection of a place, and the deflection at which it rests."""
+    """Springs on the plane that fits the deflection of a place.
+
+    Attributes:
+        stiffness: Against its mean.
+        rest: The deflection at which that spring rests.
+        rotation: Against its slopes along x and y, on an area.
+    """
 
     stiffness: float
     rest: float
+    rotation: tuple[float, float] = (0, 0)
+
+
+class BeamSection(NamedTuple):
+    """EI, GJ and the mass per length."""
+
+    bending: float = 0
+    torsion: float = 0
+    mass: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """What all parts have. Derive a new one from `Support`, `Load` or `MaterialRegion`.
+    """What all parts have. Derive a new one from one of the four kinds below.
 
     Attributes:
-        name: What its reaction is listed under.
+        name: What its results are listed under.
         case: The load case of its loads and settlements.
     """
 
@@ -132,6 +147,10 @@ class Part:
     def places(self, find: Finder) -> list[Place]:
         """Where it acts. It acts in full on each."""
         return [find.on(None, self.title)]
+
+    def fitted(self, place: Place, material: Material) -> Self:
+        """Itself on one of its places, with its shorthands worked out for the plate's material."""
+        return self
 
     @property
     def is_loading(self) -> bool:
@@ -216,6 +235,32 @@ class Load(Part):
     def point_force(self) -> float:
         """Its force at a point."""
         return 0
+
+    @property
+    def acceleration(self) -> float:
+        """Its force on each unit of the mass of the members on its area."""
+        return 0
+
+
+class Member(Part, ABC):
+    """A part that stiffens the plate along a line."""
+
+    noun = "member"
+
+    @property
+    @abstractmethod
+    def section(self) -> BeamSection:
+        """Its stiffnesses and its mass."""
+
+    @property
+    def line_key(self) -> Hashable:
+        """Its section."""
+        return self.section
+
+    @property
+    def is_seam(self) -> bool:
+        """Its ends need the mean deflection at each vertex, as those of a seam do."""
+        return True
 
 
 class MaterialRegion(Part):

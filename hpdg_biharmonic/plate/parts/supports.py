@@ -1,29 +1,28 @@
-"""Supports: edges, walls, columns and foundations."""
+"""Supports on lines and areas: edges, walls and foundations."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
+from typing import Self
 
-import numpy as np
-import numpy.typing as npt
 import ufl
 
 from hpdg_biharmonic.arrays import format_point
-from hpdg_biharmonic.checks import checked_number, positive, stiffness
+from hpdg_biharmonic.checks import positive, stiffness
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Terms
 from hpdg_biharmonic.formulation.areas import Bedding
 from hpdg_biharmonic.formulation.operators import gradient_of
 from hpdg_biharmonic.formulation.restraints import EdgeRestraint, Restraint
 from hpdg_biharmonic.formulation.vertices import Ends
-from hpdg_biharmonic.geometry.figures import Circle, Figure, point_of
+from hpdg_biharmonic.geometry.figures import Figure
 from hpdg_biharmonic.plate.parts.conditions import Condition, Elastic
 from hpdg_biharmonic.plate.parts.data import Datum, is_zero, varies
+from hpdg_biharmonic.plate.parts.materials import Material
 from hpdg_biharmonic.plate.parts.part import (
     Finder,
     FormContext,
     Group,
-    PointSpring,
     Support,
     SupportStiffness,
     in_words,
@@ -74,7 +73,7 @@ class LineSupport(Support):
         assert line is not None
         value = context.given("the value on an edge", self.condition.value)
         slope = context.given("the slope on an edge", self.condition.slope)
-        gradient = gradient_of(value, context.domain) if line.is_edge else 0 * n
+        gradient = gradient_of(value, context.domain)
         if line.exact is not None:
             value, gradient = line.exact, ufl.grad(line.exact)
         elif self.grip.rotation:
@@ -131,6 +130,9 @@ class Wall(LineSupport):
         stiffness: Against deflection, per length. By default it is rigid.
         rotational_stiffness: Against rotation about the line, per length. By default it is a hinge.
         value: Its settlement.
+        height: With `thickness`, in place of both stiffnesses: a wall of the plate's material
+            that is fixed at its foot.
+        thickness: See `height`.
     """
 
     noun = "wall"
@@ -139,68 +141,40 @@ class Wall(LineSupport):
     stiffness: float = inf
     rotational_stiffness: float = 0
     value: Datum = 0
+    height: float | None = None
+    thickness: float | None = None
 
     def __post_init__(self) -> None:
         stiffness(f"the stiffness of {self.title}", self.stiffness)
         stiffness(f"the rotational stiffness of {self.title}", self.rotational_stiffness)
+        if (self.height is None) != (self.thickness is None):
+            raise InputError(f"{self.title} needs both a height and a thickness, or neither")
+        if self.height is not None and (self.stiffness != inf or self.rotational_stiffness):
+            raise InputError(f"{self.title} has a height and a stiffness; give one of them")
+
+    def fitted(self, place: Place, material: Material) -> Self:
+        """With the stiffnesses E t / H and 4 E I / H that its height stands for."""
+        if self.height is None:
+            return self
+        what = f"the height of {self.title}"
+        thickness = positive(f"the thickness of {self.title}", self.thickness)
+        per_area = material.number("youngs_modulus", what) / positive(what, self.height)
+        return replace(
+            self,
+            stiffness=per_area * thickness,
+            rotational_stiffness=4 * per_area * thickness**3 / 12,
+            height=None,
+            thickness=None,
+        )
+
+    def identity(self) -> Iterator[tuple[str, object]]:
+        """Its stiffnesses and data."""
+        return (each for each in super().identity() if each[1] is not None)
 
     @property
     def condition(self) -> Condition:  # type: ignore[override]
         """The same springs on an edge."""
         return Elastic(self.stiffness, self.rotational_stiffness, self.value)
-
-
-@dataclass(frozen=True)
-class Column(Support):
-    """A support at a point. With a head it holds the mean deflection there, and pushes evenly.
-
-    Attributes:
-        at: A point, or the name of a group of points or small figures.
-        stiffness: The force per deflection. By default it is rigid.
-        size: The sides of a rectangular head, along x and y.
-        diameter: The diameter of a round head.
-        value: Its settlement.
-    """
-
-    noun = "column"
-    at: Group | npt.ArrayLike
-    _: KW_ONLY
-    stiffness: float = inf
-    size: float | Sequence[float] | None = None
-    diameter: float | None = None
-    value: float = 0
-
-    def __post_init__(self) -> None:
-        stiffness(f"the stiffness of {self.title}", self.stiffness)
-        checked_number(f"the value of {self.title}", self.value)
-        if self.size is not None and self.diameter is not None:
-            raise InputError(f"{self.title} has a size and a diameter; give one of them")
-
-    def places(self, find: Finder) -> list[Place]:
-        """Its points, or its heads."""
-        return [self._with_head(place, find) for place in find.at(self.at, self.title)]
-
-    @property
-    def grip(self) -> SupportStiffness:
-        """Its stiffness."""
-        return SupportStiffness(self.stiffness)
-
-    @property
-    def anchor(self) -> PointSpring:
-        """Its spring."""
-        return PointSpring(self.stiffness, self.value)
-
-    def _with_head(self, place: Place, find: Finder) -> Place:
-        if not len(place.points) or (self.size is None and self.diameter is None):
-            return place
-        if self.diameter is not None:
-            return find.on(Circle(place.points[0], self.diameter), f"the head of {self.title}")
-        what = f"the size of {self.title}"
-        sides = point_of(self.size if np.ndim(self.size) else [self.size] * 2, what)  # type: ignore[arg-type]
-        corners = (
-            np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * [positive(what, x) for x in sides]
-        )
-        return find.on(place.points[0] + corners, f"the head of {self.title}")
 
 
 @dataclass(frozen=True)

@@ -31,20 +31,21 @@ def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequenc
 
 
 def _borne(discrete: DiscreteProblem, pieces: Sequence[Piece]) -> Floats:
-    """The same of a unit force in each column, along a last axis."""
-    point_data, mesh = discrete.point_data, discrete.mesh
-    stencil = point_data.anchor_stencil(np.zeros(mesh.num_cells, dtype=np.int64))
-    shares = np.zeros((len(pieces), 3, len(point_data.anchors)))
+    """The same of a unit force in each spring of the columns, along a last axis."""
+    anchors, mesh = discrete.point_data.anchors, discrete.mesh
+    stencil = anchors.stencil(np.zeros(mesh.num_cells, dtype=np.int64))
+    shares = np.zeros((len(pieces), 3, len(anchors.springs)))
     for piece, row in zip(pieces, shares, strict=True):
-        (rows,) = np.nonzero(stencil.cells == piece.cell)
-        if len(rows):
-            own = stencil[rows]
-            offsets = mesh.geometry.mapped(own.cells, own.coordinates[:, None])[0, :, 0]
-            at_points = piece.at(own.coordinates) * np.vstack([np.ones(len(rows)), offsets.T])
-            spread = piece.moments / mesh.geometry.volumes(own.cells[:1])
-            np.add.at(
-                row.T,
-                own.sums,
-                (np.where(own.is_integral, spread[:, None], at_points) * own.weights).T,
-            )
+        rows = np.flatnonzero(stencil.cells == piece.cell)
+        for spring in np.unique(stencil.sums[rows]):
+            item, axis = anchors.springs[spring]
+            if head := anchors.heads.get(item):
+                (offsets, weights), (middle, gradient) = piece.quadrature, head.pressure(axis)
+                arms = mesh.cells.nodes[piece.cell, 0] - head.centre + offsets
+                forces = weights * (middle + arms @ gradient)
+            else:
+                own = stencil[rows[stencil.sums[rows] == spring]]
+                offsets = mesh.geometry.mapped(own.cells, own.coordinates[:, None])[0, :, 0]
+                forces = piece.at(own.coordinates) * own.weights
+            row[:, spring] = forces.sum(), *(forces @ offsets)
     return shares

@@ -16,7 +16,8 @@ from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.model.markers import NOBODY
 from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.model.point_data import BEARER, VERTEX, PointData
+from hpdg_biharmonic.plate.model.point_data import PointData
+from hpdg_biharmonic.plate.model.point_sets import BEARER, VERTEX
 from hpdg_biharmonic.plate.results.cuts import Cut
 from hpdg_biharmonic.plate.results.free_bodies import forces_on_pieces
 
@@ -113,7 +114,8 @@ def _support_forces(solution: Solution, operator: Operator) -> Floats:
     forces[-1] = sum(each.values.sum() for each in loads)
     forces = add_up(discrete.mesh.comm, forces)
 
-    forces[point_data.anchors] += state.anchor_forces
+    columns = point_data.anchors.items
+    forces[columns] += state.anchor_forces[: len(columns)]
     if discrete.discretisation.resistances:
         pressed = solution.integrate(discrete.discretisation.resistance_forms).sum(axis=1)
         forces[list(discrete.discretisation.resistances)] += pressed

@@ -36,7 +36,9 @@ def trace(solutions: SolutionSet, probes: Floats) -> dict[str, float]:
             else {}
         )
     for force, item in zip(
-        solution.state.anchor_forces[:_MOST], solution.discrete.point_data.anchors, strict=False
+        solution.state.anchor_forces[:_MOST],
+        solution.discrete.point_data.anchors.items,
+        strict=False,
     ):
         numbers[f"force on {solution.discrete.model.markers.items[item].part.name}"] = force
     return {TRACED + name: float(value) for name, value in numbers.items()}

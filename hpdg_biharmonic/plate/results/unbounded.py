@@ -104,7 +104,7 @@ def _net_force(solution: Solution, spot: int) -> float:
     if spot < 0:
         return 0
     point_data, spots = solution.discrete.point_data, solution.discrete.model.markers.spots
-    is_there = [spots.get(item) == spot for item in point_data.anchors]
+    is_there = [spots.get(item) == spot for item, _ in point_data.anchors.springs]
     reaction = np.dot(is_there, solution.state.anchor_forces)
     return float(point_data.point_loads(solution.state.factors)[spot] - reaction)
 

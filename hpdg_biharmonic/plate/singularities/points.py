@@ -15,6 +15,8 @@ from hpdg_biharmonic.hp.mesh.locate import Hits, locate
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.model.markers import NOBODY, Line
 from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.parts import BeamSection
+from hpdg_biharmonic.plate.singularities.junctions import follows_beams
 from hpdg_biharmonic.plate.singularities.wedges import SMOOTH, Sector, Wedge, solve_wedge
 
 # Up to this exponent, moments at the point have no limit, or none that any mesh can reach.
@@ -36,6 +38,7 @@ class Singularity:
         is_pure: Whether no spring meets there, which may be stiff enough to hide the modes.
         has_rough_data: Whether data jump there, which adds to the modes.
         spot: Its number among the points at which forces act, or −1.
+        is_on_beam: Whether a beam that bends passes through it, or ends there.
     """
 
     point: Floats
@@ -47,6 +50,7 @@ class Singularity:
     is_pure: bool = True
     has_rough_data: bool = False
     spot: int = -1
+    is_on_beam: bool = False
 
 
 @lru_cache(maxsize=8)
@@ -70,7 +74,11 @@ def singularities(model: Model) -> list[Singularity]:
     for vertex, spot in spots.items():
         each = found[vertex]
         found[vertex] = replace(
-            each, point=markers.points[spot], exponent=min(each.exponent, 1), spot=spot
+            each,
+            point=markers.points[spot],
+            # A beam takes the force, and hands the plate a jump in its shear.
+            exponent=min(each.exponent, 2 if each.is_on_beam else 1),
+            spot=-1 if each.is_on_beam else spot,
         )
     return [*(each for each in found.values() if each.exponent < SMOOTH), *inside]
 
@@ -126,8 +134,16 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
             )
             last = None if across[arriving[-1]] >= 0 else _holds(lines[ends.tags[arriving[-1]]])
             wedge = solve_wedge(0 if model.sections.is_isotropic else start, sectors, last)
-            # Where a line load ends, the shear force has a logarithm.
-            is_loaded = any(part.is_loading for line in here for part in line.others)
+            beams = [line.beam for line in here if line.beam]
+            if beams and not is_rough:
+                rays = np.append(leaving, arriving[-1]) if last else leaving
+                is_rough = not follows_beams(
+                    [lines.get(tag) for tag in ends.tags[rays]],
+                    np.arctan2(*tangents[rays].T[::-1]),
+                    matrices[leaving] / abs(matrices[leaving]).max(),
+                )
+            # Where a line load or a beam ends, the shear force has a logarithm.
+            is_loaded = beams or any(part.is_loading for line in here for part in line.others)
             exponent = min(wedge.exponent, 1 if is_rough else 2 if is_loaded else SMOOTH)
             has_data = any(line.support.is_loading for line in here)
             is_certain = not (has_data and len(here) > 1)
@@ -138,8 +154,9 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 is_certain,
                 wedge,
                 start,
-                is_pure=not any(0 < k < inf for line in here for k in line.grip),
+                is_pure=not beams and not any(0 < k < inf for line in here for k in line.grip),
                 has_rough_data=is_rough or not is_certain,
+                is_on_beam=any(beam.bending for beam in beams),
             )
 
 
@@ -153,7 +170,9 @@ def _data_change(lines: list[Line], is_collinear: bool) -> bool:
 
 
 def _holds(line: Line) -> tuple[bool, bool]:
-    return line.grip.deflection == inf, line.grip.rotation == inf
+    """Seen from close by, a beam is rigid."""
+    bending, torsion, _ = line.beam or BeamSection()
+    return line.grip.deflection == inf or bending > 0, line.grip.rotation == inf or torsion > 0
 
 
 def _fans(ends: FaceEnds, across: Ints) -> Iterator[Ints]:
