@@ -111,10 +111,15 @@ def indicators_on(batch: Batch, pieces: Sequence[Piece], rows: Ints, sides: Ints
     else:
         placements = entities.placements[rows, sides].tolist()
         intervals = np.array(list(map(Piece.on_face, pieces, placements)))
+        # A rule may cover just a part of its face. Gauss points are symmetric on that part.
+        middles = points[..., 0].mean(axis=1, keepdims=True)
+        halves = (rule.weights[None] if rule.is_shared else rule.weights[rows]).sum(1)[:, None] / 2
+        intervals = ((intervals - middles[..., None]) / halves[..., None]).clip(-1, 1)
         degree = min(len(rule) - 1, 2 * _HIGHEST_DEGREE)
         # (2k + 1) P_k is the derivative of P_(k+1) − P_(k−1).
-        at_ends = legvander(2 * intervals - 1, degree + 1)
+        at_ends = legvander(intervals, degree + 1)
         rises = (at_ends[:, 1] - at_ends[:, 0]).sum(axis=1) / 2
         coefficients = rises[:, 1:] - np.pad(rises[:, :-2], ((0, 0), (1, 0)))
-        return (legvander(2 * points[..., 0] - 1, degree) @ coefficients[..., None])[..., 0]
+        table = legvander((points[..., 0] - middles) / halves, degree)
+        return (table @ coefficients[..., None])[..., 0]
     return np.array(list(map(Piece.at, pieces, places)))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, Values
+from hpdg_biharmonic.arrays import Floats, Ints, Values, lengths_of
 from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
@@ -19,7 +19,7 @@ SAFETY = 3
 # Two solutions can agree on one number by accident, but not on all that is like it. So no
 # difference counts for less than this share of those around it.
 ACCIDENT = 0.3
-_SAMPLED_CELLS = 300
+_SAMPLED_CELLS, _NEARER = 300, 0.3
 
 type Field = Callable[[Solution, Hits], Floats]
 
@@ -53,9 +53,14 @@ class Spots:
         if pair.coarse is not None and len(points):
             mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points, "probe")
             stencil = np.indices((3,) * mesh.dim).reshape(mesh.dim, -1).T - 1.0
-            steps = 0.5 / pair.coarse.degrees[hits.cells, None, None]
+            steps = 0.5 / pair.coarse.degrees[hits.cells]
+            # Closer to a singular function's vertex, any difference would be magnified.
+            poles = [each.point for each in pair.coarse.discrete.discretisation.enrichment.points]
+            ways = lengths_of(points[hits.points, None] - np.reshape(poles, (-1, mesh.dim)))
+            ways = np.where(ways > 1e-9 * mesh.geometry.extent, ways, np.inf).min(1, initial=np.inf)
+            steps = np.minimum(steps, _NEARER * ways / mesh.geometry.diameters[hits.cells])
             nearby = mesh.cells[hits.cells].points(
-                mesh.reference.clipped(hits.coordinates[:, None] + steps * stencil)
+                mesh.reference.clipped(hits.coordinates[:, None] + steps[:, None, None] * stencil)
             )
             self._owners = hits.points.repeat(len(stencil))
             self._around = [

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Values
 
+type Rivals = tuple[tuple[Floats, float], ...]
 type Path = tuple[str | int, ...]
 
 # A record with one of these as its only reading keeps the bar under "error".
@@ -27,7 +28,7 @@ class Reading:
         has_limit: False where refining would not make it converge, as at a singular point.
         point: Where refining would improve it most, if anywhere.
         allowed: The widest bar that meets the accuracy of its run, if that has one.
-        rivals: For an extreme, the points where it may lie, each with its share of the bar.
+        rivals: Several such points, each with the share of the bar that it accounts for.
     """
 
     value: Values
@@ -36,7 +37,7 @@ class Reading:
     has_limit: bool = True
     point: Floats | None = None
     allowed: float | None = None
-    rivals: tuple[tuple[Floats, float], ...] = ()
+    rivals: Rivals = ()
 
     @property
     def is_outside(self) -> bool:

@@ -19,7 +19,7 @@ from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
 from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_between
-from hpdg_biharmonic.plate.results.readings import Reading
+from hpdg_biharmonic.plate.results.readings import Reading, Rivals
 from hpdg_biharmonic.plate.results.records import Resultants, Section
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
@@ -108,17 +108,21 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
             moment += weight * (freed + _across(cut, moments).sum())
         return moment
 
-    (fine, coarse), gap, weakest = pair.both(total), None, None
+    (fine, coarse), gap = pair.both(total), None
+    weakest: Rivals = ()
     if coarse is not None and pair.coarse is not None:
-        cut = _cut(pair.fine.discrete, line, side)
+        model, cut = pair.fine.discrete.model, _cut(pair.fine.discrete, line, side)
         # Statics leaves open what passes at a corner, a loose end, or a support that is cut.
-        doubtful = np.vstack([_corners(line)[1:-1], _open_points(pair.fine.discrete.model, cut)])
+        doubtful = np.vstack([_bends(model, line), _open_points(model, cut)])
         doubts = _local_doubts(pair, doubtful, "moments", 1)
         reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
         gap = max(abs(fine - coarse), ACCIDENT**2 * abs(reactions).max() * cut.weights.sum())
-        weakest = doubtful[doubts.argmax()] if doubts.sum() > ACCIDENT * gap else None
+        # What the reactions cannot account for comes from those points.
+        by_reactions = abs(reactions).sum() * pair.fine.mesh.geometry.extent
+        if doubts.sum() > ACCIDENT * gap or (len(doubts) and gap > by_reactions):
+            weakest = tuple(zip(doubtful, doubts / (doubts.max() or 1), strict=True))
         gap = max(gap, doubts.sum())
-    return pair.reading("section moment", fine, gap, point=weakest)
+    return replace(pair.reading("section moment", fine, gap), rivals=weakest)
 
 
 def _across(cut: Cut, moments: Floats) -> Floats:
@@ -152,9 +156,9 @@ def _rough_points(model: Model) -> Floats:
 
 
 def open_points(model: Model, sides: Sequence[Curve]) -> Floats:
-    """Where a polyline ends in the plate or crosses a support, but for singular points."""
+    """Where a polyline bends or ends in the plate, or crosses a support, but for singular points."""
     cuts = [Cut(model.roots, _corners(sides), side, 0, np.empty((0, 2))) for side in SIDES.values()]
-    points = np.vstack([_open_points(model, cut) for cut in cuts])
+    points = np.vstack([_bends(model, sides), *(_open_points(model, cut) for cut in cuts)])
     ways = lengths_of(points[:, None] - _rough_points(model)).min(axis=1, initial=np.inf)
     return points[ways >= _AT_POINT * model.roots.geometry.extent]
 
@@ -196,6 +200,13 @@ def _corners(sides: Sequence[Curve]) -> Floats:
     if lengths_of(corners[-1] - corners[0]) < 1e-7 * sides[0].length:
         corners[-1] = corners[0]
     return corners
+
+
+def _bends(model: Model, sides: Sequence[Curve]) -> Floats:
+    """The corners of a polyline that lie in the plate."""
+    corners = _corners(sides)
+    corners = corners[1:] if np.array_equal(corners[0], corners[-1]) else corners[1:-1]
+    return corners[is_in(model.roots, corners)]
 
 
 def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
