@@ -42,6 +42,13 @@ class BeamLaw:
         """V = t·∂ₛm."""
         return dot(_along(s, self.moment(s, u)), tangent(s.n))
 
+    def force(self, s: Setting, u: Expr) -> Expr:
+        """∂ₛV, on a face whose curvature is constant."""
+        t, curvature = tangent(s.n), dot(_along(s, s.n), tangent(s.n))
+        rise, twist = dot(dot(_along(s, hessian(u)), t), t), dot(dot(hessian(u), t), s.n)
+        coupling = curvature * (self.torsion - 2 * self.bending)
+        return self.bending * _along(s, rise) + coupling * _along(s, twist)
+
 
 @dataclass(frozen=True)
 class Bending(Terms):
@@ -58,7 +65,7 @@ class Bending(Terms):
 
     def force(self, s: Setting, u: Expr) -> Expr:
         """The force per length, along the load, that keeps it in balance."""
-        return self._line(s).value(_along(s, self.law.shear(s, u)) - self.inertia * u)
+        return self._line(s).value(self.law.force(s, u) - self.inertia * u)
 
     def couple(self, s: Setting, u: Expr) -> Expr:
         """The moment per length, along the slope across it, that does so."""

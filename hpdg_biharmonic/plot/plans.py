@@ -15,7 +15,8 @@ from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results.comparison import Comparison
 from hpdg_biharmonic.plate.results.design import SCALARS
-from hpdg_biharmonic.plate.results.extremes import WANTED, extremes
+from hpdg_biharmonic.plate.results.extremes import extremes
+from hpdg_biharmonic.plate.results.peaks import WANTED
 from hpdg_biharmonic.plate.results.records import Elsewhere, End, Extreme
 from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch

@@ -1,6 +1,8 @@
 """Evaluates UFL expressions at points of cells."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -27,31 +29,43 @@ class LoweredExpression:
 
     def at(self, space: HpSpace, data: Data, hits: Hits) -> Floats:
         """The value at each point, averaged over the cells that hold it."""
-        entities = Entities(hits.cells[:, None], coordinates=hits.coordinates)
-        values = self._values(space, data, entities, FIRST_VERTEX)[:, 0]
-        averages = np.zeros((hits.points.max(initial=-1) + 1, *self._shape))
-        np.add.at(averages, hits.points, (values.T * hits.shares).T)
-        return averages
+        return self.each_at(space, [data], hits)[0]
 
     def on_cells(self, space: HpSpace, data: Data, cells: Ints, points: Floats) -> Floats:
         """The values at reference points of some cells, with axes (cell, point, ...).
 
         All cells have the same points, or else those have a first axis that runs over the cells.
         """
-        return self._values(
-            space, data, Entities(cells[:, None]), Rule(points, np.ones(points.shape[:-1]))
-        )
+        return self.each_on_cells(space, [data], cells, points)[0]
 
-    def _values(self, space: HpSpace, data: Data, entities: Entities, rule: Rule) -> Floats:
-        values = np.zeros((len(entities), len(rule), int(np.prod(self._shape))))
-        numbered = replace(entities, fields={"row": np.arange(len(entities))})
+    def each_at(self, space: HpSpace, datas: Sequence[Data], hits: Hits) -> Floats:
+        """As `at` for several data, along a new first axis. They share the tables."""
+        entities = Entities(hits.cells[:, None], coordinates=hits.coordinates)
+        values = self._values(space, datas, entities, FIRST_VERTEX)[:, :, 0]
+        if np.array_equal(hits.points, np.arange(len(hits.points))):
+            return values
+        averages = np.zeros((hits.points.max(initial=-1) + 1, len(datas), *self._shape))
+        np.add.at(averages, hits.points, (values.swapaxes(0, 1).T * hits.shares).T)
+        return averages.swapaxes(0, 1)
+
+    def each_on_cells(
+        self, space: HpSpace, datas: Sequence[Data], cells: Ints, points: Floats
+    ) -> Floats:
+        """Likewise for `on_cells`."""
+        rule = Rule(points, np.ones(points.shape[:-1]))
+        return self._values(space, datas, Entities(cells[:, None]), rule)
+
+    def _values(
+        self, space: HpSpace, datas: Sequence[Data], entities: Entities, rule: Rule
+    ) -> Floats:
+        program, shape = self._program, (len(datas), len(entities), len(rule))
+        values = np.zeros((*shape, prod(self._shape)))
         mine = np.flatnonzero(space.owns[entities.cells[:, 0]])
-        owned, rule = (
-            numbered[mine],
-            rule if rule.is_shared else Rule(rule.points[mine], rule.weights[mine]),
-        )
-        data = bound(self._program, space, data)
-        for batch in batches_at(space, data, owned, rule, footprint_of(self._program)):
-            for component, value in enumerate(batch.run(self._program)):
-                values[batch.entities.fields["row"], :, component] = np.transpose(value)
-        return add_up(space.mesh.comm, values).reshape(*values.shape[:2], *self._shape)
+        owned = replace(entities[mine], fields={"row": mine})
+        rule = rule if rule.is_shared else Rule(rule.points[mine], rule.weights[mine])
+        datas = [bound(program, space, data) for data in datas]
+        for batch in batches_at(space, datas[0], owned, rule, footprint_of(program)):
+            for data, results in zip(datas, values, strict=True):
+                for component, value in enumerate(batch.with_data(data).run(program)):
+                    results[batch.entities.fields["row"], :, component] = np.transpose(value)
+        return add_up(space.mesh.comm, values).reshape(*shape, *self._shape)

@@ -120,6 +120,6 @@ def indicators_on(batch: Batch, pieces: Sequence[Piece], rows: Ints, sides: Ints
         at_ends = legvander(intervals, degree + 1)
         rises = (at_ends[:, 1] - at_ends[:, 0]).sum(axis=1) / 2
         coefficients = rises[:, 1:] - np.pad(rises[:, :-2], ((0, 0), (1, 0)))
-        table = legvander((points[..., 0] - middles) / halves, degree)
-        return (table @ coefficients[..., None])[..., 0]
+        values = legvander((points[..., 0] - middles) / halves, degree)
+        return (values @ coefficients[..., None])[..., 0]
     return np.array(list(map(Piece.at, pieces, places)))

@@ -6,7 +6,7 @@ from itertools import combinations
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Floats, Ints, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.hp.mesh.cells import Cells
 
 # A cell counts as affine if its nodes miss the frame by less than this share of its size.
@@ -79,6 +79,14 @@ class Geometry:
     def true_jacobians(self, cells: Ints, points: Floats) -> Floats:
         """The Jacobian of the true map, with axes (cell, point, x, ξ)."""
         return np.moveaxis(self.mapped(cells, points, 1)[1:], 0, -1)
+
+    def tangents(self, cells: Ints, points: Floats, along: Floats) -> tuple[Floats, Floats]:
+        """The unit tangent and the curvature to its left, of reference lines in 2D cells."""
+        a, b = along.T[..., None]
+        _, dx, dy, dxx, dxy, dyy = self.mapped(cells, points[:, None], 2)[:, :, 0]
+        velocity, bend = a * dx + b * dy, a * a * dxx + 2 * a * b * dxy + b * b * dyy
+        speed = lengths_of(velocity)
+        return velocity / speed[:, None], cross(velocity, bend) / speed**3
 
     def volumes(self, cells: Ints) -> Floats:
         """The measure of each of some cells."""

@@ -77,7 +77,11 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             {name: check_section(model.roots, name, along) for name, along in sections},
             {name: Functional(name, goal, problem, model) for name, goal in goals},
             settings.accuracy,
+            settings.strip_width,
+            settings.punching,
         )
+        if mesh.dim != 2 and (settings.strip_width or settings.punching):
+            raise InputError("strip means and punching perimeters are supported in 2D only")
 
     def steps(self) -> Generator[Step, None, StopReason]:
         """Yield the steps, and return why they end."""

@@ -36,6 +36,8 @@ def adapt(
     probes: npt.ArrayLike = (),
     sections: Mapping[str, npt.ArrayLike] | None = None,
     goals: Mapping[str, Goal] | None = None,
+    strip_width: float | None = None,
+    punching: float | None = None,
     bars: bool = False,
     analysis: str | None = None,
     modes: int | None = None,
@@ -62,6 +64,8 @@ def adapt(
         probes: Points at which to report.
         sections: By name, polylines across which to report the moment and the shear force.
         goals: By name, linear UFL forms, or functions from the deflection to a UFL functional.
+        strip_width: The width over which to average design moments, for their extremes.
+        punching: The distance from each column's face of a perimeter, to report the force across.
         bars: Whether a run to a tolerance ends with a check that gives error bars.
         analysis: "static", which is the default, "vibration" or "buckling".
         modes: How many of the lowest modes to find: by default 6, and 1 for buckling.
@@ -101,6 +105,8 @@ def adapt(
         probes=probes,
         sections=sections or {},
         goals=goals or {},
+        strip_width=strip_width,
+        punching=punching,
         max_steps=max_steps,
     )
     plate = AdaptivePlate(problem, settings, resume)
@@ -129,6 +135,8 @@ def adaptive_steps(
     probes: npt.ArrayLike = (),
     sections: Mapping[str, npt.ArrayLike] | None = None,
     goals: Mapping[str, Goal] | None = None,
+    strip_width: float | None = None,
+    punching: float | None = None,
     analysis: str | None = None,
     modes: int | None = None,
     max_dofs: int | None = None,
@@ -160,6 +168,8 @@ def adaptive_steps(
         probes=probes,
         sections=sections or {},
         goals=goals or {},
+        strip_width=strip_width,
+        punching=punching,
     )
     return AdaptivePlate(problem, settings, resume).steps()
 

@@ -11,6 +11,7 @@ from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.adaptivity.stopping import STOP_REASONS
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
+from hpdg_biharmonic.plate.analysis.envelope import Envelope
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.cautions import cautions
@@ -64,6 +65,11 @@ class Result:
     def cases(self) -> dict[str, Solution]:
         """The solution of each load case and combination that the findings come from."""
         return self.reported.cases
+
+    @property
+    def envelopes(self) -> dict[str, dict[str, Envelope]]:
+        """The "max" and the "min" of each envelope over those solutions."""
+        return self.reported.envelopes
 
     @property
     def modes(self) -> list[Solution]:

@@ -12,6 +12,8 @@ from hpdg_biharmonic.plate.model.model import Model
 
 # Measured on reproduced polynomials, whose indicators are pure round-off, with a margin.
 _NOISE = 40
+# On a shorter face, as a share of the plate, rounding shows in the third digit of a beam's moment.
+_LEAST_BEAM = 1e-5
 
 
 def levels_left(model: Model, mesh: Mesh, spectra: Floats | None = None) -> Ints:
@@ -23,7 +25,13 @@ def levels_left(model: Model, mesh: Mesh, spectra: Floats | None = None) -> Ints
     needs_place |= model.has_varying_edges & mesh.cells.on_boundary.any(axis=1)
     if len(model.markers.points):
         needs_place[locate(mesh, model.markers.points).cells] = True
-    return round_off.levels_left(mesh, ORDER, spectra, needs_place)
+    levels = round_off.levels_left(mesh, ORDER, spectra, needs_place)
+    beams = [tag for tag, line in model.markers.lines.items() if line.beam]
+    on_beams = mesh.cells.vertices[:, mesh.reference.faces][np.isin(mesh.cells.face_tags, beams)]
+    beside = np.isin(mesh.cells.vertices, on_beams).any(axis=1)
+    sizes = mesh.geometry.diameters[beside] / (_LEAST_BEAM * mesh.geometry.extent)
+    levels[beside] = np.minimum(levels[beside], np.log2(sizes).astype(np.int64).clip(0))
+    return levels
 
 
 def noise(discrete: DiscreteProblem, spectra: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.checks import checked_number, not_negative
+from hpdg_biharmonic.checks import checked_number, not_negative, positive
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.forms import Estimator
@@ -43,6 +43,8 @@ class Settings:
     probes: npt.ArrayLike
     sections: Mapping[str, npt.ArrayLike]
     goals: Mapping[str, Goal]
+    strip_width: float | None
+    punching: float | None
     max_steps: int | None = None
 
     def __post_init__(self) -> None:
@@ -53,6 +55,9 @@ class Settings:
             checked_number("accuracy", self.accuracy, demand, lambda x: _FINEST_ACCURACY <= x < 1)
         if self.analysis.modes and (self.sections or self.goals):
             raise InputError("sections and goals belong to the static analysis")
+        for name in ("strip_width", "punching"):
+            if (length := getattr(self, name)) is not None:
+                positive(name, length)
 
     @property
     def most_dofs(self) -> float:

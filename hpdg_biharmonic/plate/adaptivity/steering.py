@@ -22,6 +22,10 @@ _MOST_BARS, _AIM = 300, 0.3
 _LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
 
+# Stands for all load cases, each on its own.
+_ALL = -1
+
+
 class Steering(NamedTuple):
     """What the last check asks of the cells.
 
@@ -85,7 +89,7 @@ def _targets(
     """The worst bar at each place: its case or mode, any point, and how far it is too wide."""
     found: dict[object, tuple[str | int | None, Floats | None, float]] = {}
     for path, reading, share in shortfalls:
-        key = path[1] if path[0] in ("cases", "modes") else None
+        key = path[1] if path[0] in ("cases", "modes") else _ALL if path[0] == "envelopes" else None
         own = reading.point if reading.kind in _LOCAL else None
         for point, part in reading.rivals or [(own, 1.0)]:
             place = key if point is None else point.astype(np.float32).tobytes()
@@ -129,9 +133,12 @@ class _Difference:
         self._scales = np.sqrt(np.outer(volumes, self._rule.weights))[..., None, None]
 
     def energies(self, key: str | int | None) -> Floats:
-        """That of the difference on each cell: for a mode, a case, or the sum of the cases."""
+        """That of the difference on each cell: for a mode, a case, all cases, or their sum."""
         own, other = self._own, self._other
-        if isinstance(key, int):
+        if key == _ALL:
+            pairs = zip(own.members, other.members, strict=True)
+            gaps = np.sum([abs(self._ours(a) - self._theirs(b)) for a, b in pairs], axis=0)
+        elif isinstance(key, int):
             # The two solves may have found other signs, and other mixtures of a multiple mode.
             value, ours = own.members[key].eigenvalue, self._ours(own.members[key])
             alike = sorted(other.members, key=lambda mode: abs(mode.eigenvalue - value))[:3]

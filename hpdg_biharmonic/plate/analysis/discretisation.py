@@ -1,10 +1,10 @@
 """A model and a scheme as lowered forms, and the same on one mesh with one set of degrees."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import ufl
@@ -195,6 +195,8 @@ class DiscreteProblem:
         discretisation: The forms.
         point_data: The points and fields that they need.
         space: The space.
+        poles: The vertices that have singular functions.
+        kept: What `kept_with_space` has computed.
     """
 
     def __init__(
@@ -206,6 +208,8 @@ class DiscreteProblem:
     ) -> None:
         self.discretisation, self.mesh = discretisation, mesh
         functions, points, carries_force = discretisation.enrichment
+        self.kept: dict[Hashable, Any] = {}
+        self.poles = np.reshape([each.point for each in points], (-1, mesh.dim))
         exponents = {each.vertex: each.exponent for each in points}
         carried = [each.vertex for each in compress(points, carries_force)]
         self.model, self.point_data = (
@@ -249,6 +253,19 @@ class DiscreteProblem:
         stiffness = self.point_data.joint_stiffness[cells]
         np.maximum.at(rigid, stencil.sums, _ANCHOR_PENALTY * scales * stiffness)
         return Springs(Functionals(self.space, stencil, len(rigid)), anchors.stiffnesses(rigid))
+
+
+def kept_with_space[*Args, T](
+    make: Callable[[DiscreteProblem, *Args], T],
+) -> Callable[[DiscreteProblem, *Args], T]:
+    """Caches a function of a discrete problem, for as long as that problem lives."""
+
+    def kept(discrete: DiscreteProblem, *args: *Args) -> T:
+        if (key := (make, args)) not in discrete.kept:
+            discrete.kept[key] = make(discrete, *args)
+        return discrete.kept[key]
+
+    return kept
 
 
 def checked_problem(problem: object) -> Problem:

@@ -1,7 +1,7 @@
 """A discrete solution, and what can be asked of it."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -93,6 +93,10 @@ class Solution:
         columns = [(s.function.owned, s.state.factors, s.state.anchor_forces) for s in solutions]
         owned, *state = (np.array(factors) @ column for column in zip(*columns, strict=True))
         return cls(solutions[0].discrete, owned, State(*state))
+
+    def of(self, linear: Callable[["Solution"], Floats]) -> Floats:
+        """Some numbers of it, as an envelope gives their bounds."""
+        return linear(self)
 
     @property
     def cell_vertices(self) -> Floats:

@@ -11,6 +11,7 @@ from hpdg_biharmonic.errors import IndefiniteError, InputError
 from hpdg_biharmonic.formulation import Plate
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.envelope import ENDS, Envelope
 from hpdg_biharmonic.plate.analysis.solution import Solution
 from hpdg_biharmonic.plate.model.model import Model
 
@@ -47,6 +48,15 @@ class SolutionSet:
         problem = self.members[0].problem
         combined = {name: self.combination(each) for name, each in problem.combinations.items()}
         return dict(zip(problem.cases, self.members, strict=True)) | combined
+
+    @cached_property
+    def envelopes(self) -> dict[str, dict[str, Envelope]]:
+        """The "max" and the "min" of each envelope, by name."""
+        given = {} if self.analysis.modes else self.members[0].problem.envelopes
+        return {
+            name: {end: Envelope(self.cases, factors, sign) for end, sign in ENDS.items()}
+            for name, factors in given.items()
+        }
 
     def combination(self, factors: Mapping[str, float] | None) -> Solution:
         """A sum of the load cases, by default of all."""

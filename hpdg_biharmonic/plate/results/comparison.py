@@ -12,8 +12,9 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
 from hpdg_biharmonic.plate.results.reaction_recovery import Balance
-from hpdg_biharmonic.plate.results.readings import Reading
+from hpdg_biharmonic.plate.results.readings import Reading, Rivals
 
 SAFETY = 3
 # Two solutions can agree on one number by accident, but not on all that is like it. So no
@@ -21,7 +22,7 @@ SAFETY = 3
 ACCIDENT = 0.3
 _SAMPLED_CELLS, _NEARER = 300, 0.3
 
-type Field = Callable[[Solution, Hits], Floats]
+type Field = Callable[[Response, Hits], Floats]
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,7 @@ class Spots:
             stencil = np.indices((3,) * mesh.dim).reshape(mesh.dim, -1).T - 1.0
             steps = 0.5 / pair.coarse.degrees[hits.cells]
             # Closer to a singular function's vertex, any difference would be magnified.
-            poles = [each.point for each in pair.coarse.discrete.discretisation.enrichment.points]
-            ways = lengths_of(points[hits.points, None] - np.reshape(poles, (-1, mesh.dim)))
+            ways = lengths_of(points[hits.points, None] - pair.coarse.discrete.poles)
             ways = np.where(ways > 1e-9 * mesh.geometry.extent, ways, np.inf).min(1, initial=np.inf)
             steps = np.minimum(steps, _NEARER * ways / mesh.geometry.diameters[hits.cells])
             nearby = mesh.cells[hits.cells].points(
@@ -86,7 +86,7 @@ def named_field(name: str) -> Field:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison[R: Response]:
     """The solution that is reported, and the one that it is checked against, if any.
 
     Attributes:
@@ -95,8 +95,8 @@ class Comparison:
         balances: The fluxes on the space of each, if forces are wanted.
     """
 
-    fine: Solution
-    coarse: Solution | None
+    fine: R
+    coarse: R | None
     balances: Mapping[DiscreteProblem, Balance] = field(default_factory=dict)
 
     def reading(
@@ -107,16 +107,21 @@ class Comparison:
         *,
         has_limit: bool = True,
         point: Floats | None = None,
+        rivals: Rivals = (),
     ) -> Reading:
         """A value with the bar that a difference between the two solutions calls for."""
         error = SAFETY * np.abs(difference) if difference is not None and has_limit else None
-        return Reading(value, error, kind, bool(has_limit), point)
+        return Reading(value, error, kind, bool(has_limit), point, rivals=rivals)
+
+    def is_idle(self, sign: int) -> bool:
+        """Whether extremes of a sign decide nothing, as the hollows of an upper bound do."""
+        return isinstance(self.fine, Envelope) and sign != self.fine.sign
 
     def support_forces(self, solution: Solution) -> Floats:
         """The reactions of either solution, as `Balance.reactions` lists them."""
         return self.balances[solution.discrete].reactions(solution.state.factors)
 
-    def both[T](self, of: Callable[[Solution], T]) -> tuple[T, T | None]:
+    def both[T](self, of: Callable[[R], T]) -> tuple[T, T | None]:
         """Something of each solution."""
         return of(self.fine), None if self.coarse is None else of(self.coarse)
 

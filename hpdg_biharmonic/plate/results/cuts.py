@@ -19,15 +19,25 @@ _PIECES_OF_A_FACE, _PIECES_OF_A_CHORD, _MOST_HALVINGS = 16, 24, 26
 
 
 class Gates(NamedTuple):
-    """Where a path leaves a cell (sense 1) or enters one (sense −1) through a face with a tag."""
+    """Where a path leaves a cell (sense 1) or enters one (sense −1) through a face with a tag.
+
+    The tangents and the curvatures to their left are the face's, and the normals the path's.
+    """
 
     cells: Ints
     coordinates: Floats
     points: Floats
     tangents: Floats
+    bends: Floats
+    normals: Floats
     senses: Floats
     tags: Ints
     is_freed: Bools
+    has_lever: Bools
+
+    def taken(self, chosen: Bools) -> "Gates":
+        """Some of them."""
+        return Gates._make(each[chosen] for each in self)
 
 
 class Cut:
@@ -66,7 +76,8 @@ class Cut:
         # A passage is a run of chords in one cell.
         bounds = np.concatenate([[0], np.flatnonzero(np.diff(holders)) + 1, [len(holders)]])
         cells = holders[bounds[:-1]]
-        gates = self._gates(cells.repeat(2), stops[bounds.repeat(2)[1:-1]])
+        ahead = np.diff(stops, axis=0)[np.column_stack([bounds[:-1], bounds[1:] - 1]).ravel()]
+        gates = self._gates(cells.repeat(2), stops[bounds.repeat(2)[1:-1]], ahead)
         is_freed = cells >= 0
         if not is_closed:
             # Across a tagged face the fluxes of two cells only hold together.
@@ -85,7 +96,8 @@ class Cut:
         self.has_lever = is_straight.repeat(np.diff(bounds))[inside].repeat(len(nodes))
         is_gate = gates.tags != INTERIOR
         is_gate[[0, -1]] &= is_closed and len(cells) > 1
-        self.gates = Gates(*(each[is_gate] for each in gates._replace(is_freed=is_freed.repeat(2))))
+        gates = gates._replace(is_freed=is_freed.repeat(2), has_lever=is_straight.repeat(2))
+        self.gates = gates.taken(is_gate)
 
     def _piece(self, cell: int, stops: Floats, is_closed: bool) -> Piece:
         if not self._mesh.geometry.is_affine[cell]:
@@ -95,19 +107,18 @@ class Cut:
         path = self._pulled_back(np.full(len(stops), cell), stops)
         return Piece(self._mesh, cell, path, is_closed=is_closed)
 
-    def _gates(self, cells: Ints, points: Floats) -> Gates:
+    def _gates(self, cells: Ints, points: Floats, ahead: Floats) -> Gates:
         """Both ends of every passage. One outside the plate has no tags."""
         mesh, held = self._mesh, cells.clip(0)
         coordinates = self._pulled_back(held, points)
         faces = mesh.reference.beyond_faces(coordinates).argmax(axis=1)
         along = np.diff(mesh.reference.vertices[mesh.reference.faces[faces]], axis=1)[:, 0]
-        t = np.einsum(
-            "cij,cj->ci", mesh.geometry.true_jacobians(held, coordinates[:, None])[:, 0], along
-        )
+        t, bends = mesh.geometry.tangents(held, coordinates, along)
+        normals = ahead[:, ::-1] * [1, -1] / lengths_of(ahead)[:, None]
         tags = np.where(cells >= 0, mesh.cells.face_tags[held, faces], INTERIOR)
         senses = np.tile([-1.0, 1.0], len(cells) // 2)
         return Gates(
-            held, coordinates, points, t / lengths_of(t)[:, None], senses, tags, cells >= 0
+            held, coordinates, points, t, bends, normals, senses, tags, cells >= 0, cells >= 0
         )
 
     def _pulled_back(self, cells: Ints, points: Floats) -> Floats:

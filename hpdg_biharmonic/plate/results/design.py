@@ -1,54 +1,28 @@
 """The fields that designers derive from the moments, in 2D."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
-
-import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.hp.mesh.locate import Hits
-from hpdg_biharmonic.plate.analysis import Solution
-
-
-def principal_moments(moments: Floats) -> Floats:
-    """The largest and the smallest moment over all directions, along a new last axis."""
-    xx, yy, xy = moments[..., 0, 0], moments[..., 1, 1], moments[..., 0, 1]
-    middle, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    return np.stack([middle + radius, middle - radius], axis=-1)
-
-
-def principal_angle(moments: Floats) -> Floats:
-    """The degrees from x to the direction of the largest."""
-    return np.degrees(
-        np.arctan2(2 * moments[..., 0, 1], moments[..., 0, 0] - moments[..., 1, 1]) / 2
-    )
-
-
-def wood_armer(moments: Floats) -> Floats:
-    """The moments for reinforcement along x and y: at the bottom (≥ 0), then at the top (≤ 0)."""
-    layers = []
-    for sign in (1, -1):
-        direct, twist = sign * moments[..., [0, 1], [0, 1]], abs(moments[..., 0, 1:])
-        # A direction that needs no steel relieves the other of some of the twist.
-        other = direct[..., ::-1]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.where(other < -twist, twist / -other, 1)
-        layers.append(sign * np.maximum(direct + share * twist, 0) + 0.0)
-    return np.concatenate(layers, axis=-1)
-
-
-def von_mises(stresses: Floats) -> Floats:
-    """The equivalent of a plane stress."""
-    xx, yy, xy = stresses[..., 0, 0], stresses[..., 1, 1], stresses[..., 0, 1]
-    return np.hypot(np.hypot(xx - yy / 2, 0.75**0.5 * yy), 3**0.5 * xy)
+from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
+from hpdg_biharmonic.plate.analysis.fields import Fields
+from hpdg_biharmonic.plate.results.moments import (
+    principal_bounds,
+    principal_moments,
+    von_mises,
+    von_mises_bound,
+    wood_armer,
+    wood_armer_bounds,
+)
 
 
 class Derived:
     """The fields of a solution, by name, from a function that samples its basic ones."""
 
-    def __init__(self, solution: Solution, basic: Callable[[str], Floats]) -> None:
-        self._basic, discrete = cache(basic), solution.discrete
+    def __init__(self, solution: Response, basic: Callable[[str], Floats]) -> None:
+        self._basic, self._known, discrete = cache(basic), cache(self._field), solution.discrete
         is_flat = solution.mesh.dim == 2
         self.names = ["principal_moments", "wood_armer"] * is_flat
         self.names += ["stresses", "von_mises"] * (
@@ -56,12 +30,22 @@ class Derived:
         )
         self.names += ["soil_pressure"] * bool(discrete.discretisation.resistances)
 
-    @classmethod
-    def at(cls, solution: Solution, hits: Hits) -> "Derived":
+    @staticmethod
+    def of(response: Response, sample: Callable[[Fields, str], Floats]) -> "Derived":
+        """Those of a solution or an envelope, from what samples a field by its name."""
+        if isinstance(response, Envelope):
+            return DerivedBounds(response, partial(sample, response.stack))
+        return Derived(response, partial(sample, response.fields))
+
+    @staticmethod
+    def at(response: Response, hits: Hits) -> "Derived":
         """Those at located points."""
-        return cls(solution, lambda name: solution.fields.at(name, hits))
+        return Derived.of(response, lambda fields, name: fields.at(name, hits))
 
     def __getitem__(self, name: str) -> Floats:
+        return self._known(name)
+
+    def _field(self, name: str) -> Floats:
         match name:
             case "principal_moments":
                 return principal_moments(self["moments"])
@@ -83,6 +67,31 @@ class Derived:
         """The `SCALARS` that this solution has."""
         known = ("deflection", "slopes", "moments", "shear_forces", *self.names)
         return [name for name, each in SCALARS.items() if each.field in known]
+
+
+class DerivedBounds(Derived):
+    """Those of one side of an envelope, from a function that samples all its members."""
+
+    def __init__(self, envelope: Envelope, basic: Callable[[str], Floats]) -> None:
+        super().__init__(envelope, basic)
+        self._envelope = envelope
+
+    def _field(self, name: str) -> Floats:
+        envelope = self._envelope
+        match name:
+            case "principal_moments":
+                return principal_bounds(envelope, self._basic("moments"))
+            case "wood_armer":
+                return wood_armer_bounds(envelope, self._basic("moments"))
+            case "von_mises":
+                return (
+                    6 * von_mises_bound(envelope, self._basic("moments")) / self["thickness"] ** 2
+                )
+            case "thickness":
+                return self._basic(name)[0]
+            case "stresses":
+                return super()._field(name)
+        return envelope.bound(self._basic(name))
 
 
 class Scalar(NamedTuple):

@@ -1,32 +1,35 @@
 """Gathers every quantity of a set of solutions, and measures the bars against an accuracy."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
+from hpdg_biharmonic.plate.results.beam_forces import beams, diagrams
 from hpdg_biharmonic.plate.results.comparison import (
     ACCIDENT,
     Comparison,
     Spots,
     named_field,
 )
+from hpdg_biharmonic.plate.results.envelopes import bounded, bounded_section
 from hpdg_biharmonic.plate.results.extremes import extremes
 from hpdg_biharmonic.plate.results.goals import Functional, integrated
 from hpdg_biharmonic.plate.results.modes import mode_records
 from hpdg_biharmonic.plate.results.probes import probes
+from hpdg_biharmonic.plate.results.punching import punching
 from hpdg_biharmonic.plate.results.reaction_recovery import Balance
 from hpdg_biharmonic.plate.results.reactions import distributions, reactions, stations
-from hpdg_biharmonic.plate.results.readings import Path, Reading, plain, readings_in
+from hpdg_biharmonic.plate.results.readings import Path, Reading, mapped, plain, readings_in
 from hpdg_biharmonic.plate.results.records import Case, Located, ModeRecord
 from hpdg_biharmonic.plate.results.scales import Scales
-from hpdg_biharmonic.plate.results.sections import section
+from hpdg_biharmonic.plate.results.sections import sections
+from hpdg_biharmonic.plate.results.strip_means import strip_means
 
 # The kinds whose bars do not hold up a run.
 _ASIDE = (
@@ -34,9 +37,9 @@ _ASIDE = (
     "shear force",
     "line reaction",
     "section shear",
+    "beam shear",
     "stress",
     "pressure",
-    "lesser peak",
     "frequency",
 )
 
@@ -49,6 +52,12 @@ class Requests:
     sections: Mapping[str, Sequence[Curve]] = field(default_factory=dict)
     goals: Mapping[str, Functional] = field(default_factory=dict)
     accuracy: float | None = None
+    strip_width: float | None = None
+    punching: float | None = None
+
+
+# A load case or a combination, a side of an envelope, or None for the sum of the cases.
+type Key = str | tuple[str, str] | None
 
 
 class Shortfall(NamedTuple):
@@ -86,22 +95,28 @@ class Findings(Mapping[str, Any]):
         balances = {
             each.discrete: Balance(each) for each in (solutions, check) if each and is_static
         }
-        # The key None is for the sum of the cases. A single case is that, and needs no other.
-        self._pairs: dict[str | None, Comparison] = {}
+        # A single case is the sum of all, and needs no key of its own.
+        self._pairs: dict[Key, Comparison] = {}
         self._pairs[None] = Comparison(
             solutions.principal, check.principal if check else None, balances
         )
         for name, each in solutions.cases.items() if len(solutions.cases) > 1 else ():
             self._pairs[name] = Comparison(each, check.cases[name] if check else None, balances)
+        for name, ends in solutions.envelopes.items():
+            for end, bound in ends.items():
+                self._pairs[name, end] = Comparison(
+                    bound, check.envelopes[name][end] if check else None
+                )
         self._scales = {
             name: Scales(solutions.discrete, doubt, requests.accuracy) for name in self._pairs
         }
         self.modes: list[ModeRecord] = []
-        self._quick: dict[str | None, Case] = {}
+        self._quick: dict[Key, Case] = {}
         if solutions.analysis.modes:
             self.modes = mode_records(solutions, check, requests.probes, self._scales[None])
         else:
-            self._quick = {name: self._quantities(name) for name in self._pairs}
+            for key in self._pairs:
+                self._quick[key] = self._quantities(key)
 
     @property
     def principal(self) -> Case:
@@ -114,6 +129,12 @@ class Findings(Mapping[str, Any]):
         if self.modes:
             return {}
         return {name: self._whole.get(name, self.principal) for name in self.solutions.cases}
+
+    @property
+    def envelopes(self) -> dict[str, dict[str, Case]]:
+        """Those of the "max" and the "min" of each envelope."""
+        envelopes = self.solutions.envelopes.items()
+        return {name: {end: self._whole[name, end] for end in ends} for name, ends in envelopes}
 
     @property
     def accuracy(self) -> float | None:
@@ -147,14 +168,16 @@ class Findings(Mapping[str, Any]):
         if self.modes:
             return self._shortfalls({None: self._by_key})
         found = self._shortfalls(self._quick)
-        return self._shortfalls(self._whole) if not found or found[0].share <= accuracy else found
+        return (
+            self._shortfalls(self._searched) if not found or found[0].share <= accuracy else found
+        )
 
-    def _shortfalls(self, records: Mapping[str | None, object]) -> list[Shortfall]:
+    def _shortfalls(self, records: Mapping[Key, object]) -> list[Shortfall]:
         found = [
             Shortfall(path, reading, self._scales[name].share(reading))
             for name, record in records.items()
-            for path, reading in readings_in(record, () if name is None else ("cases", name))
-            if reading.error is not None and reading.kind not in _ASIDE
+            for path, reading in readings_in(record, _path_to(name))
+            if reading.error is not None and reading.governs and reading.kind not in _ASIDE
         ]
         return sorted(found, key=lambda each: -each.share)
 
@@ -162,43 +185,89 @@ class Findings(Mapping[str, Any]):
     def _by_key(self) -> dict[str, Any]:
         if self.modes:
             return {"modes": self.modes, "rigid_modes": self.solutions.rigid_modes}
-        return {**self.principal, "cases": self.cases}
+        envelopes = {"envelopes": self.envelopes} if self.envelopes else {}
+        return {**self.principal, "cases": self.cases, **envelopes}
 
     @cached_property
-    def _whole(self) -> dict[str | None, Case]:
-        model, cases = self.solutions.discrete.model, deepcopy(self._quick)
+    def _searched(self) -> dict[Key, Case]:
+        """With the extremes as well, which is all that can hold up a run."""
+        model, width = self.solutions.discrete.model, self.requests.strip_width
+        cases = {key: case.copy() for key, case in self._quick.items()}
+        for key, case in cases.items() if model.roots.dim == 2 else ():
+            pair, finished = self._pairs[key], self._scales[key].finished
+            case["extremes"] = finished(extremes(pair))
+            if model.markers.members:
+                case["beams"] = finished(beams(pair))
+            if width is not None:
+                case["strip_means"] = finished(strip_means(pair, width))
+        return cases
+
+    @cached_property
+    def _whole(self) -> dict[Key, Case]:
+        """With the values along lines and around columns."""
+        model, distance = self.solutions.discrete.model, self.requests.punching
+        cases = {key: mapped(case, lambda reading: reading) for key, case in self._searched.items()}
         if cases and model.roots.dim == 2:
             lines = stations(model)
             points = np.vstack([np.empty((0, 2)), *(points for points, _ in lines.values())])
             spots = Spots(self._pairs[None], points)
-            for name, case in cases.items():
-                pair, scales = self._pairs[name], self._scales[name]
-                case["extremes"] = scales.finished(extremes(pair))
-                for key, along in scales.finished(distributions(pair, lines, spots)).items():
-                    case["reactions"][key]["along"] = along
-        return {name: self._scales[name].judged(case) for name, case in cases.items()}
+            for key, case in cases.items():
+                pair, finished = self._pairs[key], self._scales[key].finished
+                for name, along in finished(distributions(pair, lines, spots)).items():
+                    case["reactions"][name]["along"] = along
+                for name, diagram in finished(diagrams(pair)).items():
+                    case["beams"][name]["along"] = diagram
+                if distance is not None and isinstance(key, tuple):
+                    members = [each["punching"] for each in self._members(key[0], cases)]
+                    case["punching"] = finished(bounded(pair.fine, members))
+                elif distance is not None:
+                    case["punching"] = finished(punching(pair, distance))
+        return {key: self._scales[key].judged(case) for key, case in cases.items()}
 
-    def _quantities(self, name: str | None) -> Case:
+    def _quantities(self, key: Key) -> Case:
         """All that is quick to find."""
-        pair, requests, scales = self._pairs[name], self.requests, self._scales[name]
+        pair, scales = self._pairs[key], self._scales[key]
         scales.start_from(pair.root_mean_square("deflection"), pair.root_mean_square("moments"))
-        form = self.solutions.discrete.discretisation.integral
-        integral, scales["integral"] = integrated(pair, "integral", lambda w: w.integrate(form)[0])
-        forces, total_load = reactions(pair)
-        case = Case(
-            largest_deflection=_largest_deflection(pair),
-            integral=integral,
-            probes=probes(pair, self._probes),
-            reactions=forces,
-            total_load=total_load,
-            sections={key: section(pair, sides) for key, sides in requests.sections.items()},
-        )
+        totals = self._bounded_totals(*key) if isinstance(key, tuple) else self._totals(key)
+        largest, at_probes = _largest_deflection(pair), probes(pair, self._probes)
+        case = cast(Case, {"largest_deflection": largest, "probes": at_probes} | totals)
         longest = max((each["length"] for each in case["sections"].values()), default=0)
         scales["section moment"] = scales["moment"] * longest
-        for key, goal in requests.goals.items():
-            reading, scales[f"goal {key}"] = integrated(pair, f"goal {key}", goal)
-            case.setdefault("goals", {})[key] = {"value": reading}
         return scales.finished(case)
+
+    def _totals(self, key: str | None) -> dict[str, Any]:
+        """The integrals and the forces of a load case or a combination."""
+        pair, scales = self._pairs[key], self._scales[key]
+        form, goals = self.solutions.discrete.discretisation.integral, {}
+        integral, scales["integral"] = integrated(pair, "integral", lambda w: w.integrate(form)[0])
+        for name, goal in self.requests.goals.items():
+            reading, scales[f"goal {name}"] = integrated(pair, f"goal {name}", goal)
+            goals[name] = {"value": reading}
+        forces, total_load = reactions(pair)
+        totals = {"integral": integral, "reactions": forces, "total_load": total_load}
+        totals["sections"] = sections(pair, self.requests.sections)
+        return totals | ({"goals": goals} if goals else {})
+
+    def _bounded_totals(self, name: str, end: str) -> dict[str, Any]:
+        """The same of a side of an envelope."""
+        envelope, scales = self.solutions.envelopes[name][end], self._scales[name, end]
+        members: list[Any] = self._members(name, self._quick)
+        factors = np.maximum(abs(envelope.lower), abs(envelope.upper))
+        for kind in ("integral", *(f"goal {each}" for each in self.requests.goals)):
+            scales[kind] = factors @ [each[kind] for each in self._members(name, self._scales)]
+        keys = [key for key in ("integral", "reactions", "goals") if key in members[0]]
+        totals = {key: bounded(envelope, [each[key] for each in members]) for key in keys}
+        totals["total_load"] = float(envelope.bound(np.array([m["total_load"] for m in members])))
+        totals["sections"] = {
+            line: bounded_section(envelope, [each["sections"][line] for each in members])
+            for line in self.requests.sections
+        }
+        return totals
+
+    def _members[T](self, envelope: str, by_key: Mapping[Key, T]) -> list[T]:
+        """What belongs to each load case of an envelope."""
+        names = self.solutions.principal.problem.envelopes[envelope]
+        return [by_key.get(name, by_key[None]) for name in names]
 
     @cached_property
     def _probes(self) -> Spots:
@@ -210,3 +279,9 @@ def _largest_deflection(pair: Comparison) -> Located:
     _, gaps = Spots(pair, point[None]).compare(pair, named_field("deflection"))
     gap = None if gaps is None else max(gaps[0], ACCIDENT * pair.change * abs(value))
     return Located(point=point, value=pair.reading("deflection", value, gap))
+
+
+def _path_to(key: Key) -> Path:
+    if key is None:
+        return ()
+    return ("envelopes", *key) if isinstance(key, tuple) else ("cases", key)

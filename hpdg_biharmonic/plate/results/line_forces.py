@@ -1,8 +1,10 @@
 """The reaction per length at points of edges and walls, in 2D."""
 
+from functools import partial
+
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, cross, groups, lengths_of
+from hpdg_biharmonic.arrays import Floats, cross, groups
 from hpdg_biharmonic.hp.assembly import LoweredExpression
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate
 from hpdg_biharmonic.plate.analysis import Solution
@@ -14,7 +16,7 @@ from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 def line_reactions(pair: Comparison, spots: Spots) -> list[Reading | None]:
     """The reaction at each point, or None if it lies on no line that holds the deflection."""
-    fine, coarse = pair.both(lambda solution: _reactions(solution, spots.points))
+    fine, coarse = pair.both(lambda each: each.of(partial(_reactions, points=spots.points)))
     if np.isnan(fine).all():
         return [None] * len(fine)
     _, shear = spots.compare(pair, named_field("shear_forces"))
@@ -46,13 +48,8 @@ def _reactions(solution: Solution, points: Floats) -> Floats:
     cells, coordinates = hits.cells[row], hits.coordinates[row]
     ends = mesh.reference.vertices[mesh.reference.faces[face]]
     sense = np.sign(np.linalg.det(ends - mesh.reference.centre) * mesh.geometry.determinants[cells])
-    a, b = (sense[:, None] * (ends[:, 1] - ends[:, 0])).T[..., None]
-    _, dx, dy, dxx, dxy, dyy = mesh.geometry.mapped(cells, coordinates[:, None], 2)[:, :, 0]
-    velocity, bend = a * dx + b * dy, a * a * dxx + 2 * a * b * dxy + b * b * dyy
-    t, curvature = (
-        velocity / lengths_of(velocity)[:, None],
-        cross(velocity, bend) / lengths_of(velocity) ** 3,
-    )
+    along = sense[:, None] * (ends[:, 1] - ends[:, 0])
+    t, curvature = mesh.geometry.tangents(cells, coordinates, along)
     n = t[:, ::-1] * [1, -1]
 
     Q, M, slopes = (

@@ -7,10 +7,13 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.hp.mesh.locate import Hits
 from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.analysis.envelope import Response
+from hpdg_biharmonic.plate.analysis.fields import Fields
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
-from hpdg_biharmonic.plate.results.design import Derived, principal_angle
+from hpdg_biharmonic.plate.results.design import Derived
 from hpdg_biharmonic.plate.results.free_corners import corner_moments
 from hpdg_biharmonic.plate.results.line_forces import line_reactions
+from hpdg_biharmonic.plate.results.moments import principal_angle
 from hpdg_biharmonic.plate.results.records import Probe
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
@@ -43,13 +46,13 @@ def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> list
         return []
     sampled: dict[tuple[int, int], Derived] = {}
 
-    def derived(solution: Solution, hits: Hits) -> Derived:
-        def basic(name: str) -> Floats:
+    def derived(response: Response, hits: Hits) -> Derived:
+        def sample(fields: Fields, name: str) -> Floats:
             if name == "moments" and from_slopes is not None:
-                return np.inner(solution.fields.at("slopes", hits), from_slopes)
-            return solution.fields.at(name, hits)
+                return np.inner(fields.at("slopes", hits), from_slopes)
+            return fields.at(name, hits)
 
-        return sampled.setdefault((id(solution), id(hits)), Derived(solution, basic))
+        return sampled.setdefault((id(response), id(hits)), Derived.of(response, sample))
 
     for name in [*list(_FIELDS)[:4], *derived(pair.fine, spots.hits).names]:
         key, kind, order = _FIELDS[name]
@@ -68,7 +71,7 @@ def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> list
         records, exponents, line_reactions(pair, spots), strict=True
     ):
         record["singular"] = bool(exponent <= NO_LIMIT)
-        if pair.fine.mesh.dim == 2 and not record["singular"]:
+        if pair.fine.mesh.dim == 2 and not record["singular"] and isinstance(pair.fine, Solution):
             record["principal_angle"] = float(principal_angle(record["moments"].value))
         record |= {} if reaction is None else {"line_reaction": reaction}
     return cast(list[Probe], records)

@@ -1,5 +1,7 @@
 """The reactions of the supports, and the load that they balance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
@@ -65,7 +67,7 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
         misses = np.where([name in each for each in joints], abs(own + np.array(others)), np.inf)
         return shared.points[misses.argmin()] if misses.min() < abs(own) / 2 else None
 
-    records = {}
+    records, moments = {}, column_moments(pair)
     for name, rows in slots.items():
         point = shared.points[names.index(name)] if name in names else None
         weakest = leak(name) if point is None else point
@@ -80,7 +82,28 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
             }
         if len(rows) > 1:
             record["each"] = [{"point": items[i].place.centre, "force": force([i])} for i in rows]
+        if turning := [moments[i] for i in rows if i in moments]:
+            errors = None if gaps is None else np.sum([each.error for each in turning], axis=0)
+            total = np.sum([each.value for each in turning], axis=0)
+            record["moments"] = replace(turning[0], value=total, error=errors)
+            for each, item in zip(record.get("each", []), rows, strict=False):
+                each["moments"] = moments[item]
     return records, float(fine[-1])
+
+
+def column_moments(pair: Comparison) -> dict[int, Reading]:
+    """By item, the moments of each head that resists rotation."""
+    fine, coarse = pair.both(
+        lambda each: each.discrete.point_data.anchors.moments(each.state.anchor_forces)
+    )
+    if coarse is None or not fine:
+        return {item: pair.reading("column moment", own, None) for item, own in fine.items()}
+    gaps = {item: abs(own - coarse[item]) for item, own in fine.items()}
+    usual = max(np.max(list(gaps.values())), pair.change * abs(np.array([*fine.values()])).max())
+    return {
+        item: pair.reading("column moment", own, np.maximum(gaps[item], ACCIDENT * usual))
+        for item, own in fine.items()
+    }
 
 
 def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:

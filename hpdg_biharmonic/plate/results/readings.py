@@ -29,6 +29,7 @@ class Reading:
         point: Where refining would improve it most, if anywhere.
         allowed: The widest bar that meets the accuracy of its run, if that has one.
         rivals: Several such points, each with the share of the bar that it accounts for.
+        governs: False if no run waits for its bar, although it does for others of its kind.
     """
 
     value: Values
@@ -38,6 +39,7 @@ class Reading:
     point: Floats | None = None
     allowed: float | None = None
     rivals: Rivals = ()
+    governs: bool = True
 
     @property
     def is_outside(self) -> bool:
@@ -117,6 +119,8 @@ def plain(record: object) -> Any:
     for key in _MAIN_KEYS:
         if key in errors and "slopes" not in errors:
             entries["error"] = errors.pop(key)
+    if "moments" in errors and "slopes" not in errors:
+        entries["moment_errors"] = errors.pop("moments")
     if errors:
         entries["errors"] = errors
     if outside := [key for key, each in readings.items() if each.is_outside]:

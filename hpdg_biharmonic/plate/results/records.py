@@ -45,6 +45,7 @@ class PointForce(TypedDict):
 
     point: Floats
     force: Reading
+    moments: NotRequired[Reading]
 
 
 class ForceSum(TypedDict):
@@ -58,6 +59,7 @@ class Reaction(TypedDict):
     """The force on a support, or at a point `between` some supports."""
 
     force: Reading
+    moments: NotRequired[Reading]
     point: NotRequired[Floats]
     between: NotRequired[list[str]]
     singular: NotRequired[bool]
@@ -101,8 +103,36 @@ class Section(Resultants):
     sides: NotRequired[dict[str, Resultants]]
 
 
+class BeamStation(TypedDict):
+    """The forces in a beam at some distance along it."""
+
+    point: Floats
+    distance: float
+    moment: Reading
+    shear: Reading
+    torque: Reading
+
+
+class BeamForces(TypedDict):
+    """The extremes of the forces in a beam, and their diagrams."""
+
+    moment: dict[End, Extreme]
+    shear: dict[End, Extreme]
+    torque: dict[End, Extreme]
+    along: NotRequired[list[BeamStation]]
+
+
+class Punching(TypedDict):
+    """The part in the plate of a perimeter around a column, and what that column takes."""
+
+    point: Floats
+    length: float
+    shear: Reading
+    moments: Reading
+
+
 class Case(TypedDict):
-    """The results of a load case or a combination."""
+    """The results of a load case, a combination, or one side of an envelope."""
 
     largest_deflection: Located
     integral: Reading
@@ -112,6 +142,9 @@ class Case(TypedDict):
     sections: dict[str, Section]
     goals: NotRequired[dict[str, Valued]]
     extremes: NotRequired[Extremes]
+    beams: NotRequired[dict[str, BeamForces]]
+    strip_means: NotRequired[Extremes]
+    punching: NotRequired[dict[str, Punching]]
 
 
 class ModeRecord(TypedDict):

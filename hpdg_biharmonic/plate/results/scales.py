@@ -11,10 +11,19 @@ from hpdg_biharmonic.plate.results.readings import Reading, mapped, readings_in
 # of the same size would give it if the plate bent.
 _ROUND_OFF, _RIGID_ROUND_OFF = 2e-12, 1e-9
 # For the kinds that such a deflection gives a size: the power of the length that it is divided by.
-_LENGTHS = {"slope": 1, "section moment": 1, "shear force": 3, "line reaction": 3}
+_LENGTHS = {
+    "slope": 1,
+    "section moment": 1,
+    "column moment": 1,
+    "shear force": 3,
+    "line reaction": 3,
+}
 _LENGTHS |= dict.fromkeys(
-    ("moment", "peak moment", "design moment", "lesser peak", "section shear"), 2
+    ("moment", "peak moment", "design moment", "strip mean", "section shear"), 2
 )
+
+
+_OF_BEAMS = {"beam moment": 2, "beam shear": 3}
 
 
 class Scales(dict[str, float]):
@@ -34,18 +43,22 @@ class Scales(dict[str, float]):
         """Take the least scales from the root mean squares of two fields."""
         extent = self._discrete.mesh.geometry.extent
         self.update(
-            dict.fromkeys(("moment", "peak moment", "design moment", "section shear"), moment)
+            dict.fromkeys(
+                ("moment", "peak moment", "design moment", "strip mean", "section shear"), moment
+            )
         )
         self.update(dict.fromkeys(("shear force", "line reaction"), moment / extent))
+        self.update(dict.fromkeys(("beam moment", "column moment"), 0.01 * moment * extent))
+        self["beam shear"] = 0.1 * moment
         self.update(deflection=deflection, slope=deflection / extent, reaction=0.1 * moment)
 
     def finished[Record](self, record: Record) -> Record:
         """A record whose bars allow for round-off and doubt, after noting its sizes."""
         for _, reading in readings_in(record):
-            size = float(np.max(np.abs(reading.value))) if reading.has_limit else 0
+            size = (
+                float(np.max(np.abs(reading.value))) if reading.has_limit and reading.governs else 0
+            )
             self[reading.kind] = max(self.get(reading.kind, 0), size)
-        if "lesser peak" in self:
-            self["lesser peak"] = max(self["lesser peak"], self["peak moment"])
         return mapped(record, self._widened)
 
     def share(self, reading: Reading) -> float:
@@ -71,6 +84,11 @@ class Scales(dict[str, float]):
     def _noise(self, kind: str) -> float:
         """The round-off in the forces of a plate that moves without bending."""
         mesh = self._discrete.mesh
+        if kind in _OF_BEAMS:
+            members = self._discrete.model.markers.members.values()
+            stiffest = max(max(each.section[:2]) for each in members)
+            bending = self.get("deflection", 0) / mesh.geometry.extent ** _OF_BEAMS[kind]
+            return _RIGID_ROUND_OFF * stiffest * bending
         power = 4 - mesh.dim if kind == "reaction" else _LENGTHS.get(kind)
         if power is None:
             return 0

@@ -1,26 +1,26 @@
 """The moment and the shear force that cross a line in 2D, such that statics holds on each side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, cross, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.figures import path_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import locate, search
 from hpdg_biharmonic.plate.analysis import Solution
-from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
 from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_between
 from hpdg_biharmonic.plate.results.readings import Reading, Rivals
 from hpdg_biharmonic.plate.results.records import Resultants, Section
+from hpdg_biharmonic.plate.results.tracks import beam_forces
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 SIDES = {"left": -1, "right": 1}
@@ -49,7 +49,23 @@ def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
     return sides
 
 
-def section(pair: Comparison, sides: Sequence[Curve]) -> Section:
+def sections(pair: Comparison, lines: Mapping[str, Sequence[Curve]]) -> dict[str, Section]:
+    """The record of each polyline, by name."""
+    for solution in filter(None, (pair.fine, pair.coarse)) if lines else ():
+        # The fluxes are evaluated once for all.
+        hairs = [side * each for side in SIDES.values() for each in _HAIRS]
+        cuts = [_cut(solution.discrete, tuple(line), n) for line in lines.values() for n in hairs]
+        pair.balances[solution.discrete].across(cuts, solution.state.factors)
+    return {name: _section(pair, sides) for name, sides in lines.items()}
+
+
+def shear_across(pair: Comparison, solution: Solution, cuts: Sequence[Cut]) -> list[float]:
+    """The force across each of some cuts."""
+    freed = pair.balances[solution.discrete].across(cuts, solution.state.factors)
+    return [force + _unfreed(solution, cut) for cut, (force, _) in zip(cuts, freed, strict=True)]
+
+
+def _section(pair: Comparison, sides: Sequence[Curve]) -> Section:
     """The record of a polyline. Its normal points to the right, and the moment sags if positive."""
     discrete, line = pair.fine.discrete, tuple(sides)
     lengths = {name: _cut(discrete, line, side).weights.sum() for name, side in SIDES.items()}
@@ -89,23 +105,22 @@ def _freed(
     pair: Comparison, solution: Solution, line: _Line, side: int
 ) -> list[tuple[int, Cut, Floats]]:
     """For each path on one side: its weight, its cut, and the force and moment on its pieces."""
-    every = [
-        _cut(solution.discrete, line, hairs * each) for each in (side, -side) for hairs in _HAIRS
-    ]
-    freed = pair.balances[solution.discrete].across(every, solution.state.factors)
-    return list(zip(_HAIRS.values(), every, freed, strict=False))
+    cuts = [_cut(solution.discrete, line, side * hairs) for hairs in _HAIRS]
+    freed = pair.balances[solution.discrete].across(cuts, solution.state.factors)
+    return list(zip(_HAIRS.values(), cuts, freed, strict=True))
 
 
 def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
     def total(solution: Solution) -> float:
         moment = 0.0
         for weight, cut, (_, freed) in _freed(pair, solution, line, side):
-            rest = ~cut.has_lever
-            moments = np.zeros((len(rest), 2, 2))
-            moments[rest] = solution.fields.within(
-                "moments", cut.cells[rest], cut.coordinates[rest]
-            )
-            moment += weight * (freed + _across(cut, moments).sum())
+            rest, moments = ~cut.has_lever, np.zeros((len(cut.cells), 2, 2))
+            if rest.any():
+                moments[rest] = solution.fields.within(
+                    "moments", cut.cells[rest], cut.coordinates[rest]
+                )
+            _, in_beams = _in_beams(solution, cut, ~cut.gates.has_lever)
+            moment += weight * (freed + _across(cut, moments).sum() + in_beams)
         return moment
 
     (fine, coarse), gap = pair.both(total), None
@@ -122,7 +137,7 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
         if doubts.sum() > ACCIDENT * gap or (len(doubts) and gap > by_reactions):
             weakest = tuple(zip(doubtful, doubts / (doubts.max() or 1), strict=True))
         gap = max(gap, doubts.sum())
-    return replace(pair.reading("section moment", fine, gap), rivals=weakest)
+    return pair.reading("section moment", fine, gap, rivals=weakest)
 
 
 def _across(cut: Cut, moments: Floats) -> Floats:
@@ -136,8 +151,8 @@ def _open_points(model: Model, cut: Cut) -> Floats:
 
 def _shear(pair: Comparison, line: _Line, side: int) -> Reading:
     def total(solution: Solution) -> float:
-        paths = _freed(pair, solution, line, side)
-        return sum(weight * (freed + _unfreed(solution, cut)) for weight, cut, (freed, _) in paths)
+        cuts = [_cut(solution.discrete, line, side * hairs) for hairs in _HAIRS]
+        return float(np.dot(list(_HAIRS.values()), shear_across(pair, solution, cuts)))
 
     model, cut = pair.fine.discrete.model, _cut(pair.fine.discrete, line, side)
     critical = np.vstack([cut.loose_ends, cut.gates.points[model.markers.is_rigid(cut.gates.tags)]])
@@ -156,7 +171,7 @@ def _rough_points(model: Model) -> Floats:
 
 
 def open_points(model: Model, sides: Sequence[Curve]) -> Floats:
-    """Where a polyline bends or ends in the plate, or crosses a support, but for singular points."""
+    """Where a line bends or ends in the plate, or crosses a support, but for singular points."""
     cuts = [Cut(model.roots, _corners(sides), side, 0, np.empty((0, 2))) for side in SIDES.values()]
     points = np.vstack([_bends(model, sides), *(_open_points(model, cut) for cut in cuts)])
     ways = lengths_of(points[:, None] - _rough_points(model)).min(axis=1, initial=np.inf)
@@ -170,12 +185,36 @@ def _unfreed(solution: Solution, cut: Cut) -> float:
     fluxes know of it, except on a rigid edge, whose reaction is Kirchhoff's.
     """
     fields, gates, rest = solution.fields, cut.gates, ~cut.is_freed
-    forces = fields.within("transverse_forces", cut.cells[rest], cut.coordinates[rest])
     is_rigid_edge = solution.discrete.model.markers.is_rigid(gates.tags) & (gates.tags >= 0)
+    if not (rest.any() or is_rigid_edge.any()):
+        return 0
+    forces = fields.within("transverse_forces", cut.cells[rest], cut.coordinates[rest])
     moments, t = fields.within("moments", gates.cells, gates.coordinates), gates.tangents
     twists = gates.senses * np.einsum("ci,cij,cj->c", t, moments, t[:, ::-1] * [1, -1])
     along = (forces * cut.normals[rest]).sum(axis=1) @ cut.weights[rest]
-    return float(along + twists[is_rigid_edge | ~gates.is_freed].sum())
+    in_beams, _ = _in_beams(solution, cut, ~gates.is_freed)
+    return float(along + twists[is_rigid_edge | ~gates.is_freed].sum() + in_beams)
+
+
+def _in_beams(solution: Solution, cut: Cut, chosen: Bools) -> tuple[float, float]:
+    """The force and the moment that cross a cut in the beams at some of its gates."""
+    lines = solution.discrete.model.markers.lines
+    chosen = chosen & np.isin(cut.gates.tags, [tag for tag, line in lines.items() if line.beam])
+    if not chosen.any():
+        return 0, 0
+    gates = cut.gates.taken(chosen)
+    # A beam inside the plate has a gate on each side.
+    stiffnesses = np.array([lines[tag].beam for tag in gates.tags])[:, :2]
+    stiffnesses *= np.where(gates.tags < 0, 0.5, 1)[:, None]
+    t = gates.tangents * np.sign((gates.tangents * gates.normals).sum(axis=1, keepdims=True))
+    second, third = (
+        solution.fields.within(name, gates.cells, gates.coordinates)
+        for name in ("curvatures", "curvature_slopes")
+    )
+    bends = gates.bends * (t * gates.tangents).sum(axis=1)
+    moment, shear, torque = beam_forces(stiffnesses, t, bends, second, third).T
+    across = moment * (t * gates.normals).sum(axis=1) + torque * cross(t, gates.normals)
+    return float(shear.sum()), float(across.sum())
 
 
 def _local_doubts(pair: Comparison, points: Floats, name: str, power: int) -> Floats:
@@ -218,7 +257,7 @@ def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
     return float(lengths_of(ends - starts) @ is_in(roots, (starts + ends) / 2))
 
 
-@lru_cache(maxsize=1024)
+@kept_with_space
 def _cut(discrete: DiscreteProblem, line: _Line, hairs: int) -> Cut:
-    poles = np.reshape([each.point for each in discrete.discretisation.enrichment.points], (-1, 2))
-    return Cut(discrete.mesh, _corners(line), hairs, int(discrete.space.degrees.max()), poles)
+    degree = int(discrete.space.degrees.max())
+    return Cut(discrete.mesh, _corners(line), hairs, degree, discrete.poles)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, search
 from hpdg_biharmonic.plate.analysis import Solution
-from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
+from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
+from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.results.comparison import SAFETY
 from hpdg_biharmonic.plate.results.design import Derived
 from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius, singularities
@@ -45,16 +45,40 @@ class Growth(NamedTuple):
     is_mode: bool = True
 
 
-def unbounded(solution: Solution, keys: list[Key], usual_moment: float) -> dict[Key, Floats]:
+def unbounded(response: Response, keys: list[Key], usual_moment: float) -> dict[Key, Floats]:
     """Those of some scalars, each times a sign, that have no upper bound; and where. Collective."""
     found: dict[Key, Floats] = {}
-    rough = [each for each in singularities(solution.discrete.model) if each.exponent <= 1]
+    rough = [each for each in singularities(response.discrete.model) if each.exponent <= 1]
     for point in sorted(rough, key=lambda each: each.exponent):
         if not (left := [key for key in keys if key not in found]):
             break
-        terms = list(_growths(solution, point, _NO_AMPLITUDE * usual_moment))
-        found |= {key: point.point for key in left if _rises(solution, terms, *key)}
+        patterns, side = _patterns(response, point)
+        growths = [list(_growths(each, point, _NO_AMPLITUDE * usual_moment)) for each in patterns]
+        for name, sign in left:
+            rises = [_rises(patterns[0], terms, name, sign) for terms in growths]
+            if (any if sign == side else all)(rises):
+                found[name, sign] = point.point
     return found
+
+
+def _patterns(response: Response, point: Singularity) -> tuple[list[Solution], int]:
+    """The solutions in which each term at a point is largest and least; and the envelope's side."""
+    if isinstance(response, Solution):
+        return [response], 1
+    members, wedge = response.members, point.wedge
+    sizes = [np.array([_net_force(member, point.spot) for member in members])]
+    if wedge is not None and any(mode.exponent.real < 1 for mode in wedge.modes):
+        amplitudes = np.array([_amplitudes(member, point, wedge)[0] for member in members])
+        sizes += [
+            a.real
+            for a, mode in zip(amplitudes.T, wedge.modes, strict=True)
+            if mode.exponent.real < 1
+        ]
+    if wedge is None or point.has_rough_data:
+        trends = np.array([_trends(member, point).ravel() for member in members])
+        sizes += [trends[:, abs(trends).sum(axis=0).argmax()]] if trends.size else []
+    sizes = [each for each in sizes if each.any()] or sizes[:1]
+    return [response.pattern(sign * each) for each in sizes for sign in (1, -1)], response.sign
 
 
 def _rises(solution: Solution, terms: list[Growth], name: str, sign: int) -> bool:
@@ -74,7 +98,9 @@ def _growths(solution: Solution, point: Singularity, negligible: float) -> Itera
     """The terms at a point, the fastest first."""
     wedge, force = point.wedge, _net_force(solution, point.spot)
     if wedge is None or point.has_rough_data:
-        yield from _trend(solution, point, negligible)
+        trends = _trends(solution, point)
+        if abs(trends).max(initial=0) > negligible:
+            yield Growth(trends[None], _NO_TREND * abs(trends).max(), is_mode=False)
     if wedge is None:
         return
     angles = point.start + wedge.lattice
@@ -117,7 +143,7 @@ def _amplitudes(solution: Solution, point: Singularity, wedge: Wedge) -> tuple[F
     return best, SAFETY * abs(np.array(others) - best).max(axis=0)
 
 
-@lru_cache(maxsize=256)
+@kept_with_space
 def _fits(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, list[Floats]]:
     """Samples around a point, and the least-squares fits from them: the best, and two poorer."""
     wedge, radius = point.wedge, patch_radius(discrete.model, point.point)
@@ -147,7 +173,7 @@ def _fits(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, list[Flo
     ]
 
 
-def _trend(solution: Solution, point: Singularity, negligible: float) -> Iterator[Growth]:
+def _trends(solution: Solution, point: Singularity) -> Floats:
     """The factor on −ln r along each ray, from the moments on the circles."""
     mesh, radius = solution.mesh, patch_radius(solution.discrete.model, point.point)
     hits, circle, ray = _samples(mesh, point.point, radius, _ALL_AROUND + 0.1)
@@ -155,9 +181,7 @@ def _trend(solution: Solution, point: Singularity, negligible: float) -> Iterato
     moments[circle, ray] = solution.fields.at("moments", hits)
     fit = np.linalg.pinv(np.column_stack([-np.log(_RADII), _RADII**0, _RADII]))[0]
     trends = np.tensordot(fit, moments, 1)
-    trends = trends[np.isfinite(trends).all(axis=(1, 2))]
-    if len(trends) and abs(trends).max() > negligible:
-        yield Growth(trends[None], _NO_TREND * abs(trends).max(), is_mode=False)
+    return trends[np.isfinite(trends).all(axis=(1, 2))]
 
 
 def _samples(mesh: Mesh, centre: Floats, radius: float, angles: Floats) -> tuple[Hits, Ints, Ints]:

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
+from hpdg_biharmonic.arrays import Floats, Ints, cross, groups, lengths_of
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
 from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
@@ -121,7 +121,8 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
         here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
         rays = tangents[rows][ends.tags[rows] != INTERIOR]
         is_collinear = abs(cross(rays, rays[:1])).max(initial=0) < _STRAIGHT
-        is_rough = _data_change(here, bool(is_collinear))
+        on_rays = [lines[tag] for tag in ends.tags[rows] if tag != INTERIOR]
+        is_rough = _data_change(here, bool(is_collinear)) or _couple_ends(on_rays, rays)
         for fan in _fans(ends[rows], across[rows]):
             leaving, arriving = rows[fan].T
             start = float(np.arctan2(*tangents[leaving[0], ::-1]))
@@ -167,6 +168,21 @@ def _data_change(lines: list[Line], is_collinear: bool) -> bool:
     has_moments = any(part.roughens_moments for line in lines for part in line.others)
     has_springs = is_collinear and any(0 < line.grip.rotation < inf for line in lines)
     return (has_moments and not is_collinear) or (len(lines) > 1 and (has_moments or has_springs))
+
+
+def _couple_ends(lines: list[Line], rays: Floats) -> bool:
+    """Whether the moment that a wall's spring puts on the plate ends or turns at a vertex."""
+    springs = [line.grip.rotation if line.tag < 0 else 0 for line in lines]
+    (rows,) = np.nonzero([0 < spring < inf for spring in springs])
+    net = sum((springs[row] * rays[row] for row in rows), np.zeros(2))
+    if not lengths_of(net) > _STRAIGHT * sum(springs[row] for row in rows):
+        return False
+    # A rigid line at right angles keeps the spring at rest.
+    is_across = abs(rays @ net) < _STRAIGHT * lengths_of(net)
+    return not any(
+        line.grip.deflection == inf and (is_square or line.grip.rotation == inf)
+        for line, is_square in zip(lines, is_across, strict=True)
+    )
 
 
 def _holds(line: Line) -> tuple[bool, bool]:
