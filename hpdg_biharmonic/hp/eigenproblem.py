@@ -92,7 +92,14 @@ class EigenProblem(Problem):
             system = self.equation.assemble(space, data)
             try:
                 with Solver(system) as solver, product_with(self.mass, space, data) as mass:
-                    search = ModeSearch(space, Factorised(system, solver).inverse, mass, pencil)
+                    inverse = Factorised(system, solver).inverse
+                    search = ModeSearch(
+                        space,
+                        inverse,
+                        mass,
+                        pencil,
+                        lambda b: solver.first_guess(system.loaded_by(b)),
+                    )
                     values, vectors = search.lowest(len(self.modes))
             except IndefiniteError:
                 raise InputError(

@@ -61,6 +61,7 @@ class LoweredExpression:
         program, shape = self._program, (len(datas), len(entities), len(rule))
         values = np.zeros((*shape, prod(self._shape)))
         mine = np.flatnonzero(space.owns[entities.cells[:, 0]])
+        mine = mine[np.argsort(entities.cells[mine, 0], kind="stable")]
         owned = replace(entities[mine], fields={"row": mine})
         rule = rule if rule.is_shared else Rule(rule.points[mine], rule.weights[mine])
         datas = [bound(program, space, data) for data in datas]

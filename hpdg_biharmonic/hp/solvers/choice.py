@@ -1,5 +1,6 @@
 """Chooses the solver: by the kind of matrix, and then by predicted time and memory."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -12,7 +13,7 @@ from hpdg_biharmonic.hp.solvers.general import GeneralSolver
 from hpdg_biharmonic.hp.solvers.linear import DirectSolver
 from hpdg_biharmonic.hp.solvers.memory import free_memory
 from hpdg_biharmonic.hp.solvers.multigrid import Multigrid
-from hpdg_biharmonic.hp.solvers.system import System
+from hpdg_biharmonic.hp.solvers.system import Solved, System
 
 # Measured on cubes. With s unknowns on the cut that halves the solid, a factorisation takes this
 # many seconds per s³ and bytes per s². Multigrid takes this many seconds per entry of the matrix.
@@ -67,7 +68,7 @@ class Solver:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def solve(self, system: System, *, polish: bool = False) -> tuple[Floats, Floats, bool]:
+    def solve(self, system: System, *, polish: bool = False) -> Solved:
         """As `DirectSolver.solve`."""
         try:
             return self._method.solve(system, polish=polish)
@@ -77,6 +78,18 @@ class Solver:
             self._method.give_up()
         self._method = self._cleanup.enter_context(DirectSolver(self._system))
         return self._method.solve(system, polish=polish)
+
+    def solve_all(self, systems: Sequence[System], *, polish: bool = False) -> list[Solved]:
+        """The same for several right sides."""
+        if isinstance(self._method, DirectSolver):
+            return self._method.solve_all(systems, polish=polish)
+        return [self.solve(system, polish=polish) for system in systems]
+
+    def first_guess(self, system: System) -> Floats:
+        """The cheapest solution that is linear in the right side. It may be far off."""
+        if isinstance(self._method, DirectSolver):
+            return self._method.rough_solution(system)
+        return np.add(*self.solve(system)[:2])
 
     def rough_solution(self, system: System) -> Floats:
         """One that is good enough for a step of Newton's method."""

@@ -5,6 +5,7 @@ wrong in the first digit. It therefore only preconditions conjugate gradients on
 forms each jump before it multiplies by the penalty.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from mpi4py import MPI
@@ -24,7 +25,8 @@ from hpdg_biharmonic.hp.solvers.callbacks import (
 )
 from hpdg_biharmonic.hp.solvers.multifrontal import Multifrontal, suits_multifrontal
 from hpdg_biharmonic.hp.solvers.resources import PetscSolver
-from hpdg_biharmonic.hp.solvers.system import Map, System
+from hpdg_biharmonic.hp.solvers.system import Map, Solved, System
+from hpdg_biharmonic.parallel import add_up
 
 # Far below the accuracy that anyone needs: where the factorisation is too stiff, the norm that it
 # defines understates the error.
@@ -38,6 +40,10 @@ _FAST = 2e-3
 _LARGEST_RESIDUAL = 1e-6
 
 
+# A vector under the preconditioner, and the norm of the original that this defines.
+type _Image = tuple[Floats, float]
+
+
 class DirectSolver(PetscSolver):
     """One factorisation, for any right sides of a system. Use it in a `with`. Collective."""
 
@@ -45,25 +51,44 @@ class DirectSolver(PetscSolver):
         self._system = system
         methods, self._printing = chosen_options()
         self._is_default = not methods
+        self._factors: Multifrontal | None = None
 
-    def solve(self, system: System, *, polish: bool = False) -> tuple[Floats, Floats, bool]:
+    def solve(self, system: System, *, polish: bool = False) -> Solved:
         """The solution as a first guess and its correction, and whether that is small.
 
         Args:
             system: One with the matrix of the first.
             polish: Whether the correction must be small, as reactions need.
         """
+        return self.solve_all([system], polish=polish)[0]
+
+    def solve_all(self, systems: Sequence[System], *, polish: bool = False) -> list[Solved]:
+        """The same for several. They pass through the factors as one block."""
         with petsc_errors():
             if self._is_default:
-                x, size = self._preconditioned(system.rhs)
+                guesses = self._preconditioned([system.rhs for system in systems])
             else:
-                x, size = self._as_configured(system)
+                guesses = [self._as_configured(system) for system in systems]
                 if not polish:
-                    return x, np.zeros_like(x), False
-            x, correction, is_small = self._corrected(system, x, size)
-            if polish and not is_small:
-                x, correction, _ = self._corrected(system, x + correction, size)
-            return x, correction, is_small or polish
+                    return [(x, np.zeros_like(x), False) for x, _ in guesses]
+            residuals = [
+                system.residual(x) for system, (x, _) in zip(systems, guesses, strict=True)
+            ]
+            solved, images = [], self._preconditioned(residuals)
+            firsts = zip(residuals, images, strict=True)
+            for system, (x, size), first in zip(systems, guesses, firsts, strict=True):
+                x, correction, is_small = self._corrected(system, x, size, first)
+                if polish and not is_small:
+                    x, correction, _ = self._corrected(system, x + correction, size)
+                solved.append((x, correction, is_small or polish))
+            return solved
+
+    def rough_solution(self, system: System) -> Floats:
+        """That of the factors alone."""
+        if not self._is_default:
+            return np.add(*self.solve(system)[:2])
+        with petsc_errors():
+            return self._preconditioned([system.rhs])[0][0]
 
     def _set_up(self) -> None:
         system, comm = self._system, self._system.comm
@@ -83,10 +108,10 @@ class DirectSolver(PetscSolver):
         if self._is_default and system.blocks is not None and suits_multifrontal(system.blocks):
             # MUMPS is left to judge a pivot that fails.
             with suppress(np.linalg.LinAlgError):
-                factors = Multifrontal(system.blocks)
+                self._factors = Multifrontal(system.blocks)
                 ksp.setOperators(operator)
                 ksp.pc.setType("python")
-                ksp.pc.setPythonContext(Shell(factors.solve))
+                ksp.pc.setPythonContext(Shell(self._factors.solve))
                 ksp.setFromOptions()
                 return
         matrix = self._with_unit_diagonal(self._kept(system.matrix()))
@@ -95,14 +120,16 @@ class DirectSolver(PetscSolver):
         ksp.setFromOptions()
         factorisation.factorise(ksp.pc, matrix, system.dim)
 
-    def _corrected(self, system: System, x: Floats, size: float) -> tuple[Floats, Floats, bool]:
-        """A better x, what it still lacks, and whether that is small."""
+    def _corrected(
+        self, system: System, x: Floats, size: float, first: tuple[Floats, _Image] | None = None
+    ) -> Solved:
+        """A better x, from its residual and the image of that if they are known."""
         unit, before = size or 1, size
         work = abs(system.comm.allreduce(np.sum(system.loads / unit * x / unit))) ** 0.5
         good = max(_GOOD_AGAINST_LOADS * work, _GOOD_AGAINST_PENALTIES)
         while True:
-            residual = system.residual(x)
-            correction, error = self._preconditioned(residual)
+            residual = system.residual(x) if first is None else first[0]
+            correction, error = self._preconditioned([residual])[0] if first is None else first[1]
             if error == 0 or (self._is_default and error <= good * size**0.5 * before**0.5):
                 if self._printing:  # A monitor shows this residual, and has nothing to wait for.
                     self._iterated(residual, atol=1e300)
@@ -110,12 +137,12 @@ class DirectSolver(PetscSolver):
             if not (self._is_default and error < _FAST * before):
                 rtol = _TOLERANCE * max(size / error, 1)
                 return x, self._iterated(residual, rtol), False
-            x, before = x + correction, error
+            x, before, first = x + correction, error, None
 
     def _as_configured(self, system: System) -> tuple[Floats, float]:
         """Leave it to the user's method, which may report success without being accurate."""
         x = self._iterated(system.rhs)
-        size, error = (self._preconditioned(r)[1] for r in (system.rhs, system.residual(x)))
+        (_, size), (_, error) = self._preconditioned([system.rhs, system.residual(x)])
         if not error <= _LARGEST_RESIDUAL * size:
             raise SolverError(
                 f"the linear solver left a relative residual above {_LARGEST_RESIDUAL:g}; change or"
@@ -138,13 +165,24 @@ class DirectSolver(PetscSolver):
         self._in.array[:] /= unit
         return unit
 
-    def _preconditioned(self, residual: Floats) -> tuple[Floats, float]:
-        """The preconditioner's image of a residual, and the residual's norm that it defines."""
-        unit = self._load(residual)
-        self._ksp.pc.apply(self._in, self._out)
+    def _preconditioned(self, residuals: Sequence[Floats]) -> list[_Image]:
+        units, block = [], np.empty((len(self._scales), len(residuals)))
+        for residual, column in zip(residuals, block.T, strict=True):
+            units.append(self._load(residual))
+            column[:] = self._in.array
+        images = self._factors.solve(block) if self._factors else self._by_petsc(block)
+        norms = abs(add_up(self._system.comm, np.einsum("ij,ij->j", block, images))) ** 0.5
         with np.errstate(over="ignore"):
-            image = unit * (self._scales * self._out.array)
-        return image, unit * abs(self._in.dot(self._out)) ** 0.5
+            scaled = [unit * (self._scales * x) for unit, x in zip(units, images.T, strict=True)]
+        return list(zip(scaled, (units * norms).tolist(), strict=True))
+
+    def _by_petsc(self, block: Floats) -> Floats:
+        images = np.empty_like(block)
+        for column, image in zip(block.T, images.T, strict=True):
+            self._in.array[:] = column
+            self._ksp.pc.apply(self._in, self._out)
+            image[:] = self._out.array
+        return images
 
     def _iterated(self, residual: Floats, rtol: float = _TOLERANCE, atol: float = 0) -> Floats:
         unit = self._load(residual)

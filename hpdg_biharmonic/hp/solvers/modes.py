@@ -16,6 +16,8 @@ from hpdg_biharmonic.parallel import add_up
 # Eigenvalues closer than this share belong to one cluster, as far as a coarse mesh can tell.
 _CLUSTER = 5e-3
 _MOST_SEARCHES = 12
+# A solve that errs by this share leaves its square in the eigenvalues, after an accurate last one.
+_CLOSE = 1e-7
 
 
 class TooFewModesError(SolverError):
@@ -30,13 +32,24 @@ class ModeSearch:
         inverse: The accurate solve with K, which must be definite.
         weight: The product with G.
         pencil: Assembles K − λG for a λ.
+        rough_inverse: A cheaper solve, which finds the Krylov space if it is close enough.
     """
 
     def __init__(
-        self, space: HpSpace, inverse: Map, weight: Map, pencil: Callable[[float], PETSc.Mat]
+        self,
+        space: HpSpace,
+        inverse: Map,
+        weight: Map,
+        pencil: Callable[[float], PETSc.Mat],
+        rough_inverse: Map,
     ) -> None:
         self._space, self._inverse, self._weight, self._pencil = space, inverse, weight, pencil
         self._values, self._vectors = np.empty(0), np.empty((0, space.num_owned))
+        forces = weight(inverse(weight(self._random(0))))
+        accurate = inverse(forces)
+        sizes = [abs(x).max(initial=0) for x in (rough_inverse(forces) - accurate, accurate)]
+        miss, size = np.max(space.mesh.comm.allgather(sizes), axis=0)
+        self._in_krylov = rough_inverse if miss <= _CLOSE * size else inverse
 
     def lowest(self, wanted: int) -> tuple[Floats, Floats]:
         """So many eigenvalues and the rest of their cluster, and their vectors in rows."""
@@ -71,9 +84,8 @@ class ModeSearch:
         """Find more modes, and sort all by Rayleigh and Ritz."""
         from scipy.linalg import eigh
 
-        space, comm = self._space, self._space.mesh.comm
-        start = np.random.default_rng(seed).standard_normal(space.num_dofs)[space.owned_dofs]
-        found = lowest_modes(comm, self._inverse, self._weight, start, count, list(self._vectors))
+        comm, start = self._space.mesh.comm, self._random(seed)
+        found = lowest_modes(comm, self._in_krylov, self._weight, start, count, list(self._vectors))
         # With K y = G x, the energy of y needs no product with K, whose penalties cost digits.
         forces = np.array([self._weight(x) for x in found])
         images = np.array([self._inverse(force) for force in forces])
@@ -87,6 +99,10 @@ class ModeSearch:
         values = np.append(self._values, 1 / inverses[is_mode])
         order = np.argsort(values)
         self._values, self._vectors = values[order], np.vstack([self._vectors, vectors])[order]
+
+    def _random(self, seed: int) -> Floats:
+        space = self._space
+        return np.random.default_rng(seed).standard_normal(space.num_dofs)[space.owned_dofs]
 
     def _with_fixed_signs(self, vectors: Floats) -> Floats:
         """The largest means over cells are positive. Uneven weights break the ties of symmetry."""

@@ -13,6 +13,8 @@ from hpdg_biharmonic.hp.assembly.sparsity import BlockMatrix
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.hp.space.dofmap import DofMap
 
+# A solution as a first guess and its correction, and whether that is small.
+type Solved = tuple[Floats, Floats, bool]
 type Map = Callable[[Floats], Floats]
 
 

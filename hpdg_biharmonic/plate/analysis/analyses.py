@@ -44,8 +44,8 @@ class Static(Analysis):
             blaming_compression(discrete.model),
             linear_problem_of(discrete.discretisation.scheme)(discrete, cases[0]) as linear,
         ):
-            for factors in cases:
-                answer, forces = linear.solve(factors, polish=polish), np.empty(0)
+            for factors, answer in zip(cases, linear.solve_all(cases, polish=polish), strict=True):
+                forces = np.empty(0)
                 _check_range(discrete, answer.guess)
                 if discrete.springs:
                     forces = discrete.springs.forces(answer.guess, discrete.rests(factors))

@@ -53,6 +53,10 @@ class ContinuousProblem(LinearProblem):
         )
         return Answer(lifting, self._embed(np.add(*self._solver.solve(reduced)[:2])), False)
 
+    def solve_all(self, factors: Floats, *, polish: bool = False) -> list[Answer]:
+        """One after the other."""
+        return [self.solve(row) for row in factors]
+
     def inverse(self, loads: Floats) -> Floats:
         """Refused."""
         raise InputError("vibration and buckling need the discontinuous scheme")

@@ -10,7 +10,7 @@ from hpdg_biharmonic.plate.analysis.fields import Fields
 
 _CANDIDATE_CELLS = 16
 # A search keeps its step while that gains height, and else shrinks it by this factor.
-_SHRINKAGE, _MOST_ROUNDS = 0.25, 40
+_SHRINKAGE, _FINEST, _MOST_ROUNDS = 0.25, 1e-6, 40
 
 
 def climb(
@@ -18,7 +18,7 @@ def climb(
     reference: ReferenceCell,
     starts: Floats,
     step: float,
-    finest: float,
+    tolerance: float,
 ) -> tuple[Floats, Floats]:
     """The peak near each of some reference points, and its height, by a pattern search.
 
@@ -27,7 +27,7 @@ def climb(
         reference: The cell that they stay in.
         starts: Where they start.
         step: The first step.
-        finest: The last step.
+        tolerance: A search ends when all its steps lead down by less than this share.
     """
     stencil = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
     if reference.is_simplex:  # Steps along the slanted face must stay on it.
@@ -46,7 +46,9 @@ def climb(
         best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
         has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
         steps[rows[~has_walked]] *= _SHRINKAGE
-        rows = rows[steps[rows] >= finest]
+        lowest = np.where(np.isfinite(heights), heights, np.inf)[:, :-1].min(axis=1)
+        is_level = ~has_walked & (lowest >= tops[rows] - tolerance * abs(tops[rows]))
+        rows = rows[~is_level & (steps[rows] >= _FINEST * step)]
         if len(rows) == 0:
             break
     return best, tops
@@ -73,7 +75,7 @@ def largest_deflection(fields: Fields) -> tuple[float, Floats]:
     cells = cells[promise[cells] >= sampled.max()]
     best, heights = climb(
         lambda rows, points: abs(fields.within("deflection", cells[rows], points)),
-        *(mesh.reference, lattice[sampled[cells].argmax(axis=1)], 1 / divisions, 1e-7),
+        *(mesh.reference, lattice[sampled[cells].argmax(axis=1)], 1 / divisions, 1e-13),
     )
     cells, best = cells[heights.argmax(), None], best[heights.argmax(), None]
     return float(fields.within("deflection", cells, best)[0]), mesh.cells[cells].points(best)[0, 0]

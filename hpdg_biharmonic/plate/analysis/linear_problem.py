@@ -69,11 +69,19 @@ class LinearProblem:
 
     def solve(self, factors: Floats, *, polish: bool = False) -> Answer:
         """The solution for a factor on each load case."""
-        return self._solved(self.system(factors), polish=polish)
+        return self._solved([self.system(factors)], polish=polish)[0]
+
+    def solve_all(self, factors: Floats, *, polish: bool = False) -> list[Answer]:
+        """The same for each row of factors."""
+        return self._solved([self.system(row) for row in factors], polish=polish)
 
     def inverse(self, loads: Floats) -> Floats:
         """The solution for a vector of loads, with the supports at rest."""
-        return np.add(*self._solved(self._system.loaded_by(loads))[:2])
+        return np.add(*self._solved([self._system.loaded_by(loads)])[0][:2])
+
+    def rough_inverse(self, loads: Floats) -> Floats:
+        """The same by the factors alone."""
+        return self._embedded(self._solver.first_guess(self._within(self._system.loaded_by(loads))))
 
     def system(self, factors: Floats) -> System:
         """The system for a factor on each load case."""
@@ -86,10 +94,12 @@ class LinearProblem:
         solves = len(self._first) + _SOLVES_PER_MODE * self.discrete.discretisation.analysis.modes
         self._solver = self._cleanup.enter_context(Solver(self._within(self._system), solves))
 
-    def _solved(self, system: System, *, polish: bool = False) -> Answer:
-        *parts, is_polished = self._solver.solve(self._within(system), polish=polish)
-        guess, correction = map(self._subspace.embed, parts) if self._subspace else parts
-        return Answer(guess, correction, is_polished)
+    def _solved(self, systems: list[System], *, polish: bool = False) -> list[Answer]:
+        solved = self._solver.solve_all([self._within(each) for each in systems], polish=polish)
+        return [Answer(self._embedded(x), self._embedded(rest), small) for x, rest, small in solved]
+
+    def _embedded(self, x: Floats) -> Floats:
+        return self._subspace.embed(x) if self._subspace else x
 
     def _within(self, system: System) -> System:
         subspace = self._subspace

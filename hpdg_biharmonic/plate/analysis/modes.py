@@ -108,6 +108,8 @@ def _lowest(linear: LinearProblem, shift: float, wanted: int) -> tuple[Floats, F
         return Operator(forms.equation, space, data, discrete.springs).matrix.to_petsc()
 
     with product_with(forms.slope, space, discrete.data(unloaded, eigenvalue=shift)) as slope:
-        search = ModeSearch(space, linear.inverse, lambda x: -slope(x), pencil)
+        search = ModeSearch(
+            space, linear.inverse, lambda x: -slope(x), pencil, linear.rough_inverse
+        )
         values, vectors = search.lowest(wanted)
     return shift + values, vectors

@@ -15,8 +15,8 @@ from hpdg_biharmonic.plate.singularities.points import singularities
 
 KINDS = {"moment": "beam moment", "shear": "beam shear", "torque": "beam moment"}
 _SIGNS: dict[End, int] = {"max": 1, "min": -1}
-# Samples on each face, and on each finer look at the best of so many rivals, in so many rounds.
-_SAMPLES, _RIVALS, _ROUNDS = 13, 4, 4
+# Samples on each face, and on each closer look at so many rivals, in at most so many rounds.
+_SAMPLES, _RIVALS, _ROUNDS = 13, 4, 6
 # A diagram has so many intervals for each so many faces of the first mesh.
 _INTERVALS, _FACES = 40, 16
 # Beside a singular point, the shear is given from this share of the beam's length on.
@@ -78,6 +78,8 @@ class _Beam:
             distances, forces = self._samples(faces, window)
             heights = signs[:, None] * forces[rows, :, columns]
             best, reach = distances[rows, heights.argmax(axis=1)], 2 * reach / (_SAMPLES - 1)
+            if ((reach / np.diff(spans[faces]).ravel()) ** 2).max() < self._pair.precision:
+                break
         gaps = self._gaps(faces, best)
         points, tops = track.frame(faces, best)[0], heights.max(axis=1)
 
@@ -88,7 +90,7 @@ class _Beam:
                 top, gap, rivals = own[tops[own].argmax()], None, []
                 if gaps is not None:
                     reaches = gaps[own, column] - (tops[top] - tops[own]) / SAFETY
-                    gap = max(reaches.max(), 1e-8 * abs(tops[top]))
+                    gap = max(reaches.max(), self._pair.precision * abs(tops[top]))
                     rivals = list(zip(points[own], reaches / (gap or 1), strict=True))
                 value = self._pair.reading(kind, sign * tops[top] + 0.0, gap, rivals=tuple(rivals))
                 is_cusp = (abs(best[top] - self._cusps) < self._reach).any()

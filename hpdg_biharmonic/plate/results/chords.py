@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from hpdg_biharmonic.arrays import Floats, Ints, ranges
-from hpdg_biharmonic.geometry.bending import face_points
+from hpdg_biharmonic.arrays import Floats, Ints, lengths_of, ranges
+from hpdg_biharmonic.geometry.bending import face_points, off_chord
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, pull_back
 
-_PIECES_OF_A_CURVE, _MOST_HALVINGS = 32, 30
+# The straight pieces that stand for a curved face.
+_ON_EDGE, _INSIDE = 1024, 32
+_MOST_HALVINGS = 30
 _NODES, _WEIGHTS = leggauss(5)
 
 
@@ -57,18 +59,22 @@ class Ruler:
         self._mesh, self._order = mesh, [axis, 1 - axis]
         self.origin = mesh.cells.nodes[0, 0]
         self._poles = self.places(poles)
+        corners = mesh.cells.nodes[:, mesh.reference.faces] - self.origin
+        bulges = lengths_of(off_chord(face_points(mesh, np.linspace(0, 1, 4)))).max(axis=2)
+        is_curved = bulges > 1e-9 * mesh.geometry.diameters[:, None]
+        pieces = np.where(is_curved, np.where(mesh.cells.on_boundary, _ON_EDGE, _INSIDE), 1)
         sides, cells = [], []
-        for is_affine, pieces in ((True, 1), (False, _PIECES_OF_A_CURVE)):
-            own = np.flatnonzero(mesh.geometry.is_affine == is_affine)
-            if len(own):
-                points = face_points(mesh, np.linspace(0, 1, pieces + 1))[own]
-                points += mesh.cells.nodes[own, None, :1] - self.origin
-                # Faces must end on the very same numbers, or a line could slip between two.
-                points[:, :, [0, -1]] = mesh.cells.nodes[own][:, mesh.reference.faces] - self.origin
-                pairs = np.stack([points[:, :, :-1], points[:, :, 1:]], axis=3)[..., self._order]
-                sides.append(pairs.reshape(-1, 2, 2))
-                cells.append(own.repeat(pairs[0, ..., 0, 0].size))
-        self._sides, self._cells = np.concatenate(sides), np.concatenate(cells)
+        for count in np.unique(pieces):
+            own, faces = np.nonzero(pieces == count)
+            points = face_points(mesh, np.linspace(0, 1, count + 1), own)[
+                np.arange(len(own)), faces
+            ]
+            points += mesh.cells.nodes[own, :1] - self.origin
+            # Faces must end on the very same numbers, or a line could slip between two.
+            points[:, [0, -1]] = corners[own, faces]
+            sides.append(np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2))
+            cells.append(own.repeat(count))
+        self._sides, self._cells = np.concatenate(sides)[..., self._order], np.concatenate(cells)
         self.low, self.high = self._sides.min(axis=(0, 1)), self._sides.max(axis=(0, 1))
 
     def places(self, points: Floats) -> Floats:

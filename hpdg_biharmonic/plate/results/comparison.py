@@ -93,11 +93,13 @@ class Comparison[R: Response]:
         fine: The first.
         coarse: The second.
         balances: The fluxes on the space of each, if forces are wanted.
+        precision: The share of an extreme by which the search for it may fall short.
     """
 
     fine: R
     coarse: R | None
     balances: Mapping[DiscreteProblem, Balance] = field(default_factory=dict)
+    precision: float = 1e-9
 
     def reading(
         self,

@@ -1,6 +1,5 @@
 """Follows a polyline through the cells of a 2D mesh, a hair beside it, where it is on no face."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -179,9 +178,7 @@ def _way_out(mesh: Mesh, end: Floats, tip: Floats, outward: Floats) -> Floats:
 
 def _followed(mesh: Mesh, path: Floats, poles: Floats, is_closed: bool) -> tuple[Floats, Ints]:
     """The stops of a path, and the cell of each chord between them, or −1 outside the plate."""
-    stops = np.vstack(
-        [path[:1], *(_graded(stops_between(mesh, *ends), poles)[1:] for ends in pairwise(path))]
-    )
+    stops = _graded(stops_along(mesh, path), poles)
     hits, holders = search(mesh, (stops[:-1] + stops[1:]) / 2), np.full(len(stops) - 1, -1)
     holders[hits.points] = hits.cells
     if is_closed:  # It may as well start on a face.
@@ -191,7 +188,7 @@ def _followed(mesh: Mesh, path: Floats, poles: Floats, is_closed: bool) -> tuple
 
 
 def _graded(stops: Floats, poles: Floats) -> Floats:
-    """The stops of a segment, with more until no chord is longer than its way to a pole."""
+    """The stops of a path, with more until no chord is longer than its way to a pole."""
     for _ in range(_MOST_HALVINGS):
         middles = (stops[:-1] + stops[1:]) / 2
         ways = lengths_of(middles[:, None] - poles).min(axis=1, initial=np.inf)
@@ -202,31 +199,43 @@ def _graded(stops: Floats, poles: Floats) -> Floats:
     return stops
 
 
-def stops_between(mesh: Mesh, start: Floats, end: Floats) -> Floats:
-    """The ends of a segment, and between them the points at which it meets faces."""
-    chord, (centres, radii) = end - start, mesh.geometry.spheres
-    feet = ((centres - start) @ chord / (chord @ chord)).clip(0, 1)
-    near = np.flatnonzero(lengths_of(centres - start - feet[:, None] * chord) <= 1.2 * radii)
+def stops_along(mesh: Mesh, corners: Floats) -> Floats:
+    """The corners of a polyline, and between them the points at which it meets faces."""
+    starts, chords, (centres, radii) = corners[:-1], np.diff(corners, axis=0), mesh.geometry.spheres
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    near = np.flatnonzero(lengths_of(centres - centres.clip(low, high)) <= 1.2 * radii)
+    offsets = centres[near, None] - starts
+    feet = ((offsets * chords).sum(axis=2) / (chords**2).sum(axis=1)).clip(0, 1)
+    rows, sides = np.nonzero(
+        lengths_of(offsets - feet[..., None] * chords) <= 1.2 * radii[near, None]
+    )
     stations = np.linspace(0, 1, 2 if mesh.cells.order == 1 else _PIECES_OF_A_FACE + 1)
-    origins = mesh.cells.nodes[near, 0] - start
-    heights = cross(chord, origins[:, None, None] + face_points(mesh, stations)[near])
-    row, face, piece = np.nonzero(
+    origins = mesh.cells.nodes[near[rows], 0] - starts[sides]
+    on_faces = origins[:, None, None] + face_points(mesh, stations, near)[rows]
+    heights = cross(chords[sides, None, None], on_faces)
+    pair, face, piece = np.nonzero(
         (heights[..., :-1] * heights[..., 1:] <= 0) & (np.diff(heights) != 0)
     )
-    ends = mesh.reference.vertices[mesh.reference.faces[face]]
+    ends, sides = mesh.reference.vertices[mesh.reference.faces[face]], sides[pair]
     low, high = stations[piece], stations[piece + 1]
-    below, above = heights[row, face, piece], heights[row, face, piece + 1]
+    below, above = heights[pair, face, piece], heights[pair, face, piece + 1]
     # Regula falsi, which on a straight face is exact at once.
     for _ in range(1 if mesh.cells.order == 1 else 8):
         s = low + (high - low) * below / np.where(below == above, 1, below - above)
         on_face = ends[:, :1] + s[:, None, None] * np.diff(ends, axis=1)
-        points = origins[row] + mesh.geometry.mapped(near[row], on_face)[0, :, 0]
-        height = cross(chord, points)
+        points = origins[pair] + mesh.geometry.mapped(near[rows[pair]], on_face)[0, :, 0]
+        height = cross(chords[sides], points)
         is_below = height * below > 0
         low, below = np.where(is_below, s, low), np.where(is_below, height, below)
         high, above = np.where(is_below, high, s), np.where(is_below, above, height)
-    cuts = np.unique(np.append((points @ chord / (chord @ chord)).clip(0, 1), [0, 1]))
+    lengths = lengths_of(chords)
+    along = (points * chords[sides]).sum(axis=1) / lengths[sides]
     # The two cells of a face find the same stop, up to round-off.
-    blur = 1e-11 * mesh.geometry.extent + 8 * EPS * abs(start).max()
-    is_kept = np.diff(cuts) * lengths_of(chord) > blur
-    return start + np.union1d(cuts[:-1][is_kept][1:], [0, 1])[:, None] * chord
+    blur = 1e-11 * mesh.geometry.extent + 8 * EPS * abs(corners).max()
+    is_inner = (along > blur) & (along < lengths[sides] - blur)
+    sides = np.append(np.arange(len(chords)), sides[is_inner])
+    along = np.append(np.zeros(len(chords)), along[is_inner])
+    order = np.lexsort([along, sides])
+    order = order[(np.diff(along[order], prepend=-np.inf) > blur) | (along[order] == 0)]
+    sides, shares = sides[order], along[order] / lengths[sides[order]]
+    return np.vstack([starts[sides] + shares[:, None] * chords[sides], corners[-1]])

@@ -1,6 +1,7 @@
 """Small discs around the singular points. Outside them every field has extremes that converge."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from hpdg_biharmonic.hp.mesh.locate import Hits, search
 
 # Samples around a circle, and the best of them that are followed for each field.
 _SAMPLES, _RIVALS = 64, 4
-# A round of the search narrows an angle by the first factor. There are so many rounds.
-_ZOOM, _ROUNDS = 6, 6
+# A round of the search narrows an angle by the first factor. There are at most so many.
+_ZOOM, _ROUNDS = 6, 9
 
 
 class Discs:
@@ -27,18 +28,20 @@ class Discs:
         """Whether each point lies inside one."""
         return np.isfinite(self._tree.query(points, 1, 0, 2, (1 - 1e-7) * self.radius)[0])
 
-    def rim_peaks(self, heights_at: Callable[[Hits], Floats]) -> tuple[Ints, Floats, Floats]:
+    def rim_peaks(
+        self, heights_at: Callable[[Hits], Floats], precision: float
+    ) -> tuple[Ints, Floats, Floats]:
         """The highest peaks of some fields along the rims. Collective.
 
         Args:
             heights_at: Gives a column for each field.
+            precision: The share of a height by which the search may fall short.
 
         Returns:
             The field, the point and the height of each peak.
         """
         step = 2 * np.pi / _SAMPLES
-        points = self._on_rims(np.arange(len(self._centres)), np.arange(0.0, _SAMPLES) * step)
-        heights = self._heights(heights_at, points)
+        heights = self._heights(heights_at, *self._circles)
         is_top = (heights >= np.roll(heights, 1, axis=1)) & (
             heights >= np.roll(heights, -1, axis=1)
         )
@@ -53,18 +56,29 @@ class Discs:
             step /= _ZOOM
             tried = angles[:, None] + step * np.arange(-_ZOOM, _ZOOM + 1)
             points = self._on_rims(discs, tried)
-            heights = self._heights(heights_at, points)[rows, :, fields]
-            angles = tried[rows, heights.argmax(axis=1)]
+            hits = search(self._mesh, points.reshape(-1, 2))
+            heights = self._heights(heights_at, points, hits)[rows, :, fields]
+            best = heights.argmax(axis=1)
+            angles, tops = tried[rows, best], heights[rows, best]
+            beside = heights[rows[:, None], (best[:, None] + [-1, 1]).clip(0, 2 * _ZOOM)]
+            is_open = ~(beside.min(axis=1) >= tops - precision * abs(tops))
+            if step < precision or not is_open.any():
+                break
         return fields, points[rows, heights.argmax(axis=1)], heights.max(axis=1)
 
     def _on_rims(self, discs: Ints, angles: Floats) -> Floats:
         offsets = self.radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
         return self._centres[discs, None] + offsets
 
-    def _heights(self, heights_at: Callable[[Hits], Floats], points: Floats) -> Floats:
+    @cached_property
+    def _circles(self) -> tuple[Floats, Hits]:
+        angles = 2 * np.pi / _SAMPLES * np.arange(0.0, _SAMPLES)
+        points = self._on_rims(np.arange(len(self._centres)), angles)
+        return points, search(self._mesh, points.reshape(-1, 2))
+
+    def _heights(self, heights_at: Callable[[Hits], Floats], points: Floats, hits: Hits) -> Floats:
         """Where a field jumps its higher side counts, and off the plate or in a disc nothing."""
         flat = points.reshape(-1, 2)
-        hits = search(self._mesh, flat)
         found = heights_at(Hits.single(hits.cells, hits.coordinates))
         heights = np.full((len(flat), found.shape[1]), -np.inf)
         np.maximum.at(heights, hits.points, found)

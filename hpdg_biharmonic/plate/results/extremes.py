@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, groups
-from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.analysis.extremum import climb
@@ -42,9 +41,7 @@ def extremes(pair: Comparison) -> Extremes:
         derived = Derived.at(of, hits)
         return np.column_stack([peak.sign * derived.scalar(peak.name) for peak in peaks])
 
-    owners, points, heights = _summits(
-        peak_search.lattice, peaks, pair.fine.mesh, partial(table, pair.fine)
-    )
+    owners, points, heights = _summits(peak_search.lattice, peaks, pair, partial(table, pair.fine))
     _, gaps = Spots(pair, points).compare(pair, table)
     records: Extremes = {}
     for number, peak in enumerate(peaks):
@@ -55,7 +52,7 @@ def extremes(pair: Comparison) -> Extremes:
             if gaps is not None:
                 # A lower peak may be the true one, as far as its own bar reaches.
                 reaches = gaps[own, number] - (heights[top] - heights[own]) / SAFETY
-                gap = max(reaches.max(), 1e-8 * abs(heights[top]))
+                gap = max(reaches.max(), pair.precision * abs(heights[top]))
                 if WANTED[peak.name][0] == "peak moment":
                     rivals = tuple(zip(points[own], reaches / (gap or 1), strict=True))
             kind = WANTED[peak.name][0]
@@ -77,9 +74,10 @@ def extremes(pair: Comparison) -> Extremes:
 
 
 def _summits(
-    lattice: Lattice, peaks: list[Peak], mesh: Mesh, heights_at: Callable[[Hits], Floats]
+    lattice: Lattice, peaks: list[Peak], pair: Comparison, heights_at: Callable[[Hits], Floats]
 ) -> tuple[Ints, Floats, Floats]:
     """The places that may be highest for some peak: its number, the point and the height."""
+    mesh = pair.fine.mesh
     rivals = [samples for peak in peaks for samples in peak.rivals]
     owners = np.repeat(np.arange(len(peaks)), [len(peak.rivals) for peak in peaks])
     rival_of = np.repeat(np.arange(len(rivals)), [len(samples) for samples in rivals])
@@ -100,12 +98,14 @@ def _summits(
         return np.where(is_barred, -np.inf, found)
 
     best, heights = climb(
-        height, mesh.reference, lattice.coordinates[rows, starts], 0.7 / DIVISIONS, 3e-5
+        height, mesh.reference, lattice.coordinates[rows, starts], 0.7 / DIVISIONS, pair.precision
     )
     winners = np.array([rows[heights[rows].argmax()] for _, rows in groups(rival_of)])
     points, heights = places(winners, best[winners]), heights[winners]
     if not is_singular.any():
         return owners, points, heights
-    fields, rims, tops = lattice.discs.rim_peaks(lambda hits: heights_at(hits)[:, is_singular])
+    fields, rims, tops = lattice.discs.rim_peaks(
+        lambda hits: heights_at(hits)[:, is_singular], pair.precision
+    )
     owners = np.append(owners, np.flatnonzero(is_singular)[fields])
     return owners, np.vstack([points, rims]), np.append(heights, tops)

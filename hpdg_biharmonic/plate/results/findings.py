@@ -9,6 +9,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
+from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.beam_forces import beams, diagrams
 from hpdg_biharmonic.plate.results.comparison import (
@@ -31,6 +32,8 @@ from hpdg_biharmonic.plate.results.scales import Scales
 from hpdg_biharmonic.plate.results.sections import sections
 from hpdg_biharmonic.plate.results.strip_means import strip_means
 
+# A search for an extreme may fall short by this share of the accuracy, and by rounding.
+_PRECISION, _ROUNDING = 3e-3, 1e-10
 # The kinds whose bars do not hold up a run.
 _ASIDE = (
     "slope",
@@ -95,18 +98,18 @@ class Findings(Mapping[str, Any]):
         balances = {
             each.discrete: Balance(each) for each in (solutions, check) if each and is_static
         }
-        # A single case is the sum of all, and needs no key of its own.
-        self._pairs: dict[Key, Comparison] = {}
-        self._pairs[None] = Comparison(
-            solutions.principal, check.principal if check else None, balances
-        )
-        for name, each in solutions.cases.items() if len(solutions.cases) > 1 else ():
-            self._pairs[name] = Comparison(each, check.cases[name] if check else None, balances)
-        for name, ends in solutions.envelopes.items():
-            for end, bound in ends.items():
-                self._pairs[name, end] = Comparison(
-                    bound, check.envelopes[name][end] if check else None
-                )
+        precision = _PRECISION * (requests.accuracy or 0) + _ROUNDING
+        responses, others = _responses(solutions), _responses(check) if check else {}
+        self._pairs: dict[Key, Comparison] = {
+            key: Comparison(each, others.get(key), balances, precision)
+            for key, each in responses.items()
+        }
+        # An envelope speaks for its load cases, so no run waits for their own bars.
+        spoken_for = {
+            case for each in solutions.principal.problem.envelopes.values() for case in each
+        }
+        self._governing = [key for key in self._pairs if key not in spoken_for]
+        self._searches: dict[Key, Case] = {}
         self._scales = {
             name: Scales(solutions.discrete, doubt, requests.accuracy) for name in self._pairs
         }
@@ -167,10 +170,10 @@ class Findings(Mapping[str, Any]):
         """
         if self.modes:
             return self._shortfalls({None: self._by_key})
-        found = self._shortfalls(self._quick)
-        return (
-            self._shortfalls(self._searched) if not found or found[0].share <= accuracy else found
-        )
+        found = self._shortfalls({key: self._quick[key] for key in self._governing})
+        if found and found[0].share > accuracy:
+            return found
+        return self._shortfalls({key: self._searched(key) for key in self._governing})
 
     def _shortfalls(self, records: Mapping[Key, object]) -> list[Shortfall]:
         found = [
@@ -188,25 +191,25 @@ class Findings(Mapping[str, Any]):
         envelopes = {"envelopes": self.envelopes} if self.envelopes else {}
         return {**self.principal, "cases": self.cases, **envelopes}
 
-    @cached_property
-    def _searched(self) -> dict[Key, Case]:
+    def _searched(self, key: Key) -> Case:
         """With the extremes as well, which is all that can hold up a run."""
-        model, width = self.solutions.discrete.model, self.requests.strip_width
-        cases = {key: case.copy() for key, case in self._quick.items()}
-        for key, case in cases.items() if model.roots.dim == 2 else ():
+        if key not in self._searches:
+            model, width = self.solutions.discrete.model, self.requests.strip_width
             pair, finished = self._pairs[key], self._scales[key].finished
-            case["extremes"] = finished(extremes(pair))
+            self._searches[key] = case = self._quick[key].copy()
+            if model.roots.dim == 2:
+                case["extremes"] = finished(extremes(pair))
             if model.markers.members:
                 case["beams"] = finished(beams(pair))
             if width is not None:
                 case["strip_means"] = finished(strip_means(pair, width))
-        return cases
+        return self._searches[key]
 
     @cached_property
     def _whole(self) -> dict[Key, Case]:
         """With the values along lines and around columns."""
         model, distance = self.solutions.discrete.model, self.requests.punching
-        cases = {key: mapped(case, lambda reading: reading) for key, case in self._searched.items()}
+        cases = {key: mapped(self._searched(key), lambda reading: reading) for key in self._quick}
         if cases and model.roots.dim == 2:
             lines = stations(model)
             points = np.vstack([np.empty((0, 2)), *(points for points, _ in lines.values())])
@@ -219,7 +222,8 @@ class Findings(Mapping[str, Any]):
                     case["beams"][name]["along"] = diagram
                 if distance is not None and isinstance(key, tuple):
                     members = [each["punching"] for each in self._members(key[0], cases)]
-                    case["punching"] = finished(bounded(pair.fine, members))
+                    envelope = self.solutions.envelopes[key[0]][key[1]]
+                    case["punching"] = finished(bounded(envelope, members))
                 elif distance is not None:
                     case["punching"] = finished(punching(pair, distance))
         return {key: self._scales[key].judged(case) for key, case in cases.items()}
@@ -279,6 +283,15 @@ def _largest_deflection(pair: Comparison) -> Located:
     _, gaps = Spots(pair, point[None]).compare(pair, named_field("deflection"))
     gap = None if gaps is None else max(gaps[0], ACCIDENT * pair.change * abs(value))
     return Located(point=point, value=pair.reading("deflection", value, gap))
+
+
+def _responses(solutions: SolutionSet) -> dict[Key, Response]:
+    """A single case is the sum of all, and needs no key of its own."""
+    found: dict[Key, Response] = {None: solutions.principal}
+    found.update(solutions.cases.items() if len(solutions.cases) > 1 else ())
+    for name, ends in solutions.envelopes.items():
+        found.update(((name, end), bound) for end, bound in ends.items())
+    return found
 
 
 def _path_to(key: Key) -> Path:

@@ -19,7 +19,7 @@ _SIDES = 24
 
 
 def perimeter(place: Place, distance: float, sides: int) -> Floats:
-    """A closed polygon, anticlockwise, whose corners lie at a distance from a place's convex hull."""
+    """An anticlockwise polygon whose corners lie at a distance from a place's convex hull."""
     import shapely
 
     points = np.vstack([*place.points, *(curve.at(curve.steps) for curve in place.curves)])

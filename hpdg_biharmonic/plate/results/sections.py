@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import numpy.typing as npt
@@ -17,7 +16,7 @@ from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
-from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_between
+from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_along
 from hpdg_biharmonic.plate.results.readings import Reading, Rivals
 from hpdg_biharmonic.plate.results.records import Resultants, Section
 from hpdg_biharmonic.plate.results.tracks import beam_forces
@@ -43,7 +42,7 @@ def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
     if any(side.turning for side in sides):
         raise InputError(f"{what} must have straight sides")
     for side in sides:
-        stops = stops_between(mesh, side.at(0), side.at(1))
+        stops = stops_along(mesh, _corners([side]))
         if not is_in(mesh, (stops[:-1] + stops[1:]) / 2).any():
             raise InputError(f"{what} at {format_point(side.at(0.5))} is outside the plate")
     return sides
@@ -249,12 +248,9 @@ def _bends(model: Model, sides: Sequence[Curve]) -> Floats:
 
 
 def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
-    roots = discrete.model.roots
-    pieces = [
-        each for side in sides for each in pairwise(stops_between(roots, side.at(0), side.at(1)))
-    ]
-    starts, ends = np.swapaxes(pieces, 0, 1)
-    return float(lengths_of(ends - starts) @ is_in(roots, (starts + ends) / 2))
+    stops = stops_along(discrete.model.roots, _corners(sides))
+    is_inside = is_in(discrete.model.roots, (stops[:-1] + stops[1:]) / 2)
+    return float(lengths_of(np.diff(stops, axis=0)) @ is_inside)
 
 
 @kept_with_space

@@ -18,10 +18,10 @@ _SOUGHT: list[tuple[int, End, int]] = [(0, "max", 1), (0, "min", -1), (1, "max",
 _NAMES = ("m{0}{0}", "wood_armer_bottom_{0}", "wood_armer_top_{0}")
 # The parts into which a width is cut: to climb, and for the last value.
 _FINE, _FINEST = 4, 32
+# A rule that knows a curved edge as a polygon is right to this share.
+_BY_RULE = 1e-7
 # So many peaks, down to this share below the highest of the survey, may turn out higher.
 _RIVALS, _RIVALRY = 6, 0.12
-# The share of a mean by which a climb may fall short.
-_CLIMBED = 1e-7
 
 
 def strip_means(pair: Comparison, width: float) -> Extremes:
@@ -29,7 +29,7 @@ def strip_means(pair: Comparison, width: float) -> Extremes:
     records: Extremes = {}
     for axis, letter in enumerate("xy"):
         strips = strips_of(pair.fine.discrete, axis, width)
-        sought, places = _summits(strips, pair.fine)
+        sought, places = _summits(strips, pair.fine, pair.precision)
         columns, _, signs = (np.array(each)[sought] for each in zip(*_SOUGHT, strict=True))
         rows, points = np.arange(len(sought)), strips.ruler.points(places)
         means = strips.means(pair.fine, places, _FINEST)[1]
@@ -44,7 +44,7 @@ def strip_means(pair: Comparison, width: float) -> Extremes:
             rivals: Rivals = ()
             if gaps is not None:
                 reaches = gaps[own] - (heights[top] - heights[own]) / SAFETY
-                gap = max(reaches.max(), _CLIMBED * abs(heights[top]))
+                gap = max(reaches.max(), max(pair.precision, _BY_RULE) * abs(heights[top]))
                 rivals = tuple(zip(points[own], reaches / (gap or 1), strict=True))
             value = pair.reading("strip mean", sign * heights[top] + 0.0, gap, rivals=rivals)
             value = replace(value, governs=not pair.is_idle(sign))
@@ -67,7 +67,7 @@ def _gaps(pair: Comparison, fine: Strips, coarse: Strips, points: Floats) -> Flo
     return np.maximum(gaps, ACCIDENT * gaps.max(axis=1, keepdims=True))
 
 
-def _summits(strips: Strips, response: Response) -> tuple[Ints, Floats]:
+def _summits(strips: Strips, response: Response, precision: float) -> tuple[Ints, Floats]:
     """The places that may be highest for something that is sought, and its number."""
     places, means = strips.survey(response)
     sought, starts = [], []
@@ -91,5 +91,5 @@ def _summits(strips: Strips, response: Response) -> tuple[Ints, Floats]:
         return np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
 
     step, square = min(strips.width / size, 0.1) / 4, reference_cell("quadrilateral")
-    summits, _ = climb(height, square, (np.array(starts) - low) / size, step, step * 1e-3)
+    summits, _ = climb(height, square, (np.array(starts) - low) / size, step, precision)
     return np.array(sought), strips.means(response, low + size * summits, _FINE)[0]
