@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from hpdg_biharmonic.arrays import Bools, Floats, Values, cross, lengths_of
 
@@ -24,6 +26,12 @@ class Curve(ABC):
     @abstractmethod
     def turning(self) -> float:
         """About the angle by which it turns. Zero for a segment."""
+
+    @property
+    def is_spline(self) -> bool:
+        """Whether it is drawn freely, so that cells can only come close to it."""
+        whole = getattr(self, "whole", None)
+        return isinstance(self, Bezier) or (whole is not None and whole.is_spline)
 
     def at(self, t: Values) -> Floats:
         """The points."""
@@ -45,8 +53,13 @@ class Curve(ABC):
         t = coarse[lengths_of(offsets[:, None] - self.shape(coarse)).argmin(axis=1)]
         for _ in range(12 if self.turning else 1):
             velocity = self.shape(t, 1)
-            t = t + ((offsets - self.shape(t)) * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
-            t = t.clip(0, 1)
+            pull, speed = (
+                ((offsets - self.shape(t)) * velocity).sum(axis=1),
+                (velocity**2).sum(axis=1),
+            )
+            before, t = t, (t + np.divide(pull, speed, out=0 * pull, where=speed > 0)).clip(0, 1)
+            if (abs(t - before) < 1e-15).all():
+                break
         return t, lengths_of(offsets - self.shape(t))
 
 
@@ -103,6 +116,42 @@ class Spline(Curve):
 
 
 @dataclass(frozen=True, eq=False)
+class Bezier(Curve):
+    """One span of a drawn spline: its control points from the origin, and their weights."""
+
+    controls: Floats
+    weights: Floats
+
+    def shape(self, t: Values, derivative: int = 0) -> Floats:
+        """The points relative to the origin, or their first or second derivative."""
+        powers = self._powers
+        sums = [np.moveaxis(polyval(t, polyder(powers, n)), 0, -1) for n in range(derivative + 1)]
+        found: list[Floats] = []
+        for n, own in enumerate(sums):
+            lower = sum(comb(n, k) * sums[n - k][..., 2:] * found[k] for k in range(n))
+            found.append((own[..., :2] - lower) / sums[0][..., 2:])
+        return found[-1]
+
+    @cached_property
+    def turning(self) -> float:
+        """That of its control polygon, which is no less."""
+        legs = np.diff(self.controls, axis=0)
+        legs = legs[lengths_of(legs) > 0]
+        return float(
+            abs(np.arctan2(cross(legs[:-1], legs[1:]), (legs[:-1] * legs[1:]).sum(1))).sum()
+        )
+
+    @cached_property
+    def _powers(self) -> Floats:
+        """The weighted points and the weights, as coefficients of the powers of t."""
+        weighted = np.column_stack([self.controls * self.weights[:, None], self.weights])
+        degree = len(weighted) - 1
+        return np.array(
+            [comb(degree, k) * np.diff(weighted, k, axis=0)[0] for k in range(degree + 1)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Piece(Curve):
     """The part of another curve between two of its parameters, in either sense."""
 
@@ -155,6 +204,14 @@ def side(start: Floats, end: Floats, bulge: float = 0) -> Curve:
     to_centre = chord / 2 + np.array([-chord[1], chord[0]]) * (1 - bulge**2) / (4 * bulge)
     axes = np.array([-to_centre, [to_centre[1], -to_centre[0]]])
     return Arc(start + to_centre, axes, 0, 4 * float(np.arctan(bulge)))
+
+
+def between(curve: Curve, start: Floats, end: Floats) -> Curve:
+    """A curve moved, turned and stretched by the little that takes its ends to two points."""
+    if not curve.turning:
+        return Segment(start, end - start)
+    chord = curve.shape(1) - curve.shape(0)
+    return Stretched(start, curve, complex(*(end - start)) / complex(*chord))
 
 
 def polyline(curves: Sequence[Curve]) -> Floats:

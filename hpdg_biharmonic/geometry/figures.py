@@ -56,11 +56,15 @@ class Outline:
         figure: The outer edge.
         openings: The figures that are cut out.
         layers: Further named groups, from a drawing.
+        notes: How that drawing was understood, in words.
+        warnings: What was left out of it, or is in doubt.
     """
 
     figure: Figure
     openings: Sequence[Figure] = ()
     layers: Mapping[str, Layer] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def edges(self) -> dict[str, list[Curve]]:
         """The curves of each name, with the plate on their left, after checking them."""

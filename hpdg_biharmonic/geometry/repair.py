@@ -1,6 +1,7 @@
 """Gives a 2D mesh the edges that it stands for: straight lines, exact arcs and smooth curves."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,9 +11,10 @@ from hpdg_biharmonic.arrays import EPS, Bools, Floats, cross, find, format_point
 from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.geometry.bending import STATIONS, bent, deviation, face_points, off_chord
 from hpdg_biharmonic.geometry.chains import Chain, chains_of, looks_curved
-from hpdg_biharmonic.geometry.curves import Curve, piece
+from hpdg_biharmonic.geometry.curves import Curve, onto, piece
 from hpdg_biharmonic.geometry.fitting import Run, runs_of
 from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
 from hpdg_biharmonic.hp.mesh.corners import vertex_points
 from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
 from hpdg_biharmonic.hp.mesh.quality import least_volumes
@@ -172,3 +174,18 @@ def _warn_if_curved(chain: Chain, slack: float, extent: float) -> None:
             PlateWarning,
             stacklevel=2,
         )
+
+
+def doubt_of(mesh: Mesh, rim: Sequence[Curve]) -> float:
+    """The relative error that comes of how the faces of a mesh miss the splines of its rim."""
+    splines = [curve for curve in rim if curve.is_spline]
+    if not splines:
+        return 0
+    between_nodes = (np.arange(ARC_ORDER) + 0.5) / ARC_ORDER
+    points = (mesh.cells.nodes[:, None, :1] + face_points(mesh, between_nodes))[
+        mesh.cells.on_boundary
+    ]
+    misses = onto(rim, points.reshape(-1, 2))[1].reshape(len(points), -1).max(axis=1)
+    # Between two nodes a face leaves its curve and comes back.
+    angles = 4 * misses / lengths_of(points[:, 1] - points[:, 0])
+    return _DOUBT_PER_ANGLE * float(angles.max())

@@ -34,11 +34,12 @@ class MeshFile:
         mesh: The mesh, with ghosts.
         facet_tags: For `Problem`.
         cell_tags: For `Problem`.
-        height: The z of a flat plate, which the mesh leaves out.
+        height: The coordinate of a flat plate along its `normal`, which the mesh leaves out.
         edges: The facet tags of each group.
         regions: The cell tags of each group.
         points: The coordinates of each group of points.
         flaws: Why some groups cannot serve as edges.
+        normal: The axis that a flat plate lies across.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -49,6 +50,7 @@ class MeshFile:
     regions: Mapping[Label, list[int]] = field(default_factory=dict)
     points: Mapping[Label, Floats] = field(default_factory=dict)
     flaws: Mapping[Label, str] = field(default_factory=dict)
+    normal: int = 2
 
     def edge(self, name: str | int) -> list[int]:
         """The facet tags of the group with a name or number."""

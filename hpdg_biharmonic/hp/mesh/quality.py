@@ -59,6 +59,12 @@ def check_coordinates(points: Floats) -> None:
         )
 
 
+def normal_of(points: Floats) -> int:
+    """The axis across which some points in space are flat, and z if there is none."""
+    spans = np.ptp(points, axis=0)
+    return next((axis for axis in (2, 1, 0) if spans[axis] <= _FLAT * spans.max()), 2)
+
+
 def height_of(points: Floats, dim: int) -> float:
     """The z of a plate, which must be flat."""
     check_coordinates(points)
@@ -68,7 +74,7 @@ def height_of(points: Floats, dim: int) -> float:
     if high - low > _FLAT * np.ptp(points, axis=0).max():
         raise InputError(
             f"the surface is not flat in a plane z = constant: z runs from {low:.6g} to {high:.6g};"
-            " a plate must be parallel to the xy plane, and a solid needs volume cells"
+            " a plate must be parallel to a coordinate plane, and a solid needs volume cells"
         )
     return float(low)
 

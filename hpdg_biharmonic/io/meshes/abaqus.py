@@ -4,15 +4,15 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import MAX_CELLS, folded, within_limit
 from hpdg_biharmonic.errors import InputError, PlateWarning
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.io.meshes.abaqus_cards import Card, cards_of
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh, positions
 
 # Only the shape of an element matters, and its name tells that by the number of its nodes.
@@ -35,17 +35,28 @@ _FAMILIES = {
     r"T[23]D([23])": {2: "interval", 3: "interval"},
 }
 _BEAMS = {"1": 2, "2": 3, "3": 2}
+# Elements that add nothing to the shape of the plate.
+_DISCRETE = r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN[23]D|GAP|JOINTC|DCOUP"
+# The vertices of each side of an element, in the order of their numbers.
+_SIDES = {
+    "triangle": [[0, 1], [1, 2], [2, 0]],
+    "quadrilateral": [[0, 1], [1, 2], [2, 3], [3, 0]],
+    "tetrahedron": [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]],
+    "hexahedron": [
+        [0, 1, 2, 3],
+        [4, 7, 6, 5],
+        [0, 4, 5, 1],
+        [1, 5, 6, 2],
+        [2, 6, 7, 3],
+        [3, 7, 4, 0],
+    ],
+}
+_SIDE_SHAPES = {2: "interval", 3: "triangle", 4: "quadrilateral"}
 # These make, move or join nodes and elements.
 _REFUSED = (
     *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM", "IMPORT", "IMPERFECTION"),
-    *("PARAMETER", "TIE", "MPC", "EQUATION", "NODAL ADJUSTMENT", "ADJUST"),
+    *("PARAMETER", "TIE", "MPC", "NODAL ADJUSTMENT", "ADJUST"),
 )
-
-
-class _Card(NamedTuple):
-    keyword: str
-    options: dict[str, str]
-    rows: list[list[str]]
 
 
 @dataclass
@@ -55,6 +66,7 @@ class _Scope:
     nodes: dict[int, list[float]] = field(default_factory=dict)
     elements: dict[int, tuple[str, list[int]]] = field(default_factory=dict)
     sets: dict[tuple[str, str], tuple[str, list[int]]] = field(default_factory=dict)
+    surfaces: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
 
     def members(self, keyword: str, name: str) -> list[int]:
         return self.sets.setdefault((keyword, folded(name)), (name, []))[1]
@@ -62,7 +74,7 @@ class _Scope:
 
 def read_abaqus(path: Path) -> RawMesh:
     """Read one part, with its node sets and element sets as groups."""
-    cards, outer = list(_cards(decode(read_bytes(path), path))), _Scope()
+    cards, outer = cards_of(path), _Scope()
     parts: dict[str, _Scope] = {}
     instances: list[tuple[str, _Scope]] = []
     scope, shift, depth = outer, np.zeros(3), 0
@@ -86,6 +98,8 @@ def read_abaqus(path: Path) -> RawMesh:
             _add_elements(scope, card)
         elif keyword in ("NSET", "ELSET"):
             _add_set(scope, card, instances)
+        elif keyword == "SURFACE":
+            _add_surface(scope, card, instances)
     if depth:
         raise DamageError("a part or the assembly does not end")
     meshed = [each for each in instances or parts.items() if each[1].elements] + [
@@ -98,44 +112,22 @@ def read_abaqus(path: Path) -> RawMesh:
     name, part = meshed[0] if meshed else ("", outer)
     mesh = _mesh(part, outer, name)
     _warn_if_cut_short(path, cards, mesh)
+    kinds = [card.options.get("TYPE", "").upper() for card in cards if card.keyword == "ELEMENT"]
+    idle = {kind for kind in kinds if re.match(_DISCRETE, kind)}
+    if idle := idle | {"*EQUATION" for card in cards if card.keyword == "EQUATION"}:
+        message = (
+            f"{path.name} has {' and '.join(sorted(idle))}, but only its mesh and its sets are read"
+        )
+        warnings.warn(
+            f"{message}; give supports and loads in the problem file", PlateWarning, stacklevel=2
+        )
     mesh.points += shift
     return mesh
 
 
-def _cards(text: str) -> Iterator[_Card]:
-    lines = [line.strip() for line in text.split("\n") if line.strip()[:2] not in ("", "**")]
-    for section in ("\n" + "\n".join(lines)).split("\n*")[1:]:
-        # A line of options that ends with a comma goes on in the next.
-        heading, _, body = re.sub(
-            r"\A((?:[^\n]*,\n(?=[A-Za-z][^\n]*=))*)", lambda m: m[1].replace("\n", ""), section
-        ).partition("\n")
-        keyword, *parts = _fields(heading) or [""]
-        options = {
-            k.strip().upper(): v.strip(' "') for k, _, v in (part.partition("=") for part in parts)
-        }
-        yield _Card(
-            " ".join(keyword.upper().split()),
-            options,
-            [_fields(line) for line in body.splitlines()],
-        )
-
-
-def _fields(line: str) -> list[str]:
-    return [
-        each.strip()
-        for each in re.split(
-            r',(?=(?:[^"]*"[^"]*")*[^"]*$)' if '"' in line else ",", line.rstrip(", \t")
-        )
-    ]
-
-
-def _check_supported(card: _Card, path: Path) -> None:
+def _check_supported(card: Card, path: Path) -> None:
     keyword, what = card.keyword, None
-    if keyword == "INCLUDE" or (
-        keyword in ("NODE", "ELEMENT", "NSET", "ELSET") and "INPUT" in card.options
-    ):
-        what = f"included files (*{keyword}, INPUT=)"
-    elif keyword in _REFUSED and (card.rows or keyword != "SYSTEM"):
+    if keyword in _REFUSED and (card.rows or keyword != "SYSTEM"):
         what = f"the keyword *{keyword}"
     elif keyword == "INSTANCE" and len(card.rows) > 1:
         what = "an *INSTANCE that is turned"
@@ -143,7 +135,7 @@ def _check_supported(card: _Card, path: Path) -> None:
         what = f"*NODE, SYSTEM={card.options['SYSTEM']}"
     if what:
         raise InputError(
-            f"{path} has {what}, which cannot be read; write one part in one file, with every node"
+            f"{path} has {what}, which cannot be read; write one part, with every node"
             " and element listed"
         )
 
@@ -163,19 +155,22 @@ def _coordinates(texts: list[str]) -> Floats:
         raise DamageError(f"it has {', '.join(texts)[:40]!r} where coordinates belong") from None
 
 
-def _add_nodes(scope: _Scope, card: _Card) -> None:
+def _add_nodes(scope: _Scope, card: Card) -> None:
     for number, *rest in card.rows:
         x, y, z = _coordinates(rest)
         if card.options.get("SYSTEM", "").upper() == "C":
             x, y = x * np.cos(np.radians(y)), x * np.sin(np.radians(y))
-        if not rest or scope.nodes.setdefault(_integer(number), [x, y, z]) != [x, y, z]:
-            raise DamageError(f"the node {number} has no coordinates, or two sets of them")
+        if scope.nodes.setdefault(_integer(number), [x, y, z]) != [x, y, z]:
+            raise DamageError(f"the node {number} has two sets of coordinates")
     if "NSET" in card.options:
         scope.members("NSET", card.options["NSET"]).extend(int(row[0]) for row in card.rows)
 
 
-def _add_elements(scope: _Scope, card: _Card) -> None:
+def _add_elements(scope: _Scope, card: Card) -> None:
     kind = card.options.get("TYPE", "").upper()
+    if re.match(_DISCRETE, kind):
+        scope.members("ELSET", card.options.get("ELSET", kind))
+        return
     known = [
         (int(m[1]), shapes[int(m[1])])
         for family, shapes in _FAMILIES.items()
@@ -206,23 +201,12 @@ def _add_elements(scope: _Scope, card: _Card) -> None:
         raise DamageError(f"the element {record[0]} has too few nodes")
 
 
-def _add_set(scope: _Scope, card: _Card, instances: list[tuple[str, _Scope]]) -> None:
+def _add_set(scope: _Scope, card: Card, instances: list[tuple[str, _Scope]]) -> None:
     keyword = card.keyword
     found: list = []
     if keyword not in card.options:
         raise DamageError(f"a *{keyword} has no name")
-    inner = {folded(name): each for name, each in instances}
-
-    def named(kind: str, name: str) -> list[int]:
-        instance, _, own = folded(name.strip('"')).partition(".")
-        home = inner.get(folded(card.options.get("INSTANCE", "")), scope)
-        for where, key in ((home, folded(name.strip('"'))), (inner.get(instance, _Scope()), own)):
-            if (kind, key) in where.sets:
-                return where.sets[kind, key][1]
-        if instance in inner and own.isdigit():
-            return [_integer(own)]
-        raise DamageError(f"it refers to the set {name!r}, which it does not have")
-
+    named = partial(_named, scope, card, instances)
     for row in card.rows:
         if "GENERATE" in card.options:
             first, last, step = map(_integer, [*row, *row[:1] * (len(row) < 2), "1"][:3])
@@ -255,6 +239,37 @@ def _add_set(scope: _Scope, card: _Card, instances: list[tuple[str, _Scope]]) ->
         scope.members(keyword, card.options[keyword]).extend(found)
 
 
+def _add_surface(scope: _Scope, card: Card, instances: list[tuple[str, _Scope]]) -> None:
+    """The sides of elements are edges. Any other surface is a set of its nodes or its elements."""
+    name, kind = card.options.get("NAME", ""), card.options.get("TYPE", "ELEMENT").upper()
+    for member, side, *_ in ([*row, ""] for row in card.rows if kind in ("NODE", "ELEMENT")):
+        keyword = "NSET" if kind == "NODE" else "ELSET"
+        found = (
+            [_integer(member)]
+            if member.isdigit()
+            else _named(scope, card, instances, keyword, member)
+        )
+        if kind == "ELEMENT" and re.fullmatch("[ES][1-6]", side.upper()):
+            scope.surfaces.setdefault(name, []).extend((number, side) for number in found)
+        else:
+            scope.members(keyword, name).extend(list(found))
+
+
+def _named(
+    scope: _Scope, card: Card, instances: list[tuple[str, _Scope]], kind: str, name: str
+) -> list[int]:
+    """The members of a set, whose name may start with that of an instance."""
+    inner = {folded(name): each for name, each in instances}
+    instance, _, own = folded(name.strip('"')).partition(".")
+    home = inner.get(folded(card.options.get("INSTANCE", "")), scope)
+    for where, key in ((home, folded(name.strip('"'))), (inner.get(instance, _Scope()), own)):
+        if (kind, key) in where.sets:
+            return where.sets[kind, key][1]
+    if instance in inner and own.isdigit():
+        return [_integer(own)]
+    raise DamageError(f"it refers to the set {name!r}, which it does not have")
+
+
 def _mesh(part: _Scope, outer: _Scope, instance: str) -> RawMesh:
     """The part with its sets. A name that the assembly has too means the assembly's set."""
     known = np.array(list(part.nodes), dtype=np.int64)
@@ -281,10 +296,22 @@ def _mesh(part: _Scope, outer: _Scope, instance: str) -> RawMesh:
             mesh.blocks += blocks(numbers, [Label(name, None)])
         else:
             mesh.node_sets[Label(name, None)] = np.flatnonzero(np.isin(known, numbers))
+    for name, listed in (part.surfaces | outer.surfaces).items():
+        sides = [_side(part.elements[n], side) for n, side in listed if n in part.elements]
+        for width in {len(each) for each in sides}:
+            nodes = positions(np.array([each for each in sides if len(each) == width]), known)
+            mesh.blocks.append(Block(_SIDE_SHAPES[width], nodes, [Label(name, None)]))
     return mesh
 
 
-def _warn_if_cut_short(path: Path, cards: list[_Card], mesh: RawMesh) -> None:
+def _side(element: tuple[str, list[int]], name: str) -> list[int]:
+    shape, nodes = element
+    if not 1 <= int(name[1]) <= len(sides := _SIDES.get(shape, [])):
+        raise DamageError(f"a surface names the side {name}, which a {shape} does not have")
+    return [nodes[i] for i in sides[int(name[1]) - 1]]
+
+
+def _warn_if_cut_short(path: Path, cards: list[Card], mesh: RawMesh) -> None:
     """The format has no closing line, so lost elements show only as nodes that nothing uses."""
     if mesh.blocks and cards[-1].keyword == "ELEMENT":
         used = np.unique(np.concatenate([block.nodes.ravel() for block in mesh.blocks]))

@@ -12,7 +12,7 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.faces import cells_per_face, face_keys
 from hpdg_biharmonic.hp.mesh.gather import from_arrays
 from hpdg_biharmonic.hp.mesh.locate import search
-from hpdg_biharmonic.hp.mesh.quality import height_of
+from hpdg_biharmonic.hp.mesh.quality import height_of, normal_of
 from hpdg_biharmonic.hp.mesh.reference import CELL_TYPES, ReferenceCell, reference_cell
 from hpdg_biharmonic.io.meshes.node_orders import as_triangles, in_basix_order
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh
@@ -29,9 +29,10 @@ class CleanMesh:
         cells: The nodes of each cell.
         regions: For each group of cells, which cells it holds.
         edges: For each group of faces, which faces of each cell it holds.
-        height: The z of a flat plate.
+        height: The coordinate of a flat plate along its normal.
         spots: The coordinates of each group of points.
         flaws: Why some groups cannot serve as edges.
+        normal: The axis of that normal.
     """
 
     reference: ReferenceCell
@@ -43,6 +44,7 @@ class CleanMesh:
     height: float = 0
     spots: dict[Label, Floats] = field(default_factory=dict)
     flaws: dict[Label, str] = field(default_factory=dict)
+    normal: int = 2
 
 
 def clean(raw: RawMesh) -> CleanMesh:
@@ -65,6 +67,8 @@ def clean(raw: RawMesh) -> CleanMesh:
             regions.setdefault(label, np.zeros(len(first), dtype=bool))[rows] = True
 
     used, cells = np.unique(listed[first], return_inverse=True)
+    normal = normal_of(points[used]) if reference.dim < points.shape[1] else 2
+    points = points[:, np.argsort(np.arange(points.shape[1]) == normal, kind="stable")]
     height, flat = height_of(points[used], reference.dim), points[:, : reference.dim]
     if cells_per_face(cells[:, reference.faces].reshape(-1, reference.faces.shape[1])).max() > 2:
         raise InputError("three cells of the mesh share one face, so some overlap; repair the mesh")
@@ -72,7 +76,16 @@ def clean(raw: RawMesh) -> CleanMesh:
     spots = {label: flat[np.unique(nodes)] for label, nodes in groups.spots.items()}
     edges = {label: held for label, held in groups.edges.items() if held.any()}
     return CleanMesh(
-        reference, order, flat[used].copy(), cells, regions, edges, height, spots, groups.flaws
+        reference,
+        order,
+        flat[used].copy(),
+        cells,
+        regions,
+        edges,
+        height,
+        spots,
+        groups.flaws,
+        normal,
     )
 
 

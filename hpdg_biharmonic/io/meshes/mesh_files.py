@@ -44,7 +44,15 @@ def distribute(cleaned: CleanMesh, comm: MPI.Comm) -> MeshFile:
     facet_tags = _mesh_tags(mesh, dim - 1, topology.connectivity(dim, dim - 1).array, by_face[rows])
     cell_tags = _mesh_tags(mesh, dim, np.arange(len(rows)), by_cell[rows])
     return MeshFile(
-        mesh, facet_tags, cell_tags, cleaned.height, edges, regions, cleaned.spots, cleaned.flaws
+        mesh,
+        facet_tags,
+        cell_tags,
+        cleaned.height,
+        edges,
+        regions,
+        cleaned.spots,
+        cleaned.flaws,
+        cleaned.normal,
     )
 
 

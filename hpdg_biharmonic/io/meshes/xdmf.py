@@ -142,7 +142,12 @@ class _Reader:
     def blocks(self, grid: Element, *, is_tags: bool) -> Iterator[Block]:
         topology = grid.findall("Topology")[0]
         nodes = _whole(self._array(topology.find("DataItem")).ravel())
-        kinds = list(_kinds(topology, nodes))
+        first = topology.get("BaseOffset", "0").strip()
+        if not re.fullmatch(r"[-+]?\d{1,15}", first):
+            raise DamageError(f"its BaseOffset {first!r} is no whole number")
+        kinds = [
+            (shape, cells - int(first), rows) for shape, cells, rows in _kinds(topology, nodes)
+        ]
         count = sum(len(rows) for _, _, rows in kinds)
         if topology.get("NumberOfElements", str(count)).strip() != str(count):
             raise DamageError("it holds another number of cells than it says")

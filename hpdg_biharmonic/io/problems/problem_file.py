@@ -1,6 +1,7 @@
 """Builds a problem from the settings of a problem file."""
 
 import os
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,15 +11,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from hpdg_biharmonic.checks import checked_number, within_limit
+from hpdg_biharmonic.checks import checked_number, positive, within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry import Outline
+from hpdg_biharmonic.geometry.figures import point_of
 from hpdg_biharmonic.hp.mesh.named import MeshFile
 from hpdg_biharmonic.io.files import PathLike
 from hpdg_biharmonic.io.meshes.mesh_files import distribute, read_mesh
 from hpdg_biharmonic.io.meshes.shapes import built_in
-from hpdg_biharmonic.io.problems.drawing import outline_of
-from hpdg_biharmonic.io.problems.dxf import read_dxf
 from hpdg_biharmonic.io.problems.edge_table import boundary_from
 from hpdg_biharmonic.io.problems.part_tables import (
     PLACES,
@@ -33,6 +33,7 @@ from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results.tables import Units
 
 MAX_PROBES = 10_000
+_OF_A_DRAWING = {"file", "outline", "openings", "inside", "tolerance"}
 
 
 @dataclass(frozen=True)
@@ -83,21 +84,15 @@ def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outl
         path = next(
             filter(os.path.exists, [folder / table["file"], *paths]), folder / table["file"]
         )
-        if path.suffix.lower() == ".dxf" and table.keys() <= {"file", "outline", "openings"}:
-            placed = [
-                each[key] for _, each in entries_of(settings) for key in PLACES if key in each
-            ]
-            placed += list(settings.get("load", {}).get("regions", {}))
-            layers = on_root(comm, lambda: read_dxf(path))
-            names = [str(each) for each in placed if isinstance(each, str | int)]
-            return outline_of(layers, _layer_names(table), list(settings.get("edges", {})), names)
+        if path.suffix.lower() == ".dxf" and table.keys() <= _OF_A_DRAWING:
+            return _drawn(path, settings, comm)
         if len(table) == 1:
             return read_mesh(path, comm)
     elif "outline" in table and table.keys() <= {"outline", "openings"}:
         openings = table.get("openings", [])
         openings = openings if isinstance(openings, list) else [openings]
         return Outline(figure_from(table["outline"]), [figure_from(each) for each in openings])
-    elif "shape" in table and not table.keys() & {"outline", "openings"}:
+    elif "shape" in table and not table.keys() & _OF_A_DRAWING:
         size, divisions = (
             [value] if isinstance(value, int | float) else value
             for value in (table.get("size"), table.get("divisions"))
@@ -111,16 +106,30 @@ def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outl
         )
     raise InputError(
         "[mesh] needs either a file alone, or an outline with its openings, or a shape: rectangle,"
-        " box or lshape"
+        " box or lshape. Only a drawing takes inside and tolerance"
     )
 
 
-def _layer_names(table: Table) -> list[str]:
+def _drawn(path: Path, settings: Settings, comm: MPI.Comm) -> Outline:
+    from hpdg_biharmonic.io.drawings.outline import Wanted, read_outline
+
+    table, uses = settings["mesh"], defaultdict(set)
+    for name, use in [
+        *((entry[key], key) for _, entry in entries_of(settings) for key in PLACES if key in entry),
+        *((name, "on") for name in settings.get("load", {}).get("regions", {})),
+        *((name, "edge") for name in settings.get("edges", {})),
+    ]:
+        if isinstance(name, str | int):
+            uses[str(name)].add(use)
     given = [table.get(key, []) for key in ("outline", "openings")]
-    names = [name for each in given for name in (each if isinstance(each, list) else [each])]
-    if not all(isinstance(name, str) for name in names) or (names and "outline" not in table):
-        raise InputError("with a drawing, outline names a layer, and openings may name more")
-    return names
+    outline, openings = (each if isinstance(each, list) else [each] for each in given)
+    if not all(isinstance(name, str) for name in outline + openings):
+        raise InputError("with a drawing, outline and openings are the names of layers")
+    inside = point_of(table["inside"], "inside in [mesh]") if "inside" in table else None
+    tolerance = positive("the tolerance", table["tolerance"]) if "tolerance" in table else None
+    unit = settings.get("units", {}).get("length", "")
+    wanted = Wanted(outline, openings, uses, inside, tolerance, unit)
+    return on_root(comm, lambda: read_outline(path, wanted))
 
 
 def _sections(entries: list[object]) -> Table:
@@ -137,15 +146,15 @@ def _sections(entries: list[object]) -> Table:
 
 
 def _point(domain: MeshFile | Outline, given: object, what: str) -> list[float]:
-    """The coordinates of a point. On a flat plate it may have the plate's z as well."""
+    """The coordinates of a point. On a flat plate it may have the plate's third one as well."""
     if not isinstance(given, list):
         raise InputError(f"a {what} is a list of coordinates such as [0.5, 0.5], not {given!r}")
-    dim, height = (
-        (2, 0.0) if isinstance(domain, Outline) else (domain.mesh.geometry.dim, domain.height)
-    )
+    dim, normal, height = 2, 2, 0.0
+    if isinstance(domain, MeshFile):
+        dim, normal, height = domain.mesh.geometry.dim, domain.normal, domain.height
     point = [checked_number(f"a coordinate of a {what}", x) for x in given]
-    if len(point) == 3 > dim and np.isclose(point[2], height, rtol=1e-6, atol=0):
-        return point[:2]
+    if len(point) == 3 > dim and np.isclose(point[normal], height, rtol=1e-6, atol=0):
+        return point[:normal] + point[normal + 1 :]
     if len(point) != dim:
         raise InputError(f"the {what} {given} needs {dim} coordinates")
     return point

@@ -41,6 +41,8 @@ _KEYS: dict[str, Types] = {
         "divisions": NUMBERS,
         "outline": FIGURES,
         "openings": FIGURES,
+        "inside": list,
+        "tolerance": NUMBER,
         "curved": bool,
     },
     "material": MATERIAL_KEYS,

@@ -41,6 +41,7 @@ class Domain(ABC):
         given: The user's mesh, if there is one.
         repair: That mesh with its true edges.
         obstacle: Why the domain cannot be meshed anew, if it cannot.
+        notes: How what the user gave was understood, in words.
     """
 
     comm: MPI.Comm
@@ -49,6 +50,7 @@ class Domain(ABC):
     given: Mesh | None = None
     repair: Repair | None = None
     obstacle: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     @abstractmethod
@@ -80,7 +82,9 @@ class Domain(ABC):
         if isinstance(given, str | int):
             spots = self._spots(given)
             if not (len(spots.points) or spots.loops):
-                raise InputError(f"{what} needs points, but the group {given!r} has none")
+                raise InputError(
+                    f"{what} needs points or closed figures, but the group {given!r} has none"
+                )
         else:
             spots = Layer(points=list(as_points(given, 2, what.removeprefix("the "))))  # type: ignore[arg-type]
             if len(spots.points) != 1:
@@ -168,7 +172,9 @@ class OutlineDomain(Domain):
 
     def __init__(self, outline: Outline, comm: MPI.Comm) -> None:
         self.comm, self.dim, self.ufl_domain = comm, 2, ufl_domain(reference_cell("triangle"), 1)
-        edges = outline.edges()
+        for message in outline.warnings:
+            warnings.warn(message, PlateWarning, stacklevel=1)
+        edges, self.notes = outline.edges(), tuple(outline.notes)
         self._rim = edges["outline"] + edges["openings"]
         own = {name: Layer(curves) for name, curves in edges.items() if curves}
         self._layers = {
@@ -219,6 +225,12 @@ class MeshDomain(Domain):
         )
         is_cut = not check_joined(self.given, is_strict=is_read)
         self.repair = repaired(self.given, curved)
+        if file.normal != 2:
+            first, second = "xyz".replace("xyz"[file.normal], "")
+            self.notes = (
+                f"the plate lies in the {first}{second} plane: its x is {first}, and its y is {second}",
+            )
+        self.notes += self.repair.notes
         if self.dim == 3:
             self.obstacle = "it is a solid"
         elif is_cut:

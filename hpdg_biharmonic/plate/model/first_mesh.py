@@ -10,6 +10,7 @@ import numpy as np
 from hpdg_biharmonic.errors import InputError, NotFollowedError
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.mesher import mesh_plan
+from hpdg_biharmonic.geometry.repair import doubt_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.model.data_discontinuities import VaryingDatum
@@ -106,7 +107,7 @@ class Mesher:
 
     @cached_property
     def _meshed(self) -> Model:
-        return Model(self.problem_data, self._mesh)
+        return Model(self.problem_data, self._mesh, doubt_of(self._mesh, self._domain.rim))
 
     def _varying_data(self, problem_data: ProblemData) -> Iterator[tuple[int | None, VaryingDatum]]:
         sources = [(None, problem_data.material.identity(), True)]

@@ -169,14 +169,10 @@ class Problem:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was done to the user's mesh, in words."""
-        if self.domain.repair is None:
-            return ()
-        is_replaced = self.model.roots.source is None
-        return (
-            self.domain.repair.notes
-            + ("the plate was meshed anew, to follow its parts",) * is_replaced
-        )
+        """How the user's mesh or drawing was understood, and what was done to it, in words."""
+        if self.domain.given is None or self.model.roots.source is not None:
+            return self.domain.notes
+        return *self.domain.notes, "the plate was meshed anew, to follow its parts"
 
     def points_inside(self, points: npt.ArrayLike, what: str = "probe") -> Floats:
         """Points as an array, with those that miss the plate by little taken onto its edge."""

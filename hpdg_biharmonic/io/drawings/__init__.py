@@ -1,0 +1,1 @@
+"""Reads plates from DXF drawings."""
