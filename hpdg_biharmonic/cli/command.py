@@ -14,6 +14,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from hpdg_biharmonic.cli.arguments import parse_arguments
+from hpdg_biharmonic.cli.bare_drawing import survey_drawing
 from hpdg_biharmonic.cli.jobs import job_from
 from hpdg_biharmonic.cli.output import PLATE, STATE, OutputFolder
 from hpdg_biharmonic.cli.summary import describe, understood
@@ -78,13 +79,23 @@ def main(words: list[str] | None = None) -> int:
 def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
     arguments = parse_arguments(words)
     if arguments.command == "check":
-        return _check(job_from(arguments, comm), arguments.out or Path(), comm)
+        out = arguments.out or Path()
+        if arguments.file.suffix.lower() != ".dxf":
+            return _check(job_from(arguments, comm), out, comm)
+        starter = survey_drawing(arguments.file, out, comm)
+        try:
+            return _check(job_from(arguments, comm), out, comm)
+        except InputError as error:
+            message = f"the drawing cannot be solved without a problem file: {error}"
+            warnings.warn(message, PlateWarning, stacklevel=1)
+            print(f"go on with: hpdg-biharmonic check {shlex.quote(str(starter))}")
+            return CONVERGED
     if arguments.resume and arguments.out is None:
         raise InputError("--resume needs --out, the folder of the run to go on with")
     job = job_from(arguments, comm)
     with OutputFolder(arguments.out, comm) if arguments.out else nullcontext() as folder:
         resume = load_step(arguments.out / STATE, job.problem) if arguments.resume else None
-        print(*understood(job.problem), sep="\n", flush=True)
+        print(*understood(job.problem, job.units), sep="\n", flush=True)
         on_step = None if folder is None else folder.record
         result = adapt(job.problem, **job.options, resume=resume, verbose=True, on_step=on_step)
         print(
@@ -115,11 +126,11 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
 def _check(job: Job, folder: Path, comm: MPI.Comm) -> int:
     options = {
         key: job.options[key]
-        for key in ("probes", "sections", "analysis", "modes")
+        for key in ("probes", "sections", "analysis", "modes", "strip_width", "punching")
         if key in job.options
     }
     adaptive_steps(job.problem, **options)  # This checks all, and solves only when it is asked to.
-    print(*understood(job.problem), sep="\n", flush=True)
+    print(*understood(job.problem, job.units), sep="\n", flush=True)
     with OutputFolder(folder, comm) as output:
         if output.draw_plate(job):
             print(f"the plate is drawn in {folder / PLATE}")

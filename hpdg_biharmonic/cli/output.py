@@ -4,8 +4,9 @@ import csv
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from io import StringIO
 from pathlib import Path
 from typing import Self
@@ -19,27 +20,31 @@ from hpdg_biharmonic.io.files import replacing
 from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result, Step
-from hpdg_biharmonic.plate.results.tables import STATIC_TABLES, cases_of, csv_tables
-from hpdg_biharmonic.plot import plans
-from hpdg_biharmonic.report import write_report
-from hpdg_biharmonic.report.figures import Figure, Picture, figures_of, plan_height, rendered
+from hpdg_biharmonic.plate.results.tables import STATIC_TABLES, csv_tables
+from hpdg_biharmonic.report import figures, write_report
+from hpdg_biharmonic.report.canvas import Canvas
+from hpdg_biharmonic.report.png import png_of
 
 STATE, PLATE = "state.npz", "plate.png"
-# The stem of the file of each figure that gets one.
-_STEMS = {"mxx": "moments"} | {
-    name: name
-    for name in ("plate", "deflection", "degrees", "indicators", "convergence", "effectivity")
-}
+_PICTURES = (
+    "plate",
+    "deflection",
+    "moments",
+    "degrees",
+    "indicators",
+    "convergence",
+    "effectivity",
+)
 _FINAL = [
     "summary.json",
     "solution.vtu",
     "report.html",
-    *(f"{stem}.png" for stem in _STEMS.values()),
+    *(f"{stem}.png" for stem in _PICTURES),
     *(f"{stem}.csv" for stem in (*STATIC_TABLES, "modes")),
 ]
 _SOLIDS: dict[str, Callable] = {
     "deflection": plot.deflection,
-    "mxx": plot.moments,
+    "moments": plot.moments,
     "degrees": plot.degrees,
     "indicators": plot.indicators,
 }
@@ -83,24 +88,23 @@ class OutputFolder:
         self, result: Result, job: Job, command: str, heard: Sequence[str], *, with_pictures: bool
     ) -> None:
         """Write the report, and the pictures that this machine can draw."""
-        pictures = []
-        if with_pictures:
-            pictures = rendered(job.problem, figures_of(result, job.units))
-            pictures += self._solids(result) if job.problem.domain.dim == 3 else []
-            self._save([*pictures, *rendered(job.problem, _for_analysts(result, job))])
-        labels = {"title": job.title, "units": job.units, "command": command, "warnings": heard}
-        write_report(self._folder / "report.html", result, pictures=pictures, **labels)  # type: ignore[arg-type]
+        pictures = self._solids(result) if with_pictures and job.problem.domain.dim == 3 else []
+        write_report(
+            self._folder / "report.html",
+            result,
+            title=job.title,
+            units=job.units,
+            command=command,
+            warnings=heard,
+            pictures=(pictures or None) if with_pictures else [],
+        )
+        for stem, drawing in _drawings(result, job).items() if with_pictures else ():
+            self._draw(f"{stem}.png", drawing)
 
     def draw_plate(self, job: Job) -> bool:
         """Write the picture of the plate alone, and tell whether that worked."""
-        drawing = plans.plate_drawing(
-            job.problem, job.options["probes"], job.options["sections"], job.units
-        )
-        pictures = rendered(
-            job.problem, iter([Figure("", "plate", "", drawing, plan_height(job.problem) + 0.4)])
-        )
-        self._save(pictures)
-        return bool(pictures)
+        asked = job.options["probes"], job.options["sections"]
+        return self._draw(PLATE, lambda: figures.layout_canvas(job.problem, *asked, job.units))
 
     def _take(self) -> None:
         import fcntl
@@ -124,44 +128,54 @@ class OutputFolder:
         for name in _FINAL:
             (self._folder / name).unlink(missing_ok=True)
 
-    def _save(self, pictures: list[Picture]) -> None:
-        for name, picture in {each.figure.name: each for each in reversed(pictures)}.items():
-            if name in _STEMS:
-                self._write(f"{_STEMS[name]}.png", picture.png)
+    def _draw(self, name: str, drawing: Callable[[], Canvas]) -> bool:
+        try:
+            canvas = drawing()
+            png = on_root(self._comm, lambda: png_of(canvas))
+        except Exception as error:  # No failure to draw may cost the numbers.
+            warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=1)
+            return False
+        self._write(name, png)
+        return True
 
-    def _solids(self, result: Result) -> Iterator[Picture]:
-        topic = "modes" if result.modes else f"case {next(iter(cases_of(result.findings)))}"
-        for name, view in _SOLIDS.items():
-            pngs: list[bytes] = []
+    def _solids(self, result: Result) -> list[figures.Picture]:
+        pictures = []
+        for stem, view in _SOLIDS.items():
             try:
-                plotter = view(result)
-                on_root(self._comm, lambda: pngs.append(plotter.png(close=True)))  # noqa: B023
+                png = on_root(self._comm, partial(view(result).png, close=True))
             except PlottingError as error:
                 warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=1)
-                return
-            place = "convergence" if name in ("degrees", "indicators") else topic
-            yield Picture(
-                Figure(place, name, f"The {_STEMS[name]}, on three planes", lambda _: None, 0),
-                b"".join(pngs),
-            )
+                break
+            self._write(f"{stem}.png", png)
+            pictures.append(figures.Picture(f"The {stem}, on three planes", png))
+        return pictures
 
     def _write(self, name: str, contents: bytes) -> None:
         def write() -> None:
-            with replacing(self._folder / name) as partial:
-                partial.write_bytes(contents)
+            with replacing(self._folder / name) as unfinished:
+                unfinished.write_bytes(contents)
 
         on_root(self._comm, write)
 
 
-def _for_analysts(result: Result, job: Job) -> Iterator[Figure]:
-    """The figures that get a file, but have no place in a report."""
-    if job.problem.domain.dim == 2:
-        yield Figure(
-            "",
-            "indicators",
-            "",
-            plans.mesh_drawing(result, "indicator", job.units),
-            plan_height(job.problem),
-        )
+def _drawings(result: Result, job: Job) -> dict[str, Callable[[], Canvas]]:
+    """What draws each picture that gets a file, by its stem."""
+    drawings: dict[str, Callable[[], Canvas]] = {
+        "convergence": lambda: figures.convergence_canvas(result)
+    }
     if all("effectivity" in row for row in result.history):
-        yield Figure("", "effectivity", "", lambda ax: plot.effectivity(result, ax=ax), 3)
+        drawings["effectivity"] = lambda: figures.effectivity_canvas(result)
+    if job.problem.domain.dim == 2:
+        plans = figures.plans_of(result, job.units)
+        drawings |= {
+            "plate": plans.layout,
+            "degrees": plans.degrees,
+            "indicators": plans.indicators,
+        }
+        first = next(iter(plans.views))
+        drawings["deflection"] = partial(plans.canvas, first, "deflection")
+        if not result.modes:
+            drawings["moments"] = partial(
+                plans.canvas, next(iter(job.problem.combinations), first), "mxx"
+            )
+    return drawings

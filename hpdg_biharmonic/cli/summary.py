@@ -2,52 +2,53 @@
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
+from textwrap import shorten
 
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.plate.model import Problem
-from hpdg_biharmonic.plate.model.markers import NOBODY
-from hpdg_biharmonic.plate.results import Findings, tables
-from hpdg_biharmonic.plate.results.records import Case
+from hpdg_biharmonic.plate.results import Findings, inputs, tables
+from hpdg_biharmonic.plate.results.governing import governing_table
 from hpdg_biharmonic.plate.results.tables import Units, text_of
 
 _MOST_PARTS = 30
 
 
-def understood(problem: Problem) -> Iterator[str]:
-    """The plate, and a line for each of its parts."""
-    markers = problem.model.markers
-    yield repr(problem).strip("<>")
+def understood(problem: Problem, units: Units) -> Iterator[str]:
+    """The plate, and a line for each kind of its parts."""
+    body = "plate" if problem.domain.dim == 2 else "solid"
+    yield f"{body}: {inputs.shape_in_words(problem, units)}"
+    yield f"material: {inputs.material_in_words(problem, units)}"
+    rows = inputs.parts_table(problem, units).rows
+    for noun, names, data, place, case in (map(str, row) for row in rows[:_MOST_PARTS]):
+        name = shorten(names if names.startswith(noun) else f"{noun} {names}", 60)
+        in_case = f"; case {case}" if case and len(problem.cases) > 1 else ""
+        yield f"{name}: {data} ({place}{in_case})"
+    if len(rows) > _MOST_PARTS:
+        yield f"and {len(rows) - _MOST_PARTS} more parts"
     yield from (f"note: {note}" for note in problem.notes)
-    for number, (part, _) in enumerate(markers.items[:_MOST_PARTS]):
-        faces = (markers.bearers == number) & markers.roots.cells.on_boundary
-        name = (
-            f"{part.noun} {part.name}"
-            if part.name and not part.name.startswith(part.noun)
-            else part.name or part.noun
-        )
-        yield f"{name}: {part.describe()}" + f" ({faces.sum()} faces)" * bool(faces.any())
-    if len(markers.items) > _MOST_PARTS:
-        yield f"and {len(markers.items) - _MOST_PARTS} more parts"
-    if free := ((markers.bearers == NOBODY) & markers.roots.cells.on_boundary).sum():
-        yield f"edge all others: free ({free} faces)"
 
 
 def describe(findings: Findings, units: Units) -> Iterator[str]:
-    """The results in words, with the digits that their bars support."""
+    """The results in words. The cases that only serve an envelope are left to the files."""
     if "modes" in findings:
         yield from tables.modes(findings).lines()
         return
-    cases = tables.cases_of(findings)
-    for name, case in cases.items():
-        yield from ["", f"== {name}"] * (len(cases) > 1)
-        yield from _of_case(case, units)
+    views, envelopes = tables.views_of(findings), findings.solutions.principal.problem.envelopes
+    for name, view in views.items():
+        if not any(name in members for members in envelopes.values()):
+            yield from ["", f"== {name}"] if len(views) > 1 else []
+            yield from _of_case(view, units)
+    if findings.solutions.discrete.mesh.dim == 2:
+        yield from ["", *governing_table(findings, units).lines()]
 
 
-def _of_case(case: Case, units: Units) -> Iterator[str]:
+def _of_case(view: tables.View, units: Units) -> Iterator[str]:
+    case, own = view.case, tables.tables_of(view, units)
     largest, length = case["largest_deflection"], f" {units.length}".rstrip()
     where = format_point(largest["point"], 5)
     yield f"largest deflection {text_of(largest['value'])}{length} at {where}"
-    yield f"integral of the deflection {text_of(case['integral'])}"
+    volume = units.of(0, len(largest["point"]) + 1)
+    yield f"integral of the deflection {text_of(case['integral'])} {volume}".rstrip()
     for probe in case["probes"]:
         axes = list(enumerate("xyz"[: len(probe["point"])]))
         pairs = combinations_with_replacement(axes, 2)
@@ -59,15 +60,18 @@ def _of_case(case: Case, units: Units) -> Iterator[str]:
         if probe["singular"]:
             yield "  this is a singular point: the moments and shear forces here do not converge"
             continue
-        yield "  moments      " + "   ".join(
-            f"{x}{y} {text_of(probe['moments'][i, j])}" for (i, x), (j, y) in pairs
+        yield (
+            "  moments      "
+            + "   ".join(f"{x}{y} {text_of(probe['moments'][i, j])}" for (i, x), (j, y) in pairs)
+            + f" {units.of(1, 0)}".rstrip()
         )
-        yield "  shear forces " + "   ".join(
-            f"{x} {text_of(probe['shear_forces'][i])}" for i, x in axes
+        yield (
+            "  shear forces "
+            + "   ".join(f"{x} {text_of(probe['shear_forces'][i])}" for i, x in axes)
+            + f" {units.of(1, -1)}".rstrip()
         )
     for table in (
         tables.extremes(case, units, ("m1", "m2")),
-        tables.sections(case, units),
-        tables.reactions(case, units),
+        *(own[stem] for stem in ("strip_means", "beams", "sections", "columns", "reactions")),
     ):
         yield from table.lines() if table.rows else ()

@@ -40,7 +40,7 @@ class Linework:
         self.lines = np.array([shapely.LineString(path) for path in paths], dtype=object)
         self.faces = shapely.get_parts(shapely.orient_polygons(shapely.polygonize(self.lines)))
         self.marks = shapely.point_on_surface(self.faces)
-        on_left = {}
+        on_left: dict[bytes, int] = {}
         for face, polygon in enumerate(self.faces):
             for ring in shapely.get_rings(polygon):
                 points = shapely.get_coordinates(ring)
@@ -88,8 +88,8 @@ class Linework:
             link = link if is_chosen[row, 0] else Link(_reversed(curve), end, start, source)
             leaving[link.start].append(link)
         loops = []
-        while start := next((each for each in leaving.values() if each), None):
-            path = [start.pop()]
+        while first := next((each for each in leaving.values() if each), None):
+            path = [first.pop()]
             while path[-1].end != path[0].start:
                 path.append(leaving[path[-1].end].pop())
             loops.append(self._closed(path))
@@ -97,7 +97,7 @@ class Linework:
         order = sorted(range(len(loops)), key=lambda i: (-areas[i], *loops[i][0].at(0)))
         return [loops[i] for i in order]
 
-    def curve(self, row: int) -> Curve:
+    def curve(self, row: int | np.integer) -> Curve:
         """A link, with its ends on its nodes."""
         curve, start, end, _ = self.links[row]
         return between(curve, self.nodes[start], self.nodes[end])

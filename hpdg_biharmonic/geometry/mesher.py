@@ -110,7 +110,14 @@ def _own_frame(nodes: Floats, rim: list[Link], size: float) -> tuple[Floats, Flo
 def _triangulate(
     nodes: Floats, links: list[Link], rim_count: int, size: float, fineness: float
 ) -> _Triangles | None:
-    from netgen import geom2d, meshing
+    try:
+        from netgen import geom2d, meshing
+    except ImportError as error:
+        raise InputError(
+            "an outline, a drawing, or a mesh that does not follow its supports and loads is meshed"
+            f" by Netgen, which did not load ({error}); install netgen-mesher, or where that has no"
+            " wheel, as on Linux ARM, give a mesh file that follows them"
+        ) from None
 
     origin, axes = _own_frame(nodes, [link for link in links if link.source < rim_count], size)
 

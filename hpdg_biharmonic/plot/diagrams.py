@@ -12,12 +12,15 @@ from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.adaptivity.result import Item
 from hpdg_biharmonic.plate.analysis import Solution
+from hpdg_biharmonic.plate.analysis.envelope import Response
+from hpdg_biharmonic.plate.parts.units import with_unit
 from hpdg_biharmonic.plate.results.comparison import hits_on
 from hpdg_biharmonic.plate.results.design import SCALARS, Derived, Scalar
 from hpdg_biharmonic.plate.results.sections import check_section
 from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch
-from hpdg_biharmonic.plot.plans import Drawing, reported
+from hpdg_biharmonic.plot.marks import INK
+from hpdg_biharmonic.plot.plans import reported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,15 +46,25 @@ def diagram(
     `field` is "moment" or "shear" for what crosses the line, or any field of `plan`, whose other
     arguments it shares.
     """
-    solution = reported(item, case)
-    line_drawing(solution, check_section(solution.mesh, "of the diagram", along), field, units)(
-        ax := sketch.new_axes(ax)
-    )
+    response = reported(item, case)
+    sides = check_section(response.mesh, "of the diagram", along)
+    distances, values, title = values_along(response, sides, field, units)
+    ax = sketch.new_axes(ax)
+    ax.plot(distances, values, color=INK, linewidth=1.2)
+    for sign, colour in ((1, "#d6604d"), (-1, "#4393c3")):
+        style = {"color": colour, "alpha": 0.45, "linewidth": 0}
+        ax.fill_between(distances, values, where=sign * values > 0, interpolate=True, **style)  # type: ignore[arg-type]
+    ax.axhline(0, color="0.4", linewidth=0.6)
+    ax.set_xlabel(with_unit("distance along the line", units.length), parse_math=False)
+    ax.set_title(title, fontsize=10, parse_math=False)
+    ax.grid(alpha=0.3)
     return ax
 
 
-def line_drawing(solution: Solution, sides: Sequence[Curve], name: str, units: Units) -> Drawing:
-    """What draws a field along some segments. It has gaps at openings. Collective."""
+def values_along(
+    solution: Response, sides: Sequence[Curve], name: str, units: Units
+) -> tuple[Floats, Floats, str]:
+    """Distances along some segments, a field there, and its title. It is NaN in openings."""
     t, starts = (
         (np.arange(_POINTS) + 0.5) / _POINTS,
         np.cumsum([0] + [side.length for side in sides]),
@@ -59,46 +72,23 @@ def line_drawing(solution: Solution, sides: Sequence[Curve], name: str, units: U
     points = np.concatenate([side.at(t) for side in sides])
     distances = (starts[:-1, None] + np.diff(starts)[:, None] * t).ravel()
     inside, values = np.unique(search(solution.mesh, points).points), np.full(len(points), np.nan)
-    derived = Derived.at(solution, hits_on(solution.mesh, points[inside]))
+    hits = hits_on(solution.mesh, points[inside])
+    derived = Derived.at(solution, hits)
     if name in _ACROSS:
         normals = np.repeat(
             [side.shape(1)[::-1] * [1, -1] / side.length for side in sides], _POINTS, axis=0
         )[inside]
-        across = derived[_ACROSS[name].field]
-        while across.ndim > 1:
-            across = np.einsum("c...i,ci->c...", across, normals)
-        values[inside] = across
+
+        def across(member: Solution) -> Floats:
+            tensors = member.fields.at(_ACROSS[name].field, hits)
+            while tensors.ndim > 1:
+                tensors = np.einsum("c...i,ci->c...", tensors, normals)
+            return tensors
+
+        values[inside] = solution.of(across)
     elif name in derived.scalars:
         values[inside] = derived.scalar(name)
     else:
         raise unknown("field", name, [*_ACROSS, *derived.scalars])
     scalar = (_ACROSS | SCALARS)[name]
-    return curve_drawing(
-        distances,
-        values,
-        sketch.with_unit(scalar.title, units.of(scalar.force, scalar.length)),
-        units,
-    )
-
-
-def curve_drawing(distances: Floats, values: Floats, title: str, units: Units) -> Drawing:
-    """What draws values against a distance, shaded to zero."""
-
-    def draw(ax: "Axes") -> None:
-        ax.plot(distances, values, color=sketch.INK, linewidth=1.2)
-        for sign, colour in ((1, "#d6604d"), (-1, "#4393c3")):
-            ax.fill_between(
-                distances,
-                values,
-                where=sign * values > 0,
-                color=colour,
-                alpha=0.45,
-                linewidth=0,
-                interpolate=True,
-            )
-        ax.axhline(0, color="0.4", linewidth=0.6)
-        ax.set_xlabel(sketch.with_unit("distance along the line", units.length), parse_math=False)
-        ax.set_title(title, fontsize=10, parse_math=False)
-        ax.grid(alpha=0.3)
-
-    return draw
+    return distances, values, with_unit(scalar.title, units.of(scalar.force, scalar.length))

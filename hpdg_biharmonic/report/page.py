@@ -1,23 +1,30 @@
-"""Writes the report. Every text of the user's passes through `escape`."""
+"""Writes the report from its template, in which every text of the user's is escaped."""
 
+import warnings as python_warnings
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
-from html import escape
+from collections.abc import Sequence
+from hashlib import sha256
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-from hpdg_biharmonic.errors import InputError
+import numpy as np
+
+from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result
-from hpdg_biharmonic.plate.results import tables
-from hpdg_biharmonic.plate.results.tables import NO_UNITS, Table, Units
+from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units
+from hpdg_biharmonic.plate.results import governing, inputs, tables
+from hpdg_biharmonic.plot.marks import Mark
 from hpdg_biharmonic.report import texts
-from hpdg_biharmonic.report.figures import Picture, figures_of, rendered
+from hpdg_biharmonic.report.canvas import FONT, WIDTH
+from hpdg_biharmonic.report.diagrams import diagrams_of
+from hpdg_biharmonic.report.figures import Picture, convergence_canvas, plans_of
+from hpdg_biharmonic.report.viewer import viewer_data
 
-# The page may load nothing and run nothing, whatever found its way into it.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_FOLDER = Path(__file__).parent
+_SHOWN_TABLES = ("strip_means", "extremes", "beams", "columns", "sections", "probes", "reactions")
 
 
 def write_report(
@@ -39,105 +46,104 @@ def write_report(
         units: The labels of length and force.
         command: What made the run, for the last line.
         warnings: Those that the run gave, beyond the ones of its problem.
-        pictures: The pictures, if they are rendered already. An empty list leaves them out.
+        pictures: Further pictures, which are rendered already. An empty list leaves all out.
     """
     if not isinstance(result, Result):
         raise InputError(f"a report needs the Result of adapt, not {type(result).__name__}")
-    problem = result.solution.problem
-    cautions = list(map(str, result.cautions))  # All ranks must take part in finding them.
-    dict(result.findings)
-    shown = rendered(problem, figures_of(result, units)) if pictures is None else pictures
-    heading = escape(title or "Plate analysis")
+    problem, cautions = result.solution.problem, map(str, result.cautions)
+    contents = _numbers(result, units) | {
+        "title": title or "Plate analysis",
+        "command": command,
+        "warnings": list(dict.fromkeys([*problem.warnings, *warnings, *cautions])),
+        "pictures": [(each.caption, b64encode(each.png).decode()) for each in pictures or ()],
+    }
+    if pictures is None or pictures:
+        try:
+            contents |= _drawings(result, units)
+        except Exception as error:  # No failure to draw may cost the numbers.
+            python_warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=2)
 
     def write() -> None:
-        style = files(__package__).joinpath("style.css").read_text("utf-8")
-        body = "\n".join(
-            _body(
-                result, units, shown, list(dict.fromkeys([*problem.warnings, *warnings, *cautions]))
-            )
-        )
-        made_by = f"<code>{escape(command)}</code>" if command else "a Python script"
         with replacing(Path(path)) as partial:
-            partial.write_text(
-                f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-                '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-                f"<title>{heading}</title>\n<style>\n{style}</style>\n</head>\n<body>\n"
-                f"<h1>{heading}</h1>\n{body}\n<footer>Made by hpdg-biharmonic"
-                f" {version('hpdg-biharmonic')} with {made_by}."
-                f" {texts.CREDIT}</footer>\n</body>\n</html>\n",
-                "utf-8",
-                errors="replace",
-            )
+            partial.write_text(_rendered(contents), "utf-8", errors="replace")
 
     on_root(problem.comm, write)
 
 
-def _body(
-    result: Result, units: Units, pictures: Sequence[Picture], warnings: list[str]
-) -> Iterator[str]:
-    findings = result.findings
-
-    def figures(topic: str) -> str:
-        return (
-            '<div class="figures">'
-            + "".join(_figure(each) for each in pictures if each.figure.topic == topic)
-            + "</div>"
-        )
-
-    outcome = "Converged" if result.converged else "Not converged"
-    yield f'<p class="verdict {"good" if result.converged else "bad"}">'
-    yield f"<strong>{outcome}:</strong> {escape(result.verdict)}."
-    yield (
-        f' <a href="#warnings">See the {len(warnings)} warning{"s" * (len(warnings) > 1)}.</a></p>'
-        if warnings
-        else "</p>"
-    )
-    yield _table(tables.key_numbers(findings, units))
-    yield f'<p class="aside">{texts.BARS if findings.has_bars else texts.NO_BARS}</p>'
-    yield f"<h2>The plate</h2>{figures('plate')}<h2>Inputs</h2>"
-    yield from map(_table, texts.inputs(result, units))
-    cases = tables.cases_of(findings)
-    if cases:
-        yield "<h2>Reactions and their balance</h2>"
-        yield from (
-            _table(tables.reactions(case, units), name if len(cases) > 1 else "")
-            for name, case in cases.items()
-        )
-    for name, case in cases.items():
-        yield f"<h2>Results{f': {escape(name)}' * (len(cases) > 1)}</h2>{figures(f'case {name}')}"
-        yield from (
-            _table(of(case, units)) for of in (tables.extremes, tables.probes, tables.sections)
-        )
-        if "extremes" not in case:
-            yield _table(tables.main_results(case, units))
+def _numbers(result: Result, units: Units) -> dict[str, Any]:
+    problem, findings = result.solution.problem, result.findings
+    views, design = tables.views_of(findings), governing.design_views(findings)
+    by_view = {name: tables.tables_of(view, units) for name, view in views.items()}
+    found: dict[str, Any] = {
+        "result": result,
+        "shape": inputs.shape_in_words(problem, units),
+        "material": inputs.material_in_words(problem, units),
+        "has_units": bool(units.length and units.force),
+        "inputs": [inputs.parts_table(problem, units), inputs.factors_table(problem)],
+        "notes": [*problem.notes, *result.notes],
+        "bars": texts.BARS if findings.has_bars else texts.NO_BARS,
+        "cases": {name: [own[stem] for stem in _SHOWN_TABLES] for name, own in by_view.items()},
+        "design_cases": list(design),
+    }
     if result.modes:
-        yield f"<h2>Modes</h2><p>{texts.NORMALISATION[result.reported.analysis.name]}</p>"
-        yield figures("modes")
-    yield f"<h2>Convergence</h2>{figures('convergence')}"
-    yield f'<div class="scroll">{result.history.html()}</div>'
-    yield '<h2 id="warnings">Warnings and limits</h2>'
-    yield _list(
-        [*warnings, *result.solution.problem.notes, *result.notes] or ["The run gave no warning."],
-        "warnings" * bool(warnings),
+        normalisation = texts.NORMALISATION[result.reported.analysis.name]
+        return found | {"governing": tables.modes(findings), "remark": normalisation}
+    for name, view in views.items():
+        if view.case.get("goals"):
+            found["cases"][name].append(tables.main_results(view.case, units))
+    return found | {
+        "governing": governing.governing_table(findings, units),
+        "remark": governing.balance_in_words(findings, units),
+        "reactions": governing.reactions_table(findings, units) if len(design) > 1 else None,
+    }
+
+
+def _drawings(result: Result, units: Units) -> dict[str, Any]:
+    convergence = convergence_canvas(result)
+    has_curve = len(result.history) > 1 or result.reported is not result.step.solutions
+    method = [convergence] if has_curve else []
+    if result.solution.mesh.dim != 2:
+        return {"method": method}
+    plans = plans_of(result, units)
+    return {
+        "layout": plans.layout(),
+        "plans": plans.governing(),
+        "frame": plans.frame,
+        "cover": [plans.frame.placed(mark) for mark in plans.cover],
+        "viewer": viewer_data(plans, units),
+        "diagrams": [] if result.modes else list(diagrams_of(result.findings, units)),
+        "method": [*method, plans.degrees()],
+    }
+
+
+def _rendered(contents: dict[str, Any]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    yield _list(texts.LIMITS, "")
-
-
-def _table(table: Table, topic: str = "") -> str:
-    title = f"{table.title}: {topic}" if topic else table.title
-    return (
-        f'<div class="scroll">{Table(title, table.header, table.rows).html()}</div>'
-        if table.rows
-        else ""
+    environment.filters["path"] = _path_of
+    script, style = ((_FOLDER / name).read_text("utf-8") for name in ("viewer.js", "style.css"))
+    return environment.get_template("report.html").render(
+        contents,
+        script=script,
+        digest=b64encode(sha256(script.encode()).digest()).decode(),
+        style=style,
+        texts=texts,
+        version=version("hpdg-biharmonic"),
+        width=WIDTH,
+        font=FONT,
     )
 
 
-def _list(items: Sequence[str], kind: str) -> str:
-    return f'<ul class="{kind}">' + "".join(f"<li>{escape(each)}</li>" for each in items) + "</ul>"
-
-
-def _figure(picture: Picture) -> str:
-    caption, data = escape(picture.figure.caption), b64encode(picture.png).decode()
-    image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
-    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+def _path_of(mark: Mark) -> str:
+    """Its paths for SVG, in tenths of a pixel and by steps, which is shortest."""
+    parts = []
+    for path in mark.paths:
+        points = np.rint(10 * path).astype(int)
+        steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())) or "0 0"
+        parts.append(f"M{points[0, 0]} {points[0, 1]}l{steps}{'z' if mark.fill else ''}")
+    return "".join(parts).replace(" -", "-")

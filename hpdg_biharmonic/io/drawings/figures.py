@@ -33,7 +33,7 @@ class Figures(Linework):
         closed = [_area_of(shape, own, slack) for shape, own in zip(shapes, runs, strict=True)]
         order = list(range(len(shapes)))
         if by_size:
-            order.sort(key=lambda i: -np.inf if closed[i] is None else -closed[i].area)
+            order.sort(key=lambda i: -getattr(closed[i], "area", np.inf))
         self.shapes, self.closed = [shapes[i] for i in order], [closed[i] for i in order]
         curves = [(k, curve) for k, i in enumerate(order) for run in runs[i] for curve in run]
         super().__init__([curve for _, curve in curves], slack)

@@ -46,7 +46,9 @@ class Groups:
         figures = Figures(layer.shapes, self._slack)
         self.warnings += figures.warnings
         dots = [shape for shape in layer.shapes if shape.kind == "POINT"]
-        curves, loops, points = [], [], []
+        curves: list[Curve] = []
+        loops: list[Loop] = []
+        points: list[Floats] = []
         if uses & {"at", "on"}:
             loops, points = self._areas(
                 figures, is_for_points="at" in uses, has_lines=bool(uses - {"at", "on"})
@@ -118,8 +120,9 @@ class Groups:
             if sum(each.curve.length / each.thickness for each in own) < _SLENDER:
                 where = format_point(shapely.get_coordinates(solid.centroid)[0], 5)
                 self.warnings.append(
-                    f"the small figure at {where} on the layer {name!r} has no clear axis, so each of"
-                    " its sides is taken for a line of its own, and they clamp the plate; draw a centre line"
+                    f"the small figure at {where} on the layer {name!r} has no clear axis, so"
+                    " each of its sides is taken for a line of its own, and they clamp the plate;"
+                    " draw a centre line"
                 )
                 continue
             axes += own
@@ -134,10 +137,9 @@ class Groups:
                 name, pairs, shapely.points(shapely.get_coordinates(figures.lines[paired]))
             )
         if axes := axes + pairs:
-            sizes = sorted({float(f"{each.thickness:.3g}") for each in axes})
+            apart = " or ".join(sorted({f"{each.thickness:.3g}" for each in axes}, key=float))
             self.notes.append(
-                f"what the layer {name!r} draws by two faces, {' or '.join(f'{t:g}' for t in sizes)}"
-                " apart, is taken on its axis"
+                f"what the layer {name!r} draws by two faces, {apart} apart, is taken on its axis"
             )
         return [*(each.curve for each in axes), *map(figures.curve, np.flatnonzero(~is_used))]
 
@@ -147,7 +149,8 @@ class Groups:
         if ways.max() > 1.5 * max(each.thickness for each in axes):
             where = format_point(shapely.get_coordinates(corners[ways.argmax()])[0], 5)
             self.warnings.append(
-                f"a part of the figure at {where} on the layer {name!r} has no clear axis, and is left out"
+                f"a part of the figure at {where} on the layer {name!r} has no clear axis, and is"
+                " left out"
             )
 
     def _on_plate(self, name: str, curves: list[Curve]) -> list[Curve]:

@@ -106,8 +106,8 @@ def _outline(
     ]
     said += [left_out(dots, "points, which place nothing")] if dots else []
     thickest = _THICKEST * size_of(loops[0])
-    for names, metres in UNITS.values():
-        if folded(wanted.unit) in names:
+    for labels, metres in UNITS.values():
+        if folded(wanted.unit) in labels:
             thickest = min(thickest, _THICKEST_METRES / metres)
     reader = Groups(loops, slack, thickest, is_picked=wanted.inside is not None)
     layers = {layer.name: reader.read(layer, uses[layer.name]) for layer in groups}
@@ -160,7 +160,7 @@ def _unread(drawing: Drawing, in_use: Mapping[str, DrawnLayer]) -> Iterator[str]
                 where = (
                     "" if point is None else f", as at {format_point(np.array(point.xyz[:2]), 5)}"
                 )
-                yield f"left out of the layer {layer.name!r}: {count} {kind}{where} (cannot be read)"
+                yield f"left out of the layer {layer.name!r}: {count} {kind}{where} (not read)"
 
 
 def _heights(layers: list[DrawnLayer], slack: float) -> list[str]:
@@ -177,5 +177,5 @@ def _heights(layers: list[DrawnLayer], slack: float) -> list[str]:
         for z, x, y, i in (min(points), max(points))
     )
     return [
-        f"the drawing has several heights, from {low} to {high}; all is taken in plan, as one level"
+        f"the drawing has several heights, from {low} to {high}; all is taken as one flat level"
     ]

@@ -247,9 +247,10 @@ def _gap_error(lines: Figures, rows: Ints | None) -> InputError:
     row = ways.min(axis=1, initial=np.inf).argmin() if len(own) else None
     place = lines.links[rows[0]].curve.at(0) if row is None else own[row]
     gap = f", {ways[row].min():.3g} from the next end" if row is not None and len(ends) > 1 else ""
+    layer = lines.shapes[lines.owners[rows[0]]].layer
     return InputError(
-        f"the outline does not close: a line on the layer {lines.shapes[lines.owners[rows[0]]].layer!r}"
-        f" ends at {format_point(place)}{gap}. Close the gap, or in [mesh] give a larger tolerance or"
+        f"the outline does not close: a line on the layer {layer!r} ends at"
+        f" {format_point(place)}{gap}. Close the gap, or in [mesh] give a larger tolerance or"
         ' name the outline\'s layer with outline = "LAYER"'
     )
 

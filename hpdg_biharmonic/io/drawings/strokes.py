@@ -52,8 +52,8 @@ def paths_of(entity: Any) -> list[list[Stroke]] | None:
             ends = (dxf.start_angle, dxf.end_angle) if kind == "ARC" else (0, 360)
             return [[_round(entity.ocs(), dxf.center, abs(dxf.radius), *ends)]]
         case "ELLIPSE":
-            ends = np.degrees([dxf.start_param, dxf.end_param])
-            return [[_conic(dxf.center, dxf.major_axis, entity.minor_axis, *ends, empty=360)]]
+            start, end = np.degrees([dxf.start_param, dxf.end_param])
+            return [[_conic(dxf.center, dxf.major_axis, entity.minor_axis, start, end, empty=360)]]
         case "SPLINE":
             spline = entity.construction_tool()
             return [[Stroke(tuple(spline.control_points), spline=spline)]]
@@ -164,9 +164,8 @@ def _boundary(path: Any, ocs: OCS, height: float) -> Iterator[Stroke]:
                     [lifted(edge.center), major, major.orthogonal() * edge.ratio]
                 )
                 centre, u, v = axes
-                yield _conic(
-                    centre, u, v, *np.degrees([edge.start_param, edge.end_param]), empty=360
-                )
+                start, end = np.degrees([edge.start_param, edge.end_param])
+                yield _conic(centre, u, v, start, end, empty=360)
             case _:
                 spline = edge.construction_tool()
                 points = ocs.points_to_wcs(map(lifted, spline.control_points))

@@ -45,7 +45,7 @@ def write_vtk(path: PathLike, item: Shown) -> None:
             cell_data={name: [values[samples.cells]] for name, values in on_cells.items()},
         )
         with replacing(Path(path)) as partial:
-            meshio.vtu.write(partial, grid)
+            meshio.vtu.write(partial, grid, compression=None)
 
     on_root(mesh.comm, write)
 

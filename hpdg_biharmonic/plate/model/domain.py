@@ -226,9 +226,9 @@ class MeshDomain(Domain):
         is_cut = not check_joined(self.given, is_strict=is_read)
         self.repair = repaired(self.given, curved)
         if file.normal != 2:
-            first, second = "xyz".replace("xyz"[file.normal], "")
+            first = "yx"[file.normal]
             self.notes = (
-                f"the plate lies in the {first}{second} plane: its x is {first}, and its y is {second}",
+                f"the plate lies in the {first}z plane; its x is {first}, and its y is z",
             )
         self.notes += self.repair.notes
         if self.dim == 3:

@@ -1,7 +1,7 @@
 """A beam in the plane of the plate."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from hpdg_biharmonic.checks import not_negative, positive
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.figures import Figure, point_of
 from hpdg_biharmonic.plate.parts.materials import Material
-from hpdg_biharmonic.plate.parts.part import BeamSection, Finder, Group, Member
+from hpdg_biharmonic.plate.parts.part import BeamSection, Finder, Group, Labels, Member
 from hpdg_biharmonic.plate.parts.places import Place
 
 
@@ -27,6 +27,11 @@ class Beam(Member):
     """
 
     noun = "beam"
+    labels: ClassVar[Labels] = {
+        "bending_stiffness": ("EI", "{F} {L}²"),
+        "torsional_stiffness": ("GJ", "{F} {L}²"),
+        "mass": ("mass", "{M}/{L}"),
+    }
     along: Group | Figure
     _: KW_ONLY
     bending_stiffness: float | None = None

@@ -15,6 +15,7 @@ from hpdg_biharmonic.geometry.figures import Circle, point_of
 from hpdg_biharmonic.plate.parts.materials import Material
 from hpdg_biharmonic.plate.parts.part import Finder, Group, PointSpring, Support, SupportStiffness
 from hpdg_biharmonic.plate.parts.places import POINT, Place
+from hpdg_biharmonic.plate.parts.units import Units, spring_in_words
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,23 @@ class Column(Support):
         """Its data. Saved files know a hinge by the absence of a rotational stiffness."""
         absent = ["height"] if any(self.anchor.rotation) else ["height", "rotational_stiffness"]
         return (each for each in super().identity() if each[0] not in absent)
+
+    def phrases(self, units: Units) -> Iterator[str]:
+        """Its head and its springs."""
+        if self.size is not None:
+            sides = np.broadcast_to(self.size, 2).tolist()
+            yield f"head {units.quantity(sides, '{L}')}"
+        if self.diameter is not None:
+            yield f"round head of {units.quantity(self.diameter, '{L}')}"
+        yield spring_in_words(self.stiffness, units, "{F}/{L}", "rigid", "no stiffness")
+        along_x, along_y = self.anchor.rotation
+        turning = [
+            spring_in_words(k, units, "{F} {L}/rad", "fixed", "pinned", "rotational ")
+            for k in (along_x, along_y)
+        ]
+        yield turning[0] if along_x == along_y else f"{turning[0]} along x, {turning[1]} along y"
+        if self.value:
+            yield f"settlement {units.quantity(self.value, '{L}')}"
 
     @property
     def grip(self) -> SupportStiffness:

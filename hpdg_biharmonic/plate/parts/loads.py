@@ -1,6 +1,7 @@
 """Loads: on areas, along lines, at points, and in the plane of the plate."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy.typing as npt
 import ufl
@@ -10,7 +11,14 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry.figures import Figure
 from hpdg_biharmonic.plate.parts.data import Datum, is_zero
-from hpdg_biharmonic.plate.parts.part import Finder, FormContext, Group, Load, MaterialRegion
+from hpdg_biharmonic.plate.parts.part import (
+    Finder,
+    FormContext,
+    Group,
+    Labels,
+    Load,
+    MaterialRegion,
+)
 from hpdg_biharmonic.plate.parts.places import Place
 
 
@@ -18,6 +26,7 @@ from hpdg_biharmonic.plate.parts.places import Place
 class Pressure(Load):
     """A force per area, on a figure or a group, and by default on the whole plate."""
 
+    labels: ClassVar[Labels] = {"value": ("pressure", "{F}/{L}²")}
     value: Datum
     on: Group | Figure | None = None
 
@@ -29,15 +38,12 @@ class Pressure(Load):
         """The pressure."""
         return context.convert(self.title, self.value)
 
-    def describe(self) -> str:
-        """Its value."""
-        return super().describe().replace("value", "pressure", 1)
-
 
 @dataclass(frozen=True)
 class SelfWeight(Load):
     """The plate's mass times an acceleration, on a figure or a group, or on the whole plate."""
 
+    labels: ClassVar[Labels] = {"gravity": ("self-weight under a gravity of", "{L}/s²")}
     gravity: float = 9.81
     on: Group | Figure | None = None
 
@@ -61,6 +67,10 @@ class SelfWeight(Load):
 class LineLoad(Load):
     """A force per length along a line. On an edge also a moment, sagging positive."""
 
+    labels: ClassVar[Labels] = {
+        "force": ("line load", "{F}/{L}"),
+        "moment": ("line moment", "{F} {L}/{L}"),
+    }
     along: Group | Figure
     force: Datum = 0
     moment: Datum = 0
@@ -87,6 +97,7 @@ class PointLoad(Load):
     """A force at a point, or at each point of a group, in 2D."""
 
     noun = "point load"
+    labels: ClassVar[Labels] = {"force": ("force", "{F}")}
     at: Group | npt.ArrayLike
     force: float
 
@@ -114,6 +125,7 @@ class InPlane(MaterialRegion):
     """
 
     noun = "in-plane force"
+    labels: ClassVar[Labels] = {key: (f"N{key}", "{F}/{L}") for key in ("xx", "yy", "xy")}
     xx: Datum = 0
     yy: Datum = 0
     xy: Datum = 0

@@ -12,6 +12,15 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.plate.parts.data import Convert, Datum
 
+MATERIAL_LABELS = {
+    "rigidity": ("flexural rigidity", "{F} {L}"),
+    "youngs_modulus": ("Young's modulus", "{F}/{L}²"),
+    "thickness": ("thickness", "{L}"),
+    "poisson_ratio": ("Poisson's ratio", ""),
+    "density": ("density", "{M}/{L}³"),
+    "mass": ("mass", "{M}/{L}²"),
+}
+
 
 def flexural_rigidity(youngs_modulus: float, thickness: float, poisson_ratio: float) -> float:
     """D = E t³ / (12 (1 − ν²))."""

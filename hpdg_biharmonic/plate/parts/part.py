@@ -1,7 +1,7 @@
 """The interface of a part, and its kinds: a support, a load, a region and a member."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Protocol, Self
 
@@ -14,9 +14,12 @@ from hpdg_biharmonic.geometry.figures import Figure
 from hpdg_biharmonic.plate.parts.data import Convert, Datum, is_zero
 from hpdg_biharmonic.plate.parts.materials import Material
 from hpdg_biharmonic.plate.parts.places import Place
+from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units
 
 DEFAULT_CASE = "load"
 
+# By the name of a datum: what reports call it, and the pattern of its unit.
+type Labels = Mapping[str, tuple[str, str]]
 type Group = str | int | Callable[[npt.NDArray], npt.ArrayLike]
 
 
@@ -136,6 +139,7 @@ class Part:
     """
 
     noun: ClassVar[str] = "part"
+    labels: ClassVar[Labels] = {}
     name: str | None = None
     case: str = DEFAULT_CASE
 
@@ -184,9 +188,19 @@ class Part:
                 yield field.name, getattr(self, field.name)
 
     def describe(self) -> str:
-        """Its data in words, for reports."""
-        shown = [(key, value) for key, value in list(self.identity())[2:] if value not in (None, 0)]
-        return ", ".join(f"{key.replace('_', ' ')} {in_words(value)}" for key, value in shown)
+        """Its data in words."""
+        return ", ".join(self.phrases(NO_UNITS))
+
+    def phrases(self, units: Units) -> Iterator[str]:
+        """Each of its data in words, with its unit."""
+        for key, value in list(self.identity())[2:]:
+            if value is not None and not is_zero(value):
+                yield phrase(key, value, units, self.labels)
+
+    def described(self, units: Units) -> str:
+        """The same as one text for a report, unless it has a `describe` of its own."""
+        is_own = type(self).describe is not Part.describe
+        return self.describe() if is_own else ", ".join(self.phrases(units))
 
 
 class Support(Part, ABC):
@@ -277,8 +291,7 @@ class MaterialRegion(Part):
         return None
 
 
-def in_words(value: object) -> str:
-    """A datum as reports show it."""
-    if isinstance(value, int | float):
-        return f"{value:g}"
-    return "a function" if type(value).__name__ == "function" else str(value)
+def phrase(key: str, value: object, units: Units, labels: Labels) -> str:
+    """A datum with its name and its unit."""
+    words, pattern = labels.get(key, (key.replace("_", " "), ""))
+    return f"{words} {units.quantity(value, pattern)}"

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from hpdg_biharmonic.geometry.figures import Figure
-from hpdg_biharmonic.plate.parts.materials import Material
-from hpdg_biharmonic.plate.parts.part import Finder, Group, MaterialRegion, Part
+from hpdg_biharmonic.plate.parts.materials import MATERIAL_LABELS, Material
+from hpdg_biharmonic.plate.parts.part import Finder, Group, Labels, MaterialRegion, Part
 from hpdg_biharmonic.plate.parts.places import Place
 
 
@@ -16,6 +17,7 @@ class Region(MaterialRegion):
     Where regions overlap, a later one changes what the earlier ones left.
     """
 
+    labels: ClassVar[Labels] = MATERIAL_LABELS
     on: Group | Figure
     material: Material
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
-from typing import Self
+from typing import ClassVar, Self
 
 import ufl
 
@@ -23,11 +23,12 @@ from hpdg_biharmonic.plate.parts.part import (
     Finder,
     FormContext,
     Group,
+    Labels,
     Support,
     SupportStiffness,
-    in_words,
 )
 from hpdg_biharmonic.plate.parts.places import Place
+from hpdg_biharmonic.plate.parts.units import Units, spring_in_words
 
 
 class LineSupport(Support):
@@ -87,6 +88,23 @@ class LineSupport(Support):
         if line.ends is not None:
             yield Ends(line.ends, line.direction, value)
 
+    def phrases(self, units: Units) -> Iterator[str]:
+        """Its springs and its data."""
+        yield from self._springs_in_words(units)
+        yield from self._data_in_words(units)
+
+    def _springs_in_words(self, units: Units) -> Iterator[str]:
+        deflection, rotation = self.grip
+        yield spring_in_words(deflection, units, "{F}/{L}²", "rigid", "free to deflect")
+        pattern = "{F} {L}/rad per {L}"
+        yield spring_in_words(rotation, units, pattern, "fixed", "hinged", "rotational ")
+
+    def _data_in_words(self, units: Units) -> Iterator[str]:
+        if not is_zero(self.condition.value):
+            yield f"settlement {units.quantity(self.condition.value, '{L}')}"
+        if not is_zero(self.condition.slope):
+            yield f"slope {units.quantity(self.condition.slope, 'rad')}"
+
 
 @dataclass(frozen=True)
 class EdgeSupport(LineSupport):
@@ -110,11 +128,12 @@ class EdgeSupport(LineSupport):
         """Its stiffnesses and data."""
         yield from (("kind", "Edge"), ("case", self.case), *vars(self._elastic).items())
 
-    def describe(self) -> str:
+    def phrases(self, units: Units) -> Iterator[str]:
         """Its kind, and the data that it was given."""
-        data = [(key, value) for key, value in vars(self.condition).items() if not is_zero(value)]
-        words = (f"{key.replace('_', ' ')} {in_words(value)}" for key, value in data)
-        return ", ".join([self.condition.kind, *words])
+        yield self.condition.kind
+        if isinstance(self.condition, Elastic):
+            yield from self._springs_in_words(units)
+        yield from self._data_in_words(units)
 
     @property
     def _elastic(self) -> Elastic:
@@ -188,6 +207,10 @@ class Foundation(Support):
     """
 
     noun = "foundation"
+    labels: ClassVar[Labels] = {
+        "stiffness": ("modulus of subgrade reaction", "{F}/{L}³"),
+        "value": ("settlement", "{L}"),
+    }
     stiffness: Datum
     on: Group | Figure | None = None
     _: KW_ONLY

@@ -81,7 +81,8 @@ def with_bar(value: float, error: float | None) -> str:
         ROUND_CEILING
     ) * unit
     if shown == 0:
-        return f"0 ± {_short(f'{bar.normalize():e}')}"
+        is_plain = -3 <= bar.adjusted() <= 6
+        return f"0 ± {bar:f}" if is_plain else f"0 ± {_short(f'{bar.normalize():e}')}"
     if -2 <= shown.adjusted() <= 6 and unit >= Decimal("1e-6"):
         return f"{shown.quantize(min(unit, Decimal(1))):f} ± {bar:f}"
     digits = shown.adjusted() - unit.adjusted()

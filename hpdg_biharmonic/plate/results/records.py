@@ -85,6 +85,7 @@ class Extreme(TypedDict):
 
 
 type End = Literal["max", "min"]
+type BeamForce = Literal["moment", "shear", "torque"]
 type Extremes = dict[str, dict[End, Extreme]]
 
 

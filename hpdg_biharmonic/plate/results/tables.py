@@ -1,106 +1,26 @@
 """The findings as tables, for the terminal, for CSV files, for notebooks and for the report."""
 
-import csv
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from html import escape
-from io import StringIO
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
+from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
+from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units, with_unit
 from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plate.results.findings import Findings
-from hpdg_biharmonic.plate.results.readings import Reading, readings_in
-from hpdg_biharmonic.plate.results.records import Case, End, Extreme
+from hpdg_biharmonic.plate.results.readings import readings_in
+from hpdg_biharmonic.plate.results.records import BeamForce, Case, End, Extreme, Extremes
+from hpdg_biharmonic.plate.results.table import Cell, Table, text_of
 
-type Cell = str | float | Reading | Floats | None
+__all__ = ["NO_UNITS", "Table", "Units", "text_of"]
 
-# Follows a reading whose bar is wider than the accuracy.
-OUTSIDE = "*"
-# A spreadsheet takes text that starts so for a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-@dataclass(frozen=True)
-class Units:
-    """The labels of length and force. Nothing is converted."""
-
-    length: str = ""
-    force: str = ""
-
-    def of(self, force: int, length: int) -> str:
-        """The label of a product of their powers. A moment per length has the powers 1 and 0."""
-        if (force and not self.force) or ((length or force) and not self.length):
-            return ""
-        power = self.length + {2: "²", 3: "³", 4: "⁴"}.get(abs(length), "")
-        if not force:
-            return power * bool(length)
-        return self.force + (
-            f" {power}" if length > 0 else f"/{power}" if length else f" {power}/{power}"
-        )
-
-
-NO_UNITS = Units()
 _PRINCIPAL: list[tuple[str, End, str]] = [
     ("m1", "max", "largest sagging moment"),
     ("m2", "min", "largest hogging moment"),
 ]
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of text, readings and points."""
-
-    title: str
-    header: list[str]
-    rows: list[list[Cell]] = field(default_factory=list)
-
-    def lines(self) -> Iterator[str]:
-        """As plain text in columns."""
-        texts = [self.header, *([text_of(cell) for cell in row] for row in self.rows)]
-        kept = [i for i in range(len(self.header)) if any(row[i] for row in texts[1:])]
-        widths = [max(len(row[i]) for row in texts) for i in kept]
-        yield self.title
-        for row in texts:
-            yield (
-                "  "
-                + "  ".join(row[i].ljust(w) for i, w in zip(kept, widths, strict=True)).rstrip()
-            )
-
-    def html(self) -> str:
-        """As an HTML table, in which all text stays text."""
-        kept = [i for i in range(len(self.header)) if any(text_of(row[i]) for row in self.rows)]
-
-        def cell(each: Cell) -> str:
-            is_number = not isinstance(each, str)
-            return f"<td{' class="number"' * is_number}>{escape(text_of(each))}</td>"
-
-        head = "".join(f"<th>{escape(self.header[i])}</th>" for i in kept)
-        body = "".join(f"<tr>{''.join(cell(row[i]) for i in kept)}</tr>" for row in self.rows)
-        caption = f"<caption>{escape(self.title)}</caption>"
-        return f"<table>{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-
-    def csv(self) -> str:
-        """As CSV with all digits. A reading takes two columns, and a point one for each axis."""
-        columns = [
-            _columns(name, [row[i] for row in self.rows]) for i, name in enumerate(self.header)
-        ]
-        text = StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            zip(*(c for each in columns for c in each), strict=True)
-        )
-        return text.getvalue()
-
-
-def text_of(cell: Cell) -> str:
-    """A cell as it is shown."""
-    if isinstance(cell, np.ndarray):
-        return format_point(cell, 5)
-    if isinstance(cell, Reading):
-        return f"{cell} {OUTSIDE}" if cell.is_outside else str(cell)
-    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else cell
 
 
 def key_numbers(findings: Findings, units: Units = NO_UNITS) -> Table:
@@ -114,7 +34,7 @@ def main_results(case: Case, units: Units) -> Table:
     largest = case["largest_deflection"]
     table.rows.append(["largest deflection", largest["value"], units.of(0, 1), largest["point"]])
     for name, end, title in _PRINCIPAL:
-        for label, value, point in _peaks(case.get("extremes", {}).get(name, {}).get(end)):
+        for label, value, point in peaks(case.get("extremes", {}).get(name, {}).get(end), units):
             table.rows.append([title + label, value, units.of(1, 0), point])
     for probe in case["probes"]:
         table.rows.append(["deflection", probe["value"], units.of(0, 1), probe["point"]])
@@ -148,7 +68,7 @@ def probes(case: Case, units: Units) -> Table:
         point, axes = probe["point"], list(enumerate("xyz"[: len(probe["point"])]))
         pairs = [((i, j), x + y) for (i, x), (j, y) in combinations_with_replacement(axes, 2)]
         rows = [("deflection", probe["value"], units.of(0, 1))]
-        rows += [(f"slope {x}", probe["slopes"][i], "") for i, x in axes]
+        rows += [(f"slope {x}", probe["slopes"][i], "rad" if units.length else "") for i, x in axes]
         rows += [(f"moment {x}", probe["moments"][i], units.of(1, 0)) for i, x in pairs]
         rows += [(f"shear force {x}", probe["shear_forces"][i], units.of(1, -1)) for i, x in axes]
         for each in SCALARS.values():
@@ -171,61 +91,103 @@ def probes(case: Case, units: Units) -> Table:
     return table
 
 
-def reactions(case: Case, units: Units) -> Table:
-    """The force on each support, their sum, and the load."""
-    table, seen = (
-        Table("Reactions, positive against the load", ["support", "force", "unit", "note"]),
-        [],
-    )
+def reactions(case: Case, units: Units, *, is_balanced: bool = True) -> Table:
+    """The force on each support. Those of a case, but not of an envelope, balance its load."""
+    table = Table("Reactions, positive against the load", ["support", "force", "unit", "note"])
+    sums = {}
     for name, record in case["reactions"].items():
-        force, note = record["force"], "shared point" * ("between" in record)
-        is_nothing = note and force.holds(0)
-        if not is_nothing:
+        force, note = record["force"], "shared point" if "between" in record else ""
+        if not (note and force.holds(0)):
             table.rows.append(
                 [name, force, units.force, "see the sum below" if "sum" in record else note]
             )
-        table.rows.extend(
-            [
-                f"{name} at {format_point(each['point'], 5)}",
-                each["force"],
-                units.force,
-                "part of the above",
+        for each in record.get("each", []):
+            place = f"{name} at {format_point(each['point'], 5)}"
+            table.rows.append([place, each["force"], units.force, "part of the above"])
+        if "sum" in record:
+            names = [
+                each for each in record["sum"]["of"] if "between" not in case["reactions"][each]
             ]
-            for each in record.get("each", [])
-        )
-        if "sum" in record and record["sum"]["of"] not in seen:
-            seen.append(record["sum"]["of"])
-    for names in seen:
-        label = " + ".join(name for name in names if "between" not in case["reactions"][name])
-        table.rows.append(
-            [
-                label,
-                case["reactions"][names[0]]["sum"]["force"],
-                units.force,
-                "with the points between them",
-            ]
-        )
-    total, load = (
-        sum(float(each["force"]) for each in case["reactions"].values()),
-        case["total_load"],
-    )
-    table.rows.append(
-        ["all supports", total, units.force, f"out of balance by {abs(total - load):.0e}"]
-    )
-    table.rows.append(["total load", load, units.force, ""])
+            sums[" + ".join(names)] = record["sum"]["force"]
+    for label, force in sums.items():
+        table.rows.append([label, force, units.force, "with the points between them"])
+    if is_balanced:
+        total = total_reaction(case)
+        note = f"out of balance by {abs(total - case['total_load']):.0e}"
+        table.rows.append(["all supports", total, units.force, note])
+    table.rows.append(["total load", case["total_load"], units.force, ""])
     return table
+
+
+def total_reaction(case: Case) -> float:
+    """The sum over all supports."""
+    return sum(float(each["force"]) for each in case["reactions"].values())
+
+
+def columns(case: Case, units: Units) -> Table:
+    """The moments that columns take, and the forces across their perimeters."""
+    moment, perimeters = units.of(1, 1), case.get("punching", {})
+    header = ["column", *(with_unit(f"moment along {x}", moment) for x in "xy")]
+    header += [with_unit("perimeter", units.length), with_unit("shear across it", units.force)]
+    table = Table("Columns", header)
+    for name, each in perimeters.items():
+        moments = each["moments"]
+        turning = [moments[0], moments[1]] if np.any(moments.value) else [None, None]
+        table.rows.append([name, *turning, float(f"{each['length']:.4g}"), each["shear"]])
+    for name, record in () if perimeters else case["reactions"].items():
+        group = {f"{name} at {format_point(e['point'], 5)}": e for e in record.get("each", [])}
+        for label, own in group.items() or [(name, record)]:
+            if (turned := own.get("moments")) is not None:
+                table.rows.append([label, turned[0], turned[1], None, None])
+    return table
+
+
+def strip_means(case: Case, units: Units) -> Table:
+    """The largest and the smallest mean of each design moment over a strip."""
+    return _extremes("Moments, as means over a strip", case.get("strip_means", {}), units)
+
+
+def beams(case: Case, units: Units) -> Table:
+    """The largest and the smallest forces in each beam."""
+    table = Table("Beams", ["beam", "quantity", "extreme", "value", "unit", "at"])
+    for name, beam in case.get("beams", {}).items():
+        for quantity, unit in beam_units(units).items():
+            for end, record in beam[quantity].items():
+                for label, value, point in peaks(record, units):
+                    table.rows.append([name, quantity, end + label, value, unit, point])
+    return table
+
+
+def along_beams(case: Case, units: Units) -> Table:
+    """The forces at the stations of each beam."""
+    header = [with_unit(*each) for each in beam_units(units).items()]
+    rows: list[list[Cell]] = [
+        [name, each["distance"], each["point"], each["moment"], each["shear"], each["torque"]]
+        for name, beam in case.get("beams", {}).items()
+        for each in beam.get("along", [])
+    ]
+    return Table("Forces along beams", ["beam", "distance", "point", *header], rows)
+
+
+def beam_units(units: Units) -> dict[BeamForce, str]:
+    """The unit of each force in a beam."""
+    return {"moment": units.of(1, 1), "shear": units.force, "torque": units.of(1, 1)}
 
 
 def extremes(case: Case, units: Units, names: Iterable[str] = SCALARS) -> Table:
     """The largest and the smallest value of each field."""
-    table = Table("Extremes", ["quantity", "extreme", "value", "unit", "at"])
-    for name, ends in case.get("extremes", {}).items():
-        each = SCALARS[name]
-        for end, record in ends.items() if name in names else ():
-            for label, value, point in _peaks(record):
-                table.rows.append(
-                    [each.title, end + label, value, units.of(each.force, each.length), point]
-                )
+    chosen = {name: ends for name, ends in case.get("extremes", {}).items() if name in names}
+    return _extremes("Extremes", chosen, units)
+
+
+def _extremes(title: str, records: Extremes, units: Units) -> Table:
+    table = Table(title, ["quantity", "extreme", "value", "unit", "at"])
+    for name, ends in records.items():
+        scalar = SCALARS[name]
+        for end, record in ends.items():
+            for label, value, point in peaks(record, units):
+                unit = units.of(scalar.force, scalar.length)
+                table.rows.append([scalar.title, end + label, value, unit, point])
     return table
 
 
@@ -234,8 +196,8 @@ def sections(case: Case, units: Units) -> Table:
     header = [
         "section",
         "length",
-        "moment" + f" [{units.of(1, 1)}]" * bool(units.of(1, 1)),
-        "shear" + f" [{units.force}]" * bool(units.force),
+        with_unit("moment", units.of(1, 1)),
+        with_unit("shear", units.force),
     ]
     rows: list[list[Cell]] = []
     for name, each in case["sections"].items():
@@ -256,59 +218,77 @@ def along_lines(case: Case, units: Units) -> Table:
 
 
 STATIC_TABLES: dict[str, Callable[..., Table]] = {
-    each.__name__: each for each in (probes, reactions, sections, extremes, along_lines)
+    each.__name__: each
+    for each in (
+        probes,
+        reactions,
+        sections,
+        extremes,
+        along_lines,
+        strip_means,
+        columns,
+        beams,
+        along_beams,
+    )
 }
 
 
 def cases_of(findings: Findings) -> Mapping[str, Case]:
-    """The load cases and combinations, after their sum if there are several."""
-    cases = findings.cases
-    return cases if len(cases) < 2 else {"sum of all cases": findings.principal, **cases}
+    """The load cases and combinations, after their sum if there are several, and the envelopes."""
+    return {name: view.case for name, view in views_of(findings).items()}
+
+
+class View(NamedTuple):
+    """A load case, a combination or a side of an envelope: its records, and its fields."""
+
+    case: Case
+    response: Response
+
+    @property
+    def is_envelope(self) -> bool:
+        """Whether its numbers come from different patterns of load."""
+        return isinstance(self.response, Envelope)
+
+
+def views_of(findings: Findings) -> dict[str, View]:
+    """Those that `cases_of` lists."""
+    solutions = findings.solutions
+    views = {name: View(case, solutions.cases[name]) for name, case in findings.cases.items()}
+    if len(views) > 1:
+        views = {"sum of all cases": View(findings.principal, solutions.principal)} | views
+    for name, ends in findings.envelopes.items():
+        for end, case in ends.items():
+            views[f"{name}, {end}"] = View(case, solutions.envelopes[name][end])
+    return views
+
+
+def tables_of(view: View, units: Units) -> dict[str, Table]:
+    """Every table of a view, by the stem of its file."""
+    found = {stem: of(view.case, units) for stem, of in STATIC_TABLES.items()}
+    return found | {"reactions": reactions(view.case, units, is_balanced=not view.is_envelope)}
 
 
 def csv_tables(findings: Findings, units: Units) -> dict[str, Table]:
     """By the stem of its file, each table that has rows, with all cases in it."""
     if findings.modes:
         return {"modes": modes(findings)}
-    tables = {}
-    for stem, of in STATIC_TABLES.items():
-        parts = {name: of(case, units) for name, case in cases_of(findings).items()}
+    tables, by_view = (
+        {},
+        {name: tables_of(each, units) for name, each in views_of(findings).items()},
+    )
+    for stem in STATIC_TABLES:
+        parts = {name: own[stem] for name, own in by_view.items()}
         if rows := [[name, *row] for name, part in parts.items() for row in part.rows]:
             tables[stem] = Table(stem, ["case", *next(iter(parts.values())).header], rows)
     return tables
 
 
-def _peaks(record: Extreme | None) -> Iterator[tuple[str, Cell, Floats]]:
+def peaks(record: Extreme | None, units: Units) -> Iterator[tuple[str, Cell, Floats]]:
+    """The rows of an extreme: what to add to its name, its value and its point."""
     if record and not record["singular"]:
         yield "", record["value"], record["point"]
     elif record:
         yield "", "singular peak, no limit", record["point"]
         if rest := record.get("elsewhere"):
-            yield f", {rest['radius']:.3g} or more from such peaks", rest["value"], rest["point"]
-
-
-def _columns(name: str, cells: list[Cell]) -> list[list[object]]:
-    def safe(cell: Cell) -> object:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-            else cell
-        )
-
-    if dims := [len(cell) for cell in cells if isinstance(cell, np.ndarray)]:
-        return [
-            [x, *(c[i] if isinstance(c, np.ndarray) else None for c in cells)]
-            for i, x in enumerate("xyz"[: dims[0]])
-        ]
-    if not any(isinstance(cell, Reading) for cell in cells):
-        return [[safe(name), *map(safe, cells)]]
-    values = [
-        (float(c) if c.has_limit else repr(c)) if isinstance(c, Reading) else safe(c) for c in cells
-    ]
-    errors = [
-        float(c.error) if isinstance(c, Reading) and c.error is not None else None for c in cells
-    ]
-    return [
-        [safe(name), *values],
-        ["error" if name in ("value", "force") else f"{name} error", *errors],
-    ]
+            radius = units.quantity(float(f"{rest['radius']:.3g}"), "{L}")
+            yield f", {radius} or more from such peaks", rest["value"], rest["point"]
