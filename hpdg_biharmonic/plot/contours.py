@@ -16,7 +16,7 @@ from hpdg_biharmonic.plot.raster import Raster
 
 # A field that may be singular sets its colours by this share of the plate.
 _COLOURED_PERCENT = 99
-_BANDS = 12
+_BANDS = 14
 # Cynthia Brewer's scheme from blue to red.
 _DIVERGING = [
     "#2166ac",
@@ -54,6 +54,17 @@ class Contours:
         """That of each band."""
         middles = (self.levels[:-1] + self.levels[1:]) / 2
         return blended(_DIVERGING, 0.5 + 0.5 * middles / abs(self.levels).max())
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of the levels. An outer one says so if the field goes beyond it."""
+        first, *inner, last = (in_words(float(each), 3) for each in self.levels)
+        inside, slack = self.values[~self.raster.is_outside], 0.01 * abs(self.levels).max()
+        is_below, is_above = (
+            inside.min() < self.levels[0] - slack,
+            inside.max() > self.levels[-1] + slack,
+        )
+        return [f"≤{first}" if is_below else first, *inner, f"≥{last}" if is_above else last]
 
     def bands(self) -> Iterator[Mark]:
         """The area above each level, to be drawn one over the other."""

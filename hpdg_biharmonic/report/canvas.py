@@ -66,7 +66,7 @@ class Canvas:
 
     def colour_bar(self, colours: Sequence[str], labels: Sequence[str]) -> None:
         """Add bands of colour, with a label at each of their limits or else at each middle."""
-        edges, top = np.linspace(_LEFT, WIDTH - 30, len(colours) + 1), self.height + 4
+        edges, top = np.linspace(_LEFT, WIDTH - 36, len(colours) + 1), self.height + 4
         for left, right, colour in zip(edges[:-1], edges[1:], colours, strict=True):
             self.box(left, top, right, top + 11, colour)
         places = edges if len(labels) > len(colours) else (edges[:-1] + edges[1:]) / 2

@@ -15,7 +15,7 @@ from hpdg_biharmonic.report.canvas import GREY, WIDTH, Canvas, Text
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 72, WIDTH - 20, 44, 200
 # Within this share of a line from a point where its values have no limit, they set no scale.
-_BESIDE_SINGULAR = 0.12
+_BESIDE_SINGULAR = 0.2
 _COLOURS = (INK, PROBE, LOAD)
 
 

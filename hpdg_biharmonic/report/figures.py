@@ -13,7 +13,7 @@ from hpdg_biharmonic.plate.adaptivity import Result
 from hpdg_biharmonic.plate.analysis import Estimate
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model import Problem
-from hpdg_biharmonic.plate.parts.units import Units, in_words
+from hpdg_biharmonic.plate.parts.units import Units
 from hpdg_biharmonic.plate.results.governing import governing
 from hpdg_biharmonic.plate.results.records import Extremes
 from hpdg_biharmonic.plate.results.tables import views_of
@@ -98,7 +98,7 @@ class Plans:
         canvas = plan_canvas(
             self._nodes, shown, plan.peaks, title=plan.title, unit=self._units.length
         )
-        canvas.colour_bar(plan.colours, [in_words(float(each), 3) for each in plan.levels])
+        canvas.colour_bar(plan.colours, plan.labels)
         return canvas
 
     def governing(self) -> list[Canvas]:

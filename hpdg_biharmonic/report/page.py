@@ -110,7 +110,9 @@ def _drawings(result: Result, units: Units) -> dict[str, Any]:
         "plans": plans.governing(),
         "frame": plans.frame,
         "cover": [plans.frame.placed(mark) for mark in plans.cover],
-        "viewer": viewer_data(plans, units),
+        "viewer": viewer_data(
+            plans, units, next(iter(governing.design_views(result.findings)), None)
+        ),
         "diagrams": [] if result.modes else list(diagrams_of(result.findings, units)),
         "method": [*method, plans.degrees()],
     }

@@ -138,6 +138,7 @@ function read([x, y]) {
 }
 
 byId("case").append(...data.views.map((view) => new Option(view.name)));
+byId("case").selectedIndex = data.first;
 byId("field").append(...data.views[0].plans.map((each) => new Option(each.name)));
 byId("case").onchange = byId("field").onchange = draw;
 byId("zoom-in").onclick = () => zoom(1.5);

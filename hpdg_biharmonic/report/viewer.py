@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.plate.parts.units import Units, in_words
+from hpdg_biharmonic.plate.parts.units import Units
 from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plot.contours import Contours
 from hpdg_biharmonic.report.figures import Plans
@@ -14,7 +14,7 @@ from hpdg_biharmonic.report.figures import Plans
 _STEPS = 2**15 - 1
 
 
-def viewer_data(plans: Plans, units: Units) -> dict[str, Any]:
+def viewer_data(plans: Plans, units: Units, first: str | None) -> dict[str, Any]:
     """The grid in pixels, how those map to the plate, and each view with its fields."""
     frame, raster = plans.frame, plans.raster
     corners = frame.pixels(np.column_stack([raster.x[[0, -1]], raster.y[[0, -1]]]))
@@ -24,6 +24,7 @@ def viewer_data(plans: Plans, units: Units) -> dict[str, Any]:
         "origin": [raster.x[0], raster.y[0]],
         "scale": frame.scale,
         "unit": units.length,
+        "first": 0 if first is None else list(plans.views).index(first),
         "views": [
             {
                 "name": view,
@@ -48,7 +49,7 @@ def _plan(plans: Plans, plan: Contours, field: str, units: Units) -> dict[str, A
         "step": step,
         "values": b64encode(counts.tobytes()).decode(),
         "levels": plan.inner_levels.tolist(),
-        "labels": [in_words(float(each), 3) for each in plan.levels],
+        "labels": plan.labels,
         "colours": plan.colours,
         "peaks": [[each.text, *plans.frame.pixels(each.point).tolist()] for each in plan.peaks],
     }

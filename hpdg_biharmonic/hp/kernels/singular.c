@@ -71,8 +71,9 @@ static const Powers *powers_for(const Term *term, Powers *known, Index *oldest, 
 }
 
 /* Adds the derivatives of one term. `along` takes those by zeta alone, for each order. */
-static void add_term(const Term *term, const Powers *p, Index count, const Complex *z,
+static void add_term(const Term *term, const Powers *p, double scale, Index count, const Complex *z,
                      Index derivatives, const Index *indices, Complex *along, double *result) {
+    Index lowest = indices[0] + indices[1];
     Index highest = indices[2 * derivatives - 2] + indices[2 * derivatives - 1];
     Complex *base = along + ORDERS * count, falling = term->coefficient, plain = {0, 0};
     for (Index i = 0; i < count; i++)
@@ -80,25 +81,26 @@ static void add_term(const Term *term, const Powers *p, Index count, const Compl
     for (Index n = 0; n <= highest; n++) {
         Complex constant = term->has_log != 0 ? plain : falling;
         Complex of_log = term->has_log != 0 ? falling : (Complex){0, 0};
-        for (Index i = 0; i < count; i++) {
+        for (Index i = 0; n + 1 >= lowest && i < count; i++)
             along[n * count + i] = times(base[i], plus(constant, times(of_log, p->logs[i])));
+        for (Index i = 0; n < highest && i < count; i++)
             base[i] = times(base[i], p->inverses[i]);
-        }
         Complex power = {term->power.re - term->has_conjugate - (double)n, term->power.im};
         plain = plus(times(plain, power), falling), falling = times(falling, power);
     }
     Complex dx = {1 + term->root.re, term->root.im}, dy = {term->root.im, 1 - term->root.re};
+    Complex per_dx = inverse_of(dx), per_dy = inverse_of(dy), unit = {1 / scale, 0};
     for (Index row = 0; row < derivatives; row++) {
         Index by_x = indices[2 * row], by_y = indices[2 * row + 1];
         Complex chain = {1, 0};
         for (Index n = 0; n < by_x + by_y; n++)
-            chain = times(chain, n < by_x ? dx : dy);
+            chain = times(chain, times(n < by_x ? dx : dy, unit));
         const Complex *own = along + (by_x + by_y) * count,
                       *lower = by_x + by_y ? own - count : own;
         double *restrict sums = result + row * count;
         /* What the factor conj(z) adds by the product rule. */
-        Complex rest = times(chain, plus(times((Complex){(double)by_x, 0}, inverse_of(dx)),
-                                         times((Complex){0, (double)-by_y}, inverse_of(dy))));
+        Complex rest = times(chain, plus(times((Complex){(double)by_x, 0}, per_dx),
+                                         times((Complex){0, (double)-by_y}, per_dy)));
         if (term->has_conjugate != 0)
             for (Index i = 0; i < count; i++)
                 sums[i] +=
@@ -109,31 +111,56 @@ static void add_term(const Term *term, const Powers *p, Index count, const Compl
     }
 }
 
-/* Each row is one function on one cell, with its terms, its points and the angle of its cell. The
- * derivatives are pairs of counts, by ascending order. The result has the axes (row, derivative,
- * point), and is added to. */
-enum Status singular_values(Index rows, const Term *terms, const double *angles, Index count,
-                            const Complex *points, Index derivatives, const Index *indices,
+/* One function on one cell: its terms there, the angle of the cell, the place of the cell's first
+ * node as seen from the vertex, the vertex's unit of length, and the distance that counts as zero.
+ */
+typedef struct {
+    Term terms[TERMS];
+    Complex origin;
+    double angle, scale, blur, is_used;
+} Slot;
+
+static void place_points(const Slot *slot, Index count, const Complex *offsets, Complex *z) {
+    for (Index i = 0; i < count; i++) {
+        Complex point = plus(slot->origin, offsets[i]);
+        int is_vertex = point.re * point.re + point.im * point.im < slot->blur * slot->blur;
+        z[i] = is_vertex ? (Complex){0, 0} : times(point, (Complex){1 / slot->scale, 0});
+    }
+}
+
+/* The derivatives of the first functions of some cells, with axes (entity, function, derivative,
+ * point), which must be zero before.
+ *
+ * The slots have the axes (cell, function), and the offsets from a cell's first node the axes
+ * (entity, point). The derivatives are pairs of counts, by ascending order. */
+enum Status singular_values(const Slot *slots, Index slots_per_cell, Index entities,
+                            const Index *cells, Index functions, Index count,
+                            const Complex *offsets, Index derivatives, const Index *indices,
                             double *result) {
-    Complex *along = zeros((ORDERS + 1 + 3 * REMEMBERED) * count, sizeof(Complex));
-    if (!along)
+    Complex *z = zeros((ORDERS + 2 + 3 * REMEMBERED) * count, sizeof(Complex));
+    if (!z)
         return OUT_OF_MEMORY;
+    Complex *along = z + count;
     Powers known[REMEMBERED] = {0};
     for (Index k = 0; k < REMEMBERED; k++) {
         known[k].inverses = along + (ORDERS + 1 + 3 * k) * count;
         known[k].logs = known[k].inverses + count, known[k].powers = known[k].logs + count;
     }
-    for (Index row = 0, oldest = 0; row < rows; row++) {
-        const Complex *z = points + row * count;
-        if (row > 0 && (angles[row] != angles[row - 1] ||
-                        memcmp(z, z - count, (size_t)count * sizeof(Complex))))
-            for (Index k = 0; k < REMEMBERED; k++)
-                known[k].is_filled = 0;
-        for (const Term *term = terms + row * TERMS; term < terms + (row + 1) * TERMS; term++)
-            if (!same(term->coefficient, (Complex){0, 0}))
-                add_term(term, powers_for(term, known, &oldest, count, z, angles[row]), count, z,
-                         derivatives, indices, along, result + row * derivatives * count);
+    for (Index e = 0, oldest = 0; e < entities; e++) {
+        const Slot *first = slots + cells[e] * slots_per_cell;
+        for (const Slot *slot = first; slot < first + functions && slot->is_used != 0; slot++) {
+            if (slot == first || !same(slot->origin, slot[-1].origin)) {
+                place_points(slot, count, offsets + e * count, z);
+                for (Index k = 0; k < REMEMBERED; k++)
+                    known[k].is_filled = 0;
+            }
+            double *own = result + (e * functions + (slot - first)) * derivatives * count;
+            for (const Term *term = slot->terms; term < slot->terms + TERMS; term++)
+                if (!same(term->coefficient, (Complex){0, 0}))
+                    add_term(term, powers_for(term, known, &oldest, count, z, slot->angle),
+                             slot->scale, count, z, derivatives, indices, along, own);
+        }
     }
-    free(along);
+    free(z);
     return DONE;
 }

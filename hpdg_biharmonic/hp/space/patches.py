@@ -1,12 +1,18 @@
 """The cells on which each vertex's singular functions live."""
 
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import EPS, Array, Floats, Ints, offsets_of, ranges
+from hpdg_biharmonic.hp import kernels
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.space.singular import SingularFunctions
+from hpdg_biharmonic.hp.space.basis import multi_indices
+from hpdg_biharmonic.hp.space.singular import BLUR, SingularFunctions
+
+# The highest derivative that the kernel takes.
+_HIGHEST_COMPILED = 8
 
 
 class Patches:
@@ -61,6 +67,37 @@ class Patches:
         self.functions = self._padded(cells.repeat(counts), functions)
         self.columns = self._padded(cells.repeat(counts), columns.repeat(counts))
         self.has_any = self.vertices[:, 0] >= 0
+
+    def values(self, cells: Ints, width: int, offsets: Array, orders: tuple[int, ...]) -> Floats:
+        """The first functions of some cells, with axes (cell, function, derivative, point).
+
+        The points are complex offsets from each cell's first node.
+        """
+        indices = np.array(multi_indices(2, orders))
+        values = np.zeros((len(cells), width, len(indices), offsets.shape[1]))
+        if kernels.are_available() and orders[-1] <= _HIGHEST_COMPILED:
+            entities = len(cells), np.ascontiguousarray(cells), width, offsets.shape[1], offsets
+            table = self._slots, self._slots.shape[1]
+            kernels.run("singular_values", *table, *entities, len(indices), indices, values)
+            return values
+        rows, slots = np.nonzero(self.functions[cells, :width] >= 0)
+        own = cells[rows], self.columns[cells[rows], slots]
+        z = self.origins[own][:, None] + offsets[rows]
+        z[abs(z) < BLUR * abs(self.middles[own][:, None])] = 0
+        functions = self.functions[cells[rows], slots]
+        values[rows, slots] = self.singular.at(functions, self.middles[own], z, orders)
+        return values
+
+    @cached_property
+    def _slots(self) -> Floats:
+        cells, slots = np.nonzero(self.functions >= 0)
+        own = cells, self.columns[cells, slots]
+        used = self.singular.packed(
+            self.functions[cells, slots], self.middles[own], self.origins[own]
+        )
+        table = np.zeros((*self.functions.shape, used.shape[1]))
+        table[cells, slots] = used
+        return table
 
     def couplings(self, pairs: Ints) -> Ints:
         """The pairs of blocks that are coupled through some pairs of cells, or within a cell."""

@@ -14,13 +14,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints, offsets_of
-from hpdg_biharmonic.hp import kernels
 from hpdg_biharmonic.hp.space.basis import multi_indices
 
 # Finite parts and their derivatives by the power are taken by differences with this step.
 _STEP = 1e-5
-# The terms that a function can have on a sector, and the highest derivative that the kernel takes.
-MOST_TERMS, _HIGHEST_COMPILED = 4, 8
+# The terms that a function can have on a sector.
+MOST_TERMS = 4
+# A point is the vertex if it is this close to it, as a share of the way to its cell's middle.
+BLUR = 1e-12
 
 
 class Terms(NamedTuple):
@@ -127,22 +128,18 @@ class SingularFunctions:
             z: For each, its points. Like the middles they are measured from its vertex.
             orders: Those of the derivatives.
         """
-        if not kernels.are_available() or orders[-1] > _HIGHEST_COMPILED:
-            rows, terms, z, angles = self._terms_at(functions, middles, z)
-            return self._summed(functions, rows, terms(z, angles, orders).real, orders)
-        (angles, sectors), indices = (
-            self._sectors(functions, middles),
-            np.array(multi_indices(2, orders)),
-        )
-        values, z = (
-            np.zeros((len(z), len(indices), z.shape[1])),
-            z / self.scales[self.vertex_of[functions], None],
-        )
-        packed = self._packed[functions, sectors]
-        kernels.run(
-            "singular_values", len(z), packed, angles, z.shape[1], z, len(indices), indices, values
-        )
-        return self._rescaled(functions, values, orders)
+        rows, terms, z, angles = self._terms_at(functions, middles, z)
+        return self._summed(functions, rows, terms(z, angles, orders).real, orders)
+
+    def packed(self, functions: Ints, middles: Array, origins: Array) -> Floats:
+        """Functions on cells, with the places of those cells' first nodes, for the kernel."""
+        angles, sectors = self._sectors(functions, middles)
+        *numbers, has_conjugate, has_log = (each[functions, sectors] for each in self.terms)
+        terms = np.stack([*numbers, has_conjugate + 1j * has_log], axis=-1)
+        terms = np.pad(terms, [(0, 0), (0, MOST_TERMS - terms.shape[1]), (0, 0)])
+        table = np.column_stack([terms.reshape(len(terms), -1), origins]).view(float)
+        scales = self.scales[self.vertex_of[functions]]
+        return np.column_stack([table, angles, scales, BLUR * abs(middles), np.ones(len(table))])
 
     def on_rays(
         self, functions: Ints, middles: Array, ends: Array, points: Floats, orders: tuple[int, ...]
@@ -189,13 +186,6 @@ class SingularFunctions:
         terms = Terms(*(arrays[name] for name in Terms._fields))
         own = {name: arrays[name] for name in ("centres", "scales", "counts", "starts", "axes")}
         return cls(**own, terms=terms, reach=float(arrays["reach"]))
-
-    @cached_property
-    def _packed(self) -> Array:
-        """The terms as the kernel takes them."""
-        *numbers, has_conjugate, has_log = self.terms
-        packed = np.stack([*numbers, has_conjugate + 1j * has_log], axis=-1)
-        return np.pad(packed, [(0, 0), (0, 0), (0, MOST_TERMS - packed.shape[2]), (0, 0)])
 
     def _sectors(self, functions: Ints, middles: Array) -> tuple[Floats, Ints]:
         """The angle of each of some cells, and the sector that it belongs to."""

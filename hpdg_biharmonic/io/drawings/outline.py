@@ -160,7 +160,7 @@ def _unread(drawing: Drawing, in_use: Mapping[str, DrawnLayer]) -> Iterator[str]
                 where = (
                     "" if point is None else f", as at {format_point(np.array(point.xyz[:2]), 5)}"
                 )
-                yield f"left out of the layer {layer.name!r}: {count} {kind}{where} (not read)"
+                yield f"not read on the layer {layer.name!r}: {count} {kind}{where}"
 
 
 def _heights(layers: list[DrawnLayer], slack: float) -> list[str]:

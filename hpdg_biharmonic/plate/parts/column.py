@@ -86,12 +86,11 @@ class Column(Support):
         if self.diameter is not None:
             yield f"round head of {units.quantity(self.diameter, '{L}')}"
         yield spring_in_words(self.stiffness, units, "{F}/{L}", "rigid", "no stiffness")
-        along_x, along_y = self.anchor.rotation
         turning = [
             spring_in_words(k, units, "{F} {L}/rad", "fixed", "pinned", "rotational ")
-            for k in (along_x, along_y)
+            for k in self.anchor.rotation
         ]
-        yield turning[0] if along_x == along_y else f"{turning[0]} along x, {turning[1]} along y"
+        yield turning[0] if turning[0] == turning[1] else f"{turning[0]} along x, {turning[1]} along y"
         if self.value:
             yield f"settlement {units.quantity(self.value, '{L}')}"
 

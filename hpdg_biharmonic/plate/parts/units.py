@@ -49,10 +49,10 @@ def in_words(value: object, digits: int = 6) -> str:
     if not isinstance(value, int | float):
         return "a function" if type(value).__name__ == "function" else str(value)
     rounded = float(f"{value:.{digits}g}")
-    if not 0 < abs(rounded) < inf or 1e-3 <= abs(rounded) < 1e6:
+    if not 0 < abs(rounded) < inf or 1e-4 <= abs(rounded) < 1e6:
         return f"{rounded + 0.0:.15g}"
     power = 3 * floor(log10(abs(rounded)) / 3)
-    return f"{rounded / 10.0**power:.{digits}g}e{power}"
+    return f"{rounded / 10.0**power:.12g}e{power}"
 
 
 def spring_in_words(

@@ -88,7 +88,7 @@ def rule_on(simplices: Simplices, patches: Patches, degree: int, *, is_affine: b
     corners, count = simplices.corners, degree + _MORE_POINTS + (0 if is_affine else _MORE_IF_BENT)
     edges = corners[:, 1:] - corners[:, :1]
     if edges.shape[1] == 1:
-        along, weights = _gauss(count + 1)
+        along, weights = unit_gauss(count + 1)
         return Rule(
             corners[:, :1] + along[:, None] * edges, weights * abs(edges[:, 0]), simplices.poles
         )
@@ -96,7 +96,7 @@ def rule_on(simplices: Simplices, patches: Patches, degree: int, *, is_affine: b
     if simplices.poles[0] < 0:
         base = gauss_rule(reference_cell("triangle"), 2 * count - 1)
         return Rule(corners[:, :1] + base.points @ edges, areas * base.weights)
-    across, weights = _gauss(count)
+    across, weights = unit_gauss(count)
     radial = [_radial_rule(patches.singular.powers_at(pole), degree) for pole in simplices.poles]
     points = (radial[0][0][:, None, None] * np.column_stack([1 - across, across])).reshape(-1, 2)
     weights = np.array([np.outer(t * w, weights).ravel() for t, w in radial])
@@ -121,7 +121,8 @@ def _seen_from_poles(
 
 
 @lru_cache(maxsize=64)
-def _gauss(count: int) -> tuple[Floats, Floats]:
+def unit_gauss(count: int) -> tuple[Floats, Floats]:
+    """Gauss's points and weights on the unit interval."""
     points, weights = leggauss(count)
     return (points + 1) / 2, weights / 2
 
@@ -132,7 +133,7 @@ def _radial_rule(powers: tuple[complex, ...], degree: int) -> tuple[Floats, Floa
 
     With μ near one, most of that energy lies closer to the vertex than any point does.
     """
-    u, weights = _gauss(3 * degree + 4)
+    u, weights = unit_gauss(3 * degree + 4)
     t, weights, mu = u**3, 3 * u**2 * weights, np.array(powers)
     # With the factor r of the area: a function times a polynomial, and times another function.
     first = np.append(mu - 1, np.add.outer(mu, np.append(mu, mu.conj())) - 3)

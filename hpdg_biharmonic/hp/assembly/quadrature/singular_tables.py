@@ -10,9 +10,9 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.assembly.quadrature.sides import Side
+from hpdg_biharmonic.hp.assembly.quadrature.singular_rules import unit_gauss
 from hpdg_biharmonic.hp.assembly.quadrature.tables import Table
 from hpdg_biharmonic.hp.space import HpSpace
-from hpdg_biharmonic.hp.space.basis import multi_indices
 from hpdg_biharmonic.hp.space.patches import as_complex
 
 
@@ -99,27 +99,22 @@ class SingularTable(Table):
         return self._raw[orders]
 
     def _tabulated(self, orders: tuple[int, ...]) -> Floats:
-        patches, side, rule = self._patches, self._side, self._side.rule
-        rows, slots = np.nonzero(self.functions >= 0)
-        functions, cells = self.functions[rows, slots], side.cells[rows]
-        columns, singular = patches.columns[cells, slots], patches.singular
-        z = patches.origins[cells, columns, None] + as_complex(side.offsets)[rows]
-        middles = patches.middles[cells, columns]
-        z[abs(z) < 1e-12 * abs(middles[:, None])] = 0
-        values = np.zeros((*self.functions.shape, len(multi_indices(2, orders)), z.shape[1]))
-        is_ray = (
-            np.zeros(len(rows), bool)
-            if rule.poles is None
-            else rule.poles[rows] == singular.vertex_of[functions]
+        patches, cells, poles = self._patches, self._side.cells, self._side.rule.poles
+        offsets = np.ascontiguousarray(as_complex(self._side.offsets))
+        values = patches.values(cells, self.functions.shape[1], offsets, orders)
+        if poles is None:
+            return values
+        is_ray = (self.functions >= 0) & (
+            patches.singular.vertex_of[self.functions] == poles[:, None]
         )
-        values[rows[~is_ray], slots[~is_ray]] = singular.at(
-            functions[~is_ray], middles[~is_ray], z[~is_ray], orders
-        )
-        if is_ray.any():
+        rows, slots = np.nonzero(is_ray)
+        if len(rows):
+            own = cells[rows], patches.columns[cells[rows], slots]
             # Gauss points are symmetric, so the first and the last add up to the far end.
-            ends = z[is_ray, 0] + z[is_ray, -1]
-            points = (np.polynomial.legendre.leggauss(z.shape[1])[0] + 1) / 2
-            values[rows[is_ray], slots[is_ray]] = singular.on_rays(
-                functions[is_ray], middles[is_ray], ends, points, orders
+            ends = 2 * patches.origins[own] + offsets[rows, 0] + offsets[rows, -1]
+            points, _ = unit_gauss(offsets.shape[1])
+            functions = self.functions[rows, slots]
+            values[rows, slots] = patches.singular.on_rays(
+                functions, patches.middles[own], ends, points, orders
             )
         return values
