@@ -144,8 +144,8 @@ def _unit_warnings(drawing: Drawing, label: str) -> Iterator[str]:
     is_known = any(folded(label) in names for names, _ in UNITS.values())
     if declared and is_known and folded(label) not in declared[0]:
         yield (
-            f"the drawing declares its lengths in {declared[0][0]}, but the problem file in {label};"
-            " nothing is converted, so all other data must suit the drawing's numbers"
+            f"the drawing declares its lengths in {declared[0][0]}, but the problem file in"
+            f" {label}; nothing is converted, so all other data must suit the drawing's numbers"
         )
 
 

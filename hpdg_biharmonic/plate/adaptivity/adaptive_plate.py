@@ -46,7 +46,7 @@ from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 # In the Trefftz space η overstates the error less, so for the same error a run aims lower.
 _TREFFTZ_MARGIN = 0.7
 # The extremes take long to find, so they steer only once the rest is within this factor.
-_NEARLY = 10
+_NEARLY = 100
 # Weights that leave this share of the expected bar after a step are out of date.
 _STALLED = 0.95
 

@@ -39,11 +39,13 @@ DATA_SHARE = 0.3
 _DOFS_PER_MODE, _SPARE_MODES = 50, 3
 # A first degree above the lowest is chosen only as far as this many unknowns allow.
 _CHEAP_DOFS = {2: 60_000, 3: 6_000}
-# The next three only save steps, and no bar rests on them. All were measured on the plates of
+# The next ones only save steps, and no bar rests on them. All were measured on the plates of
 # benchmarks/. The degree with which runs end is about the first, plus the second for each digit.
 _BASE_DEGREE, _DEGREES_PER_DIGIT = 2.2, 0.7
 # Vertices up to this exponent are graded at once, until h^(2λ) is the accuracy times 2^bits.
 _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 1.3, 4.5
+# A cell loses a degree below the first share of the usual size, and gains one above each other.
+_SIZES, _MORE_AT_PROBES = (0.15, 0.4, 0.8), 3
 _LEAST_RING_DEGREE, _LEAST_LEVELS, _MOST_LEVELS = 4, 2, 30
 
 
@@ -84,6 +86,8 @@ def first_mesh(
     if is_tailored:
         graded_mesh, graded_degrees = _graded(discretisation, mesh, degrees, settings.accuracy or 1)
         graded_mesh, graded_degrees = _apart(discretisation, graded_mesh, graded_degrees, requests)
+        if settings.degree is None and mesh.dim == 2 and not modes:
+            graded_degrees = _for_moments(graded_mesh, graded_degrees, requests.probes)
         if dofs(graded_degrees) <= settings.most_dofs:
             mesh, degrees = graded_mesh, graded_degrees
 
@@ -131,6 +135,20 @@ def _graded(forms: Discretisation, mesh: Mesh, degrees: Ints, accuracy: float) -
 
     marks = graded_marks(mesh.cells.vertices, levels, degrees, ring_degree)
     return _refined(model, mesh, marks, hanging_nodes=True)
+
+
+def _for_moments(mesh: Mesh, degrees: Ints, probes: Floats) -> Ints:
+    """Degrees that suit moments at points, which err most in large cells.
+
+    Small cells are there for the geometry's sake, and can do with less.
+    """
+    order, highest = np.argsort(mesh.geometry.diameters), degrees.max()
+    areas = np.cumsum(abs(mesh.geometry.determinants[order]))
+    usual = mesh.geometry.diameters[order[np.searchsorted(areas, areas[-1] / 2)]]
+    gains = np.searchsorted(_SIZES, mesh.geometry.diameters / usual) - 1
+    degrees = degrees + gains * (degrees == highest)
+    degrees[search(mesh, probes).cells] = highest + _MORE_AT_PROBES
+    return smooth_degrees(degrees.clip(LOWEST_DEGREE), mesh.interior.cells)
 
 
 def _apart(

@@ -18,7 +18,7 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.findings import Findings, Shortfall
 
 # So many of the bars above this share of what is allowed steer, and each is to come down to it.
-_MOST_BARS, _AIM = 300, 0.3
+_MOST_BARS, _AIM = 300, 0.2
 _LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
 
