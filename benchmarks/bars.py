@@ -1,7 +1,8 @@
 """How often the error bars hold, against formulas, against another solver and against finer solves.
 
 Of ten seeded random plates three have a closed form or Navier's series, and one has known modes.
-The others are star-shaped polygons with arcs, flat corners, every kind of edge and some parts.
+The others are star-shaped polygons with arcs, flat corners, every kind of edge, and some parts
+and members. Their probes lie at and close to corners and columns too.
 """
 
 import json
@@ -15,9 +16,10 @@ from harness import FLOORS, solved_file, write_table
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.plate.results.readings import readings_in
+from hpdg_biharmonic.plate.singularities.points import singularities
 
 PLATES, FINER = 100, 100
-KINDS = ("probes", "reactions", "extremes", "sections", "modes", "integral")
+KINDS = ("probes", "reactions", "extremes", "sections", "modes", "beams", "integral")
 _COMPONENTS = {"mxx": (0, 0), "myy": (1, 1), "mxy": (0, 1)}
 # A problem, what to ask of it, and the true value at each path of its findings.
 type Known = tuple[hb.Problem, dict, dict[tuple, np.ndarray | float]]
@@ -97,7 +99,9 @@ def _against_formula(rng: np.random.Generator, known: Known) -> Iterator[Trial]:
 
 def _against_finer(rng: np.random.Generator, *, has_modes: bool) -> Iterator[Trial]:
     problem, accuracy = _polygon(rng), 10 ** rng.uniform(-3, -2)
-    options = {"probes": rng.uniform(-0.2, 0.2, (3, 2)), "max_dofs": 100_000}
+    points = np.array([each.point for each in singularities(problem.model)])
+    near = rng.choice(points, 3) * (1 - np.array([[0], [1e-3], [3e-2]]))
+    options = {"probes": [*rng.uniform(-0.2, 0.2, (2, 2)), *near], "max_dofs": 100_000}
     ends = rng.uniform(-0.3, 0.3, (3, 2))
     lines = {
         "open": ends,
@@ -132,11 +136,21 @@ def _polygon(rng: np.random.Generator) -> hb.Problem:
         edges.insert(1, hb.SimplySupported())
     at = rng.uniform(0.22, 0.27, 2) * rng.choice([-1, 1], 2)
     parts = [[], [hb.Column(at)], [hb.PointLoad(at, 1)], [hb.Foundation(100)]][rng.integers(4)]
+    if rng.random() < 0.5:
+        parts += _members(rng, corners, -at)
     boundary, material = (
         dict(enumerate(edges, 1)),
         hb.Material(rigidity=1, poisson_ratio=0.3, mass=1),
     )
     return hb.Problem(hb.Outline(corners), 1, boundary, material=material, parts=parts)
+
+
+def _members(rng: np.random.Generator, corners: list[list[float]], at: np.ndarray) -> list:
+    """A column that bends, a beam from it into the field, and one along the first edge."""
+    (bending, torsion), turning = 10 ** rng.uniform(-1, 1, 2), 10 ** rng.uniform(-1, 2, 2)
+    lines = [[at, at * [1, -0.5]], [corners[0], corners[1][:2]]]
+    beams = [hb.Beam(x, bending_stiffness=bending, torsional_stiffness=torsion) for x in lines]
+    return [hb.Column(at, size=0.1, rotational_stiffness=turning), *beams[: rng.integers(3)]]
 
 
 def _at_probe(deflection: float, hessian: np.ndarray, ratio: float) -> dict:

@@ -78,6 +78,7 @@ def test_a_step_that_would_not_fit_in_memory_is_not_taken(monkeypatch):
     assert result.estimate.total == min(result.history.column("eta"))
     # Multigrid would fit, so the direct solver has to be asked for.
     monkeypatch.setattr("hpdg_biharmonic.hp.solvers.choice.prefers_multigrid", lambda *_: False)
+    leave_memory(monkeypatch, 0.08)
     with pytest.raises(hb.SolverError, match=r"factorisation needs .* GB of memory"):
         hb.solve(hb.benchmarks.cube(divisions=10), 3)
 

@@ -148,7 +148,9 @@ def test_a_moment_with_no_limit_is_marked():
     problem = hb.Problem(box(), 0, point_loads=[((0.5, 0.5), 1)])
     result = hb.adapt(problem, accuracy=1e-3, probes=[[0.5, 0.5]])
     (under,) = result.findings["probes"]
-    assert under["value"].holds(5.612024e-3)
+    assert (
+        abs(under["value"].value - 5.612024e-3) < under["value"].error + 5e-10
+    )  # It has 7 digits.
     assert repr(under["moments"]) == "no limit"
 
 

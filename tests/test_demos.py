@@ -65,7 +65,8 @@ def test_experiments_of_the_paper(tmp_path, name, ranks):
 def test_the_readme_solve(tmp_path, opengl):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     assert len(code.splitlines()) <= 15
-    assert "3.12914e-3 ± " in output("-c", code, cwd=tmp_path)
+    value, bar = map(float, output("-c", code, cwd=tmp_path).split(" ± "))
+    assert abs(value - 3.12914197e-3) < bar + 1e-11 < 1e-8
     assert (tmp_path / "plate.png").exists()
 
 

@@ -82,10 +82,11 @@ def test_bounded_extremes_stay_final_beside_a_weak_force():
 
 
 def test_the_verdict_names_the_numbers_that_miss_the_accuracy():
-    result = hb.adapt(ROUGH["column"](), accuracy=1e-3, probes=[[2.52, 2]])
+    problem = hb.Problem(hb.Outline(SQUARE), 1, SUPPORTED, parts=[hb.Column([2.5, 2], size=0.4)])
+    result = hb.adapt(problem, accuracy=1e-3, probes=[[2.71, 2.21]])
     outside = [each for _, each in readings_in(result.findings.principal) if each.is_outside]
     assert result.converged
-    assert f"marked * are outside it ({len(outside)} in all)" in result.verdict
+    assert f"except those marked * ({len(outside)} in all)" in result.verdict
     assert result.summary()["probes"][0]["outside_accuracy"] == ["shear_forces"]
     lines = list(tables.probes(result.findings.principal, hb.Units()).lines())
     assert {line.split()[2] for line in lines if line.endswith("*")} == {"shear"}

@@ -96,6 +96,7 @@ def test_a_factorisation_that_just_fits_is_made(monkeypatch):
 def test_mumps_gets_another_try_with_more_workspace(monkeypatch):
     problem, controlled, factors = hb.benchmarks.lshape(divisions=12), factorisation._controlled, []
     plain = hb.solve(problem, 2).integral()
+    monkeypatch.setattr("hpdg_biharmonic.hp.solvers.linear.suits_multifrontal", lambda _: False)
 
     def starved_at_first(pc, dim):
         factors.append(controlled(pc, dim))

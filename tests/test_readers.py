@@ -211,3 +211,47 @@ def test_a_drawing_with_padded_lines_is_the_same(tmp_path):
         (tmp_path / name).write_bytes((PLATES / name).read_bytes().replace(b"\n", b"  \n"))
     padded, plain = (hb.read_problem(each / "drawn_plate.toml") for each in (tmp_path, PLATES))
     assert hb.solve(padded, 3).integral() == pytest.approx(hb.solve(plain, 3).integral())
+
+
+def test_abaqus_decks_with_more_than_a_mesh(tmp_path):
+    """A node may leave its zeros out. Masses, springs and equations are named, and passed over."""
+    (tmp_path / "nodes.inc").write_text("*NODE\n1\n2, 1\n3, 1, 1\n4, 0, 1\n")
+    (tmp_path / "m.inp").write_text(
+        f"*INCLUDE, INPUT=nodes.inc\n{ELEMENT}*ELEMENT, TYPE=MASS\n7, 3\n"
+        "*ELEMENT, TYPE=SPRING1\n8, 2\n*EQUATION\n2\n2, 3, 1., 3, 3, -1.\n"
+        "*SURFACE, NAME=Root, TYPE=ELEMENT\n1, E4\n"
+    )
+    with pytest.warns(hb.PlateWarning, match="MASS"):
+        problem = hb.Problem(hb.read_mesh(tmp_path / "m.inp"), 1, {"Root": hb.Clamped()})
+    assert hb.solve(problem, 4).evaluate([[1, 0.5]]) == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("../outside.inp", "folder"), ("m.inp", "depth"), ("lost.inp", "lost.inp")]
+)
+def test_abaqus_includes_stay_in_the_folder_and_end(tmp_path, name, cause):
+    (tmp_path / "deck").mkdir()
+    (tmp_path / "outside.inp").write_text(NODES)
+    (tmp_path / "deck/m.inp").write_text(f"*INCLUDE, INPUT={name}\n{ELEMENT}")
+    with pytest.raises(hb.InputError, match=cause):
+        hb.read_mesh(tmp_path / "deck/m.inp")
+
+
+@pytest.mark.parametrize("normal", [0, 1])
+def test_an_upright_plate(tmp_path, normal):
+    points = np.insert([[0.0, 0], [1, 0], [1, 1], [0, 1]], normal, 7, axis=1)
+    meshio.write_points_cells(tmp_path / "m.vtu", points, [("quad", [[0, 1, 2, 3]])])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hb.PlateWarning)
+        solution = hb.solve(hb.Problem(hb.read_mesh(tmp_path / "m.vtu"), 1), 14)
+    assert solution.evaluate([[0.5, 0.5]]) == pytest.approx(CLAMPED_CENTRE, rel=1e-3)
+
+
+def test_xdmf_nodes_that_are_counted_from_one(tmp_path):
+    (tmp_path / "m.xdmf").write_text(
+        '<Xdmf><Domain><Grid><Topology TopologyType="Triangle" BaseOffset="1">'
+        '<DataItem DataType="Int" Dimensions="1 3">1 2 3</DataItem></Topology>'
+        '<Geometry GeometryType="XY"><DataItem Dimensions="4 2">0 0 2 0 0 1 7 7</DataItem>'
+        "</Geometry></Grid></Domain></Xdmf>"
+    )
+    assert area(hb.read_mesh(tmp_path / "m.xdmf")) == pytest.approx(1)

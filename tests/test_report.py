@@ -1,6 +1,7 @@
 """The report, the tables and the pictures."""
 
 import csv
+import html
 import json
 import math
 import os
@@ -21,7 +22,9 @@ title = "<script>document.title = 'run'</script> $x^$"
 mesh = { outline = [[0, 0], [2, 0], [2, 1], [0, 1]] }
 edges = { 4 = "clamped" }
 supports = [{ name = "=1+1<b>", at = [1.5, 0.5] }]
-load = { pressure = 1 }
+loads = [{ case = "dead", pressure = 1 }, { case = "</script><b>", at = [1, 0.25], force = 1 }]
+units = { length = "m", force = "kN" }
+output = { probes = [[1, 0.5]] }
 solve = { accuracy = 1e-2 }
 """
 
@@ -42,31 +45,86 @@ def folder(tmp_path_factory):
 def test_names_stay_text_in_tables(folder):
     cells = [cell for row in csv.reader((folder / "reactions.csv").open()) for cell in row]
     assert "'=1+1<b>" in cells
-    assert "=1+1<b>" in json.loads((folder / "summary.json").read_text())["reactions"]
-
-
-def test_the_report_in_a_browser(folder):
-    """In a frame as wide as a phone, nothing sticks out, and every picture is decoded."""
-    (folder / "phone.html").write_text(
-        """<iframe src="report.html" width="360" onload="const d = this.contentDocument;
-        document.title = JSON.stringify([d.title, d.scripts.length, d.documentElement.scrollWidth,
-        [...d.images].map(each => each.naturalWidth)]).replace(/[<>]/g, '')"></iframe>"""
+    assert (
+        "=1+1<b>" in json.loads((folder / "summary.json").read_text())["cases"]["dead"]["reactions"]
     )
+
+
+def chromium(folder, *options, page="report.html"):
     words = [program("chromium"), "--headless", "--no-sandbox", "--allow-file-access-from-files"]
-    words += [f"--user-data-dir={folder}/profile", "--disable-background-networking", "--dump-dom"]
-    page = subprocess.check_output(
-        [*words, (folder / "phone.html").as_uri()], text=True, timeout=90
+    words += [f"--user-data-dir={folder}/profile", "--disable-background-networking"]
+    words += ["--enable-logging=stderr", *options, (folder / page).as_uri()]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=90, check=True)
+    assert re.findall(r'CONSOLE\S* "(?!Blocked script execution).*', done.stderr) == []
+    return done.stdout
+
+
+def in_a_frame(folder, script, attributes):
+    """What a script returns, in which `d` is the report's document."""
+    (folder / "frame.html").write_text(
+        f"<meta charset=utf-8><script>function probe(d) {{ {script} }}</script>"
+        f'<iframe src="report.html" {attributes} '
+        'onload="document.title = JSON.stringify(probe(this.contentDocument))"></iframe>'
     )
-    title, scripts, width, pictures = json.loads(re.search("<title>(.*)</title>", page)[1])
-    assert ("document.title" in title, scripts) == (True, 0)
-    assert width <= 360
-    assert len(pictures) >= 6
-    assert min(pictures) > 300
-    assert not re.search(r'(src|href)="(?!data:|#)', (folder / "report.html").read_text("utf-8"))
+    page = chromium(folder, "--dump-dom", page="frame.html")
+    return json.loads(html.unescape(re.search("<title>(.*)</title>", page)[1]))
+
+
+def test_the_controls_of_the_plan(folder):
+    script = """
+    const [plan, field, view] = ["plan", "field", "case"].map((id) => d.getElementById(id));
+    const choose = (menu, index) => { menu.selectedIndex = index; menu.onchange(); };
+    const width = () => plan.viewBox.baseVal.width;
+    const read = () => {
+      const { x, y, width, height } = d.querySelector("#bands path").getBoundingClientRect();
+      const where = { clientX: x + width / 2, clientY: y + height / 2 };
+      plan.dispatchEvent(new PointerEvent("pointermove", where));
+      return d.getElementById("reading").textContent;
+    };
+    const readings = [1, 2].flatMap((k) => [0, 1].map((i) => (choose(view, k), choose(field, i), read())));
+    const widths = ["zoom-in", "zoom-in", "zoom-out", "zoom-all"].map(
+      (id) => (d.getElementById(id).click(), width()));
+    return { readings, widths, cases: [...view.options].map((each) => each.text), title: d.title };
+    """
+    seen = in_a_frame(folder, script, 'width="1200" height="3000"')
+    assert seen["title"].startswith("<script>")
+    assert seen["cases"] == ["sum of all cases", "dead", "</script><b>"]
+    assert [each / seen["widths"][-1] for each in seen["widths"]] == pytest.approx(
+        [2 / 3, 4 / 9, 2 / 3, 1]
+    )
+    cases = json.loads((folder / "summary.json").read_text())["cases"].values()
+    truths = [
+        each
+        for case in cases
+        for each in (case["probes"][0]["value"], case["probes"][0]["moments"][0][0])
+    ]
+    values = [
+        float(re.search(r"≈ (\S+) at \(1.0+\d, 0.(50|49)\d\) m", each)[1])
+        for each in seen["readings"]
+    ]
+    assert values == pytest.approx(truths, rel=0.02)
+
+
+@pytest.mark.parametrize("scripts", ["allow-scripts", ""])
+def test_a_narrow_window_with_scripts_and_without(folder, scripts):
+    script = """return [d.documentElement.scrollWidth, d.getElementById("viewer").hidden,
+      d.querySelectorAll("figure svg").length, d.querySelectorAll("b:not(#colours b)").length]"""
+    frame = f'width="360" sandbox="allow-same-origin {scripts}"' if not scripts else 'width="360"'
+    width, is_viewer_hidden, figures, injected = in_a_frame(folder, script, frame)
+    assert (width <= 360, is_viewer_hidden, figures >= 6, injected) == (True, not scripts, True, 0)
+
+
+def test_the_report_prints_and_needs_no_network(folder):
+    chromium(folder, f"--print-to-pdf={folder}/report.pdf")
+    pdf, page = (folder / "report.pdf").read_bytes(), (folder / "report.html").read_text("utf-8")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 12
+    assert b"/Subtype /Image" not in pdf
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert not re.search(r"\binf\b|youngs", re.sub("(?s)<script.*", "", page))
 
 
 def test_the_numbers_survive_a_failure_to_draw(folder, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(figures, "_png", lambda _: 1 / 0)
+    monkeypatch.setattr(figures, "plan_canvas", lambda *_, **__: 1 / 0)
     assert main(["solve", str(folder / "plate.toml"), "--out", str(tmp_path)]) == 0
     assert "pictures are left out" in capsys.readouterr().err
     assert "±" in (tmp_path / "report.html").read_text("utf-8")

@@ -25,7 +25,7 @@ def check(reading, truth, scale, bars=0):
     assert reading.error < 0.02 * scale
 
 
-def random_floor(rng):
+def random_floor(rng, has_members):
     """A floor, and what stands on it: the plate, a patch, a line load and the supports' places."""
     opening, region = (
         rectangle(*rng.uniform([1, 1, 2, 2], [1.5, 1.5, 2.6, 2.4])),
@@ -33,11 +33,12 @@ def random_floor(rng):
     )
     columns = {"A": [4, 2], "B": rng.uniform([5.5, 0.5], [7, 1.5]), "C": [1, 3.5]}
     has_head = rng.random() < 0.5
+    turning = {"size": 0.3, "rotational_stiffness": (3, 1)} if has_members else {}
     orthotropy = hb.Orthotropic(3, 1, 0.3, 0.4, angle=rng.uniform(0, 180))
     parts = [
         hb.Column(columns["A"], name="A", size=0.4 if has_head else None),
         hb.Column(columns["B"], name="B"),
-        hb.Column(columns["C"], name="C", stiffness=5),
+        hb.Column(columns["C"], name="C", stiffness=5, **turning),
         hb.Wall([[6, 3], [8, 3]], name="W", stiffness=rng.choice([20, np.inf])),
         hb.Region(
             region,
@@ -45,6 +46,15 @@ def random_floor(rng):
         ),
         hb.LineLoad([[0, 0.5], [8, 0.5]], 0.7),
     ]
+    if has_members:  # One on an edge, and one from there to a column and on into the field.
+        for name, line in {
+            "edge": [[0, 0], [8, 0]],
+            "rib": [[0.5, 0], [0.5, 3.5], [6, 3.5]],
+        }.items():
+            bending, torsion = rng.uniform(0.5, 5, 2)
+            parts.append(
+                hb.Beam(line, name=name, bending_stiffness=bending, torsional_stiffness=torsion)
+            )
     outline = hb.Outline(rectangle(0, 0, 8, 4), [opening])
     problem = hb.Problem(outline, 1, {}, poisson_ratio=0.3, parts=parts)
     plate = shapely.Polygon(rectangle(0, 0, 8, 4), [opening])
@@ -52,10 +62,10 @@ def random_floor(rng):
     return problem, plate, places | ({"A": shapely.box(3.8, 1.8, 4.2, 2.2)} if has_head else {})
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1, 2])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1, 2, 3])
 def test_random_cuts_of_random_floors(seed):
     rng = np.random.default_rng(seed)
-    problem, plate, supports = random_floor(rng)
+    problem, plate, supports = random_floor(rng, has_members=seed > 1)
     # Each runs anticlockwise around a figure, and may leave the plate and come back.
     a, b, c, d = rng.uniform([1.1, 1.6, 4.4, 4.3], [2.9, 3.7, 5.4, 5.9])
     cuts = {
@@ -80,7 +90,10 @@ def test_random_cuts_of_random_floors(seed):
             arms = [each.centroid.coords[0] for each in (loaded, line, *held.values())]
             (x, y), start = np.subtract(*cut[::-1]) / section_length(cut), cut[0]
             arms = (np.array(arms) - start) @ [-y, x]
-            check(section["moment"], arms @ loads, 10, 4 * bars)
+            moment = arms @ loads
+            if turning := findings["reactions"]["C"].get("moments"):
+                moment, bars = moment + turning.value @ [-y, x], bars + turning.error.sum()
+            check(section["moment"], moment, 10, 4 * bars)
 
 
 def section_length(cut):

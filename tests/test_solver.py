@@ -134,3 +134,10 @@ def test_tiny_loose_cells_cost_few_iterations(monkeypatch):
         mesh = split(mesh, np.any([holding(mesh, point) for point in points], axis=0))
     monkeypatch.setattr(linear, "_MOST_ITERATIONS", 8)
     assert solve_on(problem, mesh, 5).integral() == pytest.approx(1 / 20, rel=1e-11)
+
+
+@pytest.mark.parametrize("angle", [0, 30, 77.7])
+def test_round_off_in_a_material_does_not_hide_the_symmetry(angle):
+    material = hb.Material(rigidity=hb.Orthotropic(2, 1, 0.3, 0.4, angle=angle))
+    solution = hb.solve(hb.Problem(box(), 1, material=material), 2)
+    assert solution.discrete.discretisation.equation.is_symmetric

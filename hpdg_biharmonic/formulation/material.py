@@ -52,7 +52,8 @@ class Anisotropic:
     def moment(self, u: Expr) -> Expr:
         """M(u)."""
         H = ufl.as_ufl(hessian(u))
-        xx, yy, xy = dot(self.matrix, ufl.as_vector([H[0, 0], H[1, 1], 2 * H[0, 1]]))
+        # The solver is chosen by a proof of symmetry, which the matrix's round-off would spoil.
+        xx, yy, xy = dot(ufl.sym(self.matrix), ufl.as_vector([H[0, 0], H[1, 1], 2 * H[0, 1]]))
         return ufl.as_matrix([[xx, xy], [xy, yy]])
 
     def shear(self, u: Expr) -> Expr:

@@ -163,7 +163,9 @@ def _slow_at_vertices(cells: CellState, before: Notes) -> tuple[Ints, Ints, Floa
         expected = 0.5 ** cells.suspects[vertex]
         found |= (expected < 1) & (before.vertices[fresh] >= 0) & (rates > _AS_EXPECTED * expected)
     earlier = np.where(np.isnan(before.h_rates[fresh]), rates, before.h_rates[fresh])
-    pooled = (rates**levels * earlier**_MEMORY) ** (1 / (levels + _MEMORY))
+    # One level is no evidence of that, since higher degrees around a vertex can make η rise there.
+    seen = np.where((levels < _MEMORY) & (earlier <= NO_DECAY), earlier, rates)
+    pooled = (seen**levels * earlier**_MEMORY) ** (1 / (levels + _MEMORY))
     return fresh[found], vertex[found], np.where(rates > NO_DECAY, pooled, rates)[found]
 
 

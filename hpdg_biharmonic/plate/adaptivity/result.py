@@ -109,8 +109,8 @@ class Result:
             if not (outside := self.findings.num_outside):
                 return f"the bars meet the accuracy of {self.accuracy:g}"
             return (
-                f"the bars of the governing results meet the accuracy of {self.accuracy:g};"
-                f" numbers marked {OUTSIDE} are outside it ({outside} in all)"
+                f"the bars meet the accuracy of {self.accuracy:g}, except those marked"
+                f" {OUTSIDE} ({outside} in all)"
             )
         return f"{reason}; the widest bar is {reached:.1e} of its scale"
 

@@ -90,7 +90,11 @@ class Column(Support):
             spring_in_words(k, units, "{F} {L}/rad", "fixed", "pinned", "rotational ")
             for k in self.anchor.rotation
         ]
-        yield turning[0] if turning[0] == turning[1] else f"{turning[0]} along x, {turning[1]} along y"
+        yield (
+            turning[0]
+            if turning[0] == turning[1]
+            else f"{turning[0]} along x, {turning[1]} along y"
+        )
         if self.value:
             yield f"settlement {units.quantity(self.value, '{L}')}"
 

@@ -106,7 +106,9 @@ class _Beam:
 
     def stations(self) -> list[BeamStation]:
         model, length = self._pair.fine.discrete.model, self._length
-        count = np.where(model.roots.cells.on_boundary, 1, 0.5)[model.markers.masks[self._item]].sum()
+        count = np.where(model.roots.cells.on_boundary, 1, 0.5)[
+            model.markers.masks[self._item]
+        ].sum()
         even = np.linspace(0, length, _INTERVALS * ceil(count / _FACES) + 1)
         jumps = self._jumps[(self._jumps > 1e-9 * length) & (self._jumps < (1 - 1e-9) * length)]
         even = even[abs(even[:, None] - jumps).min(axis=1, initial=length) > 1e-9 * length]

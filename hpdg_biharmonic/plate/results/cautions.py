@@ -95,7 +95,7 @@ def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[
             yield (
                 support.title,
                 -values[worst],
-                f"{extent}, with {-values[worst]:.3g} per length at {where}",
+                f"{extent}, with {-values[worst]:.3g} per unit of length at {where}",
             )
         elif is_held_down:
             yield support.title, abs(float(force)) / length, f"with {abs(float(force)):.3g} in all"

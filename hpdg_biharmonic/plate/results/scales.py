@@ -72,7 +72,9 @@ class Scales(dict[str, float]):
             return record
 
         def judge(reading: Reading) -> Reading:
-            allowed = accuracy * (self[reading.kind] or 1) + self._noise(reading.kind)
+            # One that does not govern has no part in the scale, and may exceed it.
+            scale = max(self[reading.kind], float(np.max(np.abs(reading.value))))
+            allowed = accuracy * (scale or 1) + self._noise(reading.kind)
             return replace(reading, allowed=allowed)
 
         return mapped(record, judge)
