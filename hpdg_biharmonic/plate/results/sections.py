@@ -129,6 +129,8 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
         # Statics leaves open what passes at a corner, a loose end, or a support that is cut.
         doubtful = np.vstack([_bends(model, line), _open_points(model, cut)])
         doubts = _local_doubts(pair, doubtful, "moments", 1)
+        if len(doubts):
+            doubts += _unlevered_change(pair, cut) / len(doubts)
         reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
         gap = max(abs(fine - coarse), ACCIDENT**2 * abs(reactions).max() * cut.weights.sum())
         # What the reactions cannot account for comes from those points.
@@ -141,6 +143,15 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
 
 def _across(cut: Cut, moments: Floats) -> Floats:
     return np.einsum("ci,cij,cj->c", cut.normals, moments, cut.normals) * cut.weights
+
+
+def _unlevered_change(pair: Comparison, cut: Cut) -> float:
+    """That of the moment in the cells that statics leaves out. In the total it may cancel."""
+    rest, changes = ~cut.has_lever, np.zeros((len(cut.cells), 2, 2))
+    if rest.any():
+        fine, coarse = pair.both(lambda w: w.fields.at("moments", search(w.mesh, cut.points[rest])))
+        changes[rest] = fine - coarse
+    return abs(_across(cut, changes).sum())
 
 
 def _open_points(model: Model, cut: Cut) -> Floats:
