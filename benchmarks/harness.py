@@ -23,14 +23,17 @@ def in_new_process(
     """The result of a function of this folder, which no earlier run has warmed a cache for."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     words = [sys.executable, __file__, task.__module__, task.__name__, json.dumps(arguments)]
-    done = subprocess.run(
-        launcher + words,
-        env=os.environ | _ONE_THREAD | ({"PYTHONPATH": package} if package else {}),
-        stdout=subprocess.PIPE,
-        check=True,
-        timeout=1800,
-    )
+    done = process(launcher + words, package)
+    assert done.returncode == 0, done.stderr
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def process(words: Sequence[object], package: str = "") -> subprocess.CompletedProcess[str]:
+    """Run a program with one thread, and with the package in a folder if one is named."""
+    environment = os.environ | _ONE_THREAD | ({"PYTHONPATH": package} if package else {})
+    return subprocess.run(
+        list(map(str, words)), env=environment, capture_output=True, text=True, timeout=1800
+    )
 
 
 @contextmanager

@@ -41,6 +41,22 @@ def steps(order: int, *, tuned: bool, loaded: bool) -> Iterator[tuple[float, int
         _refine(mesh, indicators(mesh, order, moments), 8 if tuned else 0)
 
 
+def poisson_steps(order: int) -> Iterator[tuple[float, float]]:
+    """The CPU seconds so far and ∫u, by conforming elements with a recovered gradient."""
+    started, mesh = process_time(), _lshape()
+    while True:
+        space = ng.H1(mesh, order=order, dirichlet="clamped", low_order_space=False)
+        (u, v), solution = space.TnT(), ng.GridFunction(space)
+        form = ng.BilinearForm(grad(u) * grad(v) * dx, symmetric=True).Assemble()
+        load = ng.LinearForm(v * dx).Assemble().vec
+        solution.vec.data = form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * load
+        yield process_time() - started, InnerProduct(load, solution.vec)
+        recovered = ng.GridFunction(ng.H1(mesh, order=order - 1, dim=2, low_order_space=False))
+        recovered.Set(grad(solution))
+        square = InnerProduct(recovered - grad(solution), recovered - grad(solution))
+        _refine(mesh, ng.Integrate(square, mesh, order=2 * order, element_wise=True).NumPy(), 4)
+
+
 def _lshape() -> Any:
     geometry = SplineGeometry()
     corners = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]

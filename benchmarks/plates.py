@@ -1,25 +1,20 @@
-"""Whole runs: against the first release, with more columns, on two ranks, and the report."""
+"""Whole runs: with more columns, and on two ranks."""
 
 import resource
-import subprocess
-import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from harness import ROOT, in_new_process, release, write_table
+from harness import in_new_process, release, write_table
 
-STRIP = """
-mesh = { shape = "rectangle", size = [20, 1], divisions = [2, 2] }
-material = { rigidity = 1, poisson_ratio = 0.3 }
-load = { pressure = 1 }
-edges = { left = "clamped" }
-"""
-BY_MULTIGRID = {"strategy": "h", "degree": 3, "max_dofs": 150_000}
+# Each takes about half a minute on one rank.
+ON_TWO_RANKS = {
+    "floor": {"rtol": 1e-5},
+    "cube": {"rtol": 2e-3},
+}
 
 
 def run(name: str, options: dict) -> float:
-    """The seconds of an adaptive run, with calls that the first release has too."""
+    """The seconds of an adaptive run."""
     import hpdg_biharmonic as hb
 
     started = perf_counter()
@@ -38,17 +33,6 @@ def columns(across: int, along: int) -> tuple[float, int]:
     return perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def writing() -> float:
-    """The seconds for the flat slab's report with its pictures."""
-    import hpdg_biharmonic as hb
-
-    result = hb.adapt(hb.read_problem(ROOT / "demos/plates/flat_slab.toml"), accuracy=1e-3)
-    with TemporaryDirectory() as folder:
-        started = perf_counter()
-        hb.write_report(Path(folder) / "report.html", result)
-        return perf_counter() - started
-
-
 def report(out: Path, repeats: int) -> None:
     """Write plates.md, from one run each."""
     rows = []
@@ -56,46 +40,25 @@ def report(out: Path, repeats: int) -> None:
     def add(what: str, a: float, b: float, unit: str = "s") -> None:
         rows.append([what, f"{a:.2f} {unit}", f"{b:.2f} {unit}", f"{a / b:.2f}×"])
 
-    with release("0.1") as old:
-        for name, before, now in [
-            ("strip", {"rtol": 1e-4}, {"accuracy": 1e-4}),
-            ("floor", {"rtol": 1e-4, "max_dofs": 300_000}, {"accuracy": 1e-4}),
-            ("floor", {"rtol": 1e-2}, {"rtol": 1e-2}),
-            ("floor", {"rtol": 1e-3}, {"rtol": 1e-3}),
-        ]:
-            times = in_new_process(run, name, before, package=old), in_new_process(run, name, now)
-            add(f"{name}: the first release against {', '.join(map(str, *now.items()))}", *times)
     many, few = in_new_process(columns, 10, 10), in_new_process(columns, 5, 2)
+    with release("0.2") as old:
+        before = in_new_process(columns, 10, 10, package=old)
+    add("100 columns: version 0.2 against this", before[0], many[0])
     add("100 columns against 10, time", many[0], few[0])
     add("100 columns against 10, memory", many[1] / 1e6, few[1] / 1e6, "GB")
-    for name, options in [
-        ("floor", {"rtol": 1e-3}),
-        ("cube", {"rtol": 2e-2}),
-        ("cube", BY_MULTIGRID),
-    ]:
-        add(
-            f"{name}, {options.get('strategy', 'hp')}: 1 rank against 2",
-            *(in_new_process(run, name, options, ranks=n) for n in (1, 2)),
-        )
-    started = perf_counter()
-    words = [Path(sys.executable).with_name("hpdg-biharmonic"), "--help"]
-    subprocess.run(words, check=True, capture_output=True)
-    bare = perf_counter() - started
-    add("the report against a bare start", in_new_process(writing), bare)
+    for name, options in ON_TWO_RANKS.items():
+        times = (in_new_process(run, name, options, ranks=n) for n in (1, 2))
+        add(f"The {name}: 1 rank against 2", *times)
     write_table(out / "plates.md", ["Comparison", "First", "Second", "Ratio"], rows)
 
 
 def problem_named(name: str) -> object:
-    """The strip, the floor, or one of the package's benchmarks."""
+    """The floor, or one of the package's benchmarks."""
     import numpy as np
 
     import hpdg_biharmonic as hb
     from hpdg_biharmonic.domains import as_dolfinx, box_arrays
 
-    if name == "strip":
-        with TemporaryDirectory() as folder:
-            (path := Path(folder) / "strip.toml").write_text(STRIP)
-            return hb.read_problem(path)
     if name != "floor":
         return getattr(hb.benchmarks, name)()
     # 30 m by 21 m on walls, with six openings of 3 m.

@@ -4,8 +4,8 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-SUITES = ("accuracy", "slab", "modes", "plates", "bars", "verification", "assembly", "scaling")
-SUITES += ("strategies", "solvers", "ranks", "largest")
+SUITES = ("accuracy", "slab", "modes", "poisson", "commands", "plates", "bars", "verification")
+SUITES += ("assembly", "scaling", "strategies", "solvers", "ranks", "largest")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default the first")

@@ -47,7 +47,10 @@ class ModeSearch:
         self._values, self._vectors = np.empty(0), np.empty((0, space.num_owned))
         forces = weight(inverse(weight(self._random(0))))
         accurate = inverse(forces)
-        sizes = [abs(x).max(initial=0) for x in (rough_inverse(forces) - accurate, accurate)]
+        # Not by coefficients, which can be far off if the basis is nearly dependent.
+        sizes = [
+            abs(weight(x)).max(initial=0) for x in (rough_inverse(forces) - accurate, accurate)
+        ]
         miss, size = np.max(space.mesh.comm.allgather(sizes), axis=0)
         self._in_krylov = rough_inverse if miss <= _CLOSE * size else inverse
 
