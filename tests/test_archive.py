@@ -128,3 +128,12 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
         hb.save(tmp_path / "state.npz", hb.solve(cantilever(), 3))
     assert os.listdir(tmp_path) == ["state.npz"]
     assert hb.load(tmp_path / "state.npz", cantilever()).num_dofs == 24
+
+
+@pytest.mark.ranks(n=2)
+def test_version_3_still_opens():
+    """It has singular functions, a beam and a column that bends."""
+    step = hb.load_step(DATA / "version_3.npz", hb.read_problem(DATA / "version_3.toml"))
+    assert step.estimate.total == pytest.approx(step.history[-1]["eta"], rel=1e-6)
+    values = step.solution.evaluate([[1, 2], [2.01, 1.99]])
+    assert values == pytest.approx([0.4798419553731238, 0.8827263416633117], rel=1e-8)

@@ -33,6 +33,8 @@ def assert_works(folder):
     shutil.rmtree(folder / "source")
     shutil.copytree(PLATES, folder / "plates")
     assert "\nconverged" in call("hpdg-biharmonic", "benchmark", "lshape", cwd=folder)
+    modes = "solve", "plates/raft.toml", "--analysis", "vibration", "--modes", 2
+    assert "\nconverged" in call("hpdg-biharmonic", *modes, cwd=folder)
     call(
         "mpirun",
         "-n",
@@ -45,8 +47,9 @@ def assert_works(folder):
         cwd=folder,
     )
     assert (folder / "out/solution.vtu").exists()
-    assert "<img" in (folder / "out/report.html").read_text("utf-8")
+    assert "<svg" in (folder / "out/report.html").read_text("utf-8")
     assert list(folder.glob("environment/lib/*/site-packages/hpdg_biharmonic/py.typed"))
+    assert list(folder.glob("environment/lib/*/site-packages/hpdg_biharmonic/hp/kernels/*.c"))
 
 
 def test_a_wheel_built_from_the_sdist(environment):
@@ -83,3 +86,15 @@ def test_the_dockerfiles_step_leaves_an_existing_dolfinx_alone(environment):
     assert before <= set(call("pip", "freeze", cwd=environment).splitlines())
     assert_works(environment)
     assert call("jupyter", "lab", "--version", cwd=environment).startswith("4.")
+
+
+def test_the_conda_route_of_the_manual(tmp_path, monkeypatch):
+    conda = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+    if conda is None:
+        pytest.skip("there is no conda")
+    packages = re.search(r"conda create -n \w+ (.*)", (ROOT / "docs/install.md").read_text())[1]
+    call(conda, "create", "--yes", "-p", tmp_path / "environment", *packages.split(), cwd=tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path / 'environment/bin'}{os.pathsep}{os.defpath}")
+    call("git", "clone", ROOT, "source", cwd=tmp_path)
+    call("pip", "install", "./source", cwd=tmp_path)
+    assert_works(tmp_path)

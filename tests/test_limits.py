@@ -132,3 +132,11 @@ def test_serendipity_geometry_is_refused_by_name():
     mesh = dolfinx.mesh.create_mesh(WORLD, np.arange(8)[None], geometry, element.points)
     with pytest.raises(hb.InputError, match="serendipity"):
         hb.Problem(mesh, 1)
+
+
+def test_only_outlines_need_netgen(monkeypatch):
+    monkeypatch.setitem(sys.modules, "netgen", None)
+    strip = hb.adapt(hb.Problem(box(size=[8, 1]), 1), accuracy=1e-2, probes=[[4, 0.5]])
+    assert strip.findings["probes"][0]["value"].holds(1 / 384)
+    with pytest.raises(hb.InputError, match="install netgen-mesher"):
+        hb.solve(hb.Problem(hb.Outline([[0, 0], [1, 0], [0, 1]]), 1))

@@ -1,13 +1,16 @@
 """Problem files, however they were typed and saved."""
 
+import json
+import math
 import shutil
 from unicodedata import normalize
 
 import pytest
 import ufl
-from helpers import MESHES, WORLD
+from helpers import DATA, MESHES, WORLD
 
 import hpdg_biharmonic as hb
+from hpdg_biharmonic.cli import main
 
 CLEAN = """\
 # Plaque encastrée
@@ -124,3 +127,23 @@ def test_built_in_shapes(tmp_path, mesh, cells):
 def test_mistakes(shared_path, text, message):
     with pytest.raises(hb.InputError, match=message):
         problem_from(shared_path, text)
+
+
+def test_members_envelopes_and_design_values_from_a_file(tmp_path):
+    words = ["solve", str(DATA / "version_3.toml"), "--accuracy", "3e-2", "--out", str(tmp_path)]
+    assert main(words) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    dead, live = (summary["cases"][case]["reactions"]["C"]["force"] for case in ("dead", "live"))
+    worst = summary["envelopes"]["worst"]["max"]
+    assert worst["reactions"]["C"]["force"] == pytest.approx(1.35 * dead + 1.5 * max(live, 0))
+    inside = 0.3**2 + 4 * 0.3 * 0.2 + math.pi * 0.2**2
+    assert abs(summary["cases"]["dead"]["punching"]["C"]["shear"]) == pytest.approx(
+        dead - inside, 1e-5
+    )
+    assert (
+        worst["strip_means"]["mxx"]["max"]["value"]
+        > 0
+        < worst["beams"]["edge"]["moment"]["max"]["value"]
+    )
+    for stem in ("columns", "beams", "along_beams", "strip_means"):
+        assert "worst, max" in (tmp_path / f"{stem}.csv").read_text("utf-8")
