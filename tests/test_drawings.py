@@ -285,7 +285,10 @@ def test_a_wall_by_its_faces_stands_on_its_axis(sheet, shape):
 
 def test_beams_from_a_layer(sheet):
     loop(sheet.slab(), rectangle(3.9, 0, 0.2, 5), "BEAMS")
-    beams = '[[beams]]\nalong = "BEAMS"\nbending_stiffness = 20\ntorsional_stiffness = 1\n[edges]\noutline = "clamped"'
+    beams = (
+        '[[beams]]\nalong = "BEAMS"\nbending_stiffness = 20\ntorsional_stiffness = 1\n'
+        '[edges]\noutline = "clamped"'
+    )
     beam = hb.Beam([[4, 0], [4, 5]], bending_stiffness=20, torsional_stiffness=1)
     typed = hb.Problem(
         hb.Outline(rectangle(0, 0, 8, 5)), 1, {"outline": hb.Clamped()}, parts=[beam]

@@ -89,7 +89,8 @@ def test_forms_agree(both_ways, seed):
 def test_plates_with_singular_functions_and_load_cases_agree(both_ways, seed):
     def compute():
         rng = np.random.default_rng(seed)
-        corners = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]] + rng.uniform(-0.1, 0.1, (6, 2))
+        corners = np.array([[0.0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
+        corners += rng.uniform(-0.1, 0.1, corners.shape)
         parts = [
             hb.Column([1.5, 0.5]),
             hb.PointLoad([0.5, 1.5], 1, case="a"),
@@ -149,7 +150,8 @@ def test_a_failed_allocation_is_a_clean_error(monkeypatch, tmp_path):
     """The n-th allocation of the kernels fails, for more and more n, until a solve needs fewer."""
     shutil.which("cc") or pytest.skip("there is no C compiler")
     (tmp_path / "scarce.c").write_text(
-        "#include <stddef.h>\nlong left;\nvoid *__real_malloc(size_t), *__real_calloc(size_t, size_t);\n"
+        "#include <stddef.h>\nlong left;\n"
+        "void *__real_malloc(size_t), *__real_calloc(size_t, size_t);\n"
         "void *__real_realloc(void *, size_t);\n"
         "void *__wrap_malloc(size_t n) { return left-- ? __real_malloc(n) : 0; }\n"
         "void *__wrap_calloc(size_t n, size_t m) { return left-- ? __real_calloc(n, m) : 0; }\n"

@@ -81,7 +81,8 @@ def test_the_controls_of_the_plan(folder):
       plan.dispatchEvent(new PointerEvent("pointermove", where));
       return d.getElementById("reading").textContent;
     };
-    const readings = [1, 2].flatMap((k) => [0, 1].map((i) => (choose(view, k), choose(field, i), read())));
+    const readings = [1, 2].flatMap((k) =>
+      [0, 1].map((i) => (choose(view, k), choose(field, i), read())));
     const widths = ["zoom-in", "zoom-in", "zoom-out", "zoom-all"].map(
       (id) => (d.getElementById(id).click(), width()));
     return { readings, widths, cases: [...view.options].map((each) => each.text), title: d.title };
