@@ -13,6 +13,11 @@ from hpdg_biharmonic.errors import PlottingError
 from hpdg_biharmonic.plot.display import new_plotter
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that no worker is left alone with them."""
+    items.sort(key=lambda item: item.path.name != "test_parallel.py")
+
+
 @pytest.fixture
 def shared_path(tmp_path):
     """A temporary folder that is the same on every rank."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
+import pytest
 
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
 from hpdg_biharmonic.hp.mesh import forest
@@ -22,6 +23,10 @@ DATA, PLATES = ROOT / "tests/data", ROOT / "demos/plates"
 MESHES = DATA / "meshes"
 DIMENSIONS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 CLAMPED_CENTRE = 1.265319087e-3
+
+
+def slow(*parameters):
+    return [pytest.param(each, marks=pytest.mark.slow) for each in parameters]
 
 
 def box(cell_type="quadrilateral", n=2, size=None, move=None, shuffle=None):

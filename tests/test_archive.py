@@ -52,7 +52,7 @@ def test_a_solution_keeps_its_scheme(tmp_path):
         hb.load_step(tmp_path / "solution", cantilever())
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 def test_version_2_still_opens():
     problem = hb.read_problem(DATA / "version_2.toml")
     step = hb.load_step(DATA / "version_2.npz", problem)

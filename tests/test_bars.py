@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box
+from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box, slow
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
@@ -208,13 +208,7 @@ def test_a_sample_of_the_study(monkeypatch, seed):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "flush_columns",
-        *(
-            pytest.param(n, marks=pytest.mark.slow)
-            for n in ("drop_panels", "balcony", "piled_raft", "flat_corners", "pattern")
-        ),
-    ],
+    ["flush_columns", *slow("drop_panels", "balcony", "piled_raft", "flat_corners", "pattern")],
 )
 def test_floors_agree_with_another_solver(monkeypatch, name):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")

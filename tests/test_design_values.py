@@ -23,7 +23,7 @@ def findings_of(problem, accuracy=1e-3, **options):
     return result.findings
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 @pytest.mark.filterwarnings("ignore::hpdg_biharmonic.LiftOffWarning")
 def test_the_pattern_load_on_three_spans():
     """By a C¹ Ritz method and by a mixed one, which agree."""

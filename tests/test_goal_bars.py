@@ -55,7 +55,7 @@ def check(problem, goal, truth, tol):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=pytest.mark.ranks(n=3)) for n in range(4)] + list(range(4, 12))
+    "seed", [pytest.param(n, marks=pytest.mark.ranks(n=3, slow=n > 2)) for n in range(12)]
 )
 def test_bars_hold(seed):
     check(*random_problem(seed), tol=1e-4)

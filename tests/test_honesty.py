@@ -38,6 +38,9 @@ ROUGH = {
     "free corner": lambda: hb.Problem(
         hb.Outline(L_SHAPE), 1, dict.fromkeys([1, 2, 5, 6], SUPPORTED), poisson_ratio=0.2
     ),
+    "balcony": lambda: hb.Problem(
+        hb.Outline(SQUARE), 1, {4: hb.Elastic(np.inf, 1)}, poisson_ratio=0.3
+    ),
     "drop": lambda: hb.Problem(
         hb.Outline(SQUARE),
         1,
@@ -67,6 +70,25 @@ def test_no_final_extreme_grows_toward_a_singular_point(name):
                     assert inner <= outer + 0.02 * abs(rings[0]["moments"]).max(), (key, end)
     assert any(record["singular"] for key in moments for record in extremes[key].values())
     assert not extremes["deflection"]["max"]["singular"]
+
+
+@pytest.mark.parametrize(
+    ("beside", "ratio", "beams", "is_rough"),
+    [
+        (hb.Free(), 0.3, [], True),
+        (hb.Free(), 0, [], False),
+        (hb.Free(), 0, [hb.Beam(SQUARE[:2], bending_stiffness=1, torsional_stiffness=1)], True),
+        (SUPPORTED, 0.3, [], False),
+        (hb.Sliding(), 0.3, [], False),
+        (hb.Elastic(np.inf, 2), 0.3, [], False),
+    ],
+)
+def test_corners_at_which_no_quadratic_meets_a_springs_moment(beside, ratio, beams, is_rough):
+    """On x = 0, w_yy = 0 and w_xx ≠ 0. A free edge has ν w_xx = 0, and a beam's end w_xx = 0."""
+    edges = {1: beside, 4: hb.Elastic(np.inf, 1)}
+    problem = hb.Problem(hb.Outline(SQUARE), 1, edges, poisson_ratio=ratio, parts=beams)
+    rough = [each.point.tolist() for each in singularities(problem.model) if each.exponent <= 1]
+    assert ([0, 0] in rough) == is_rough
 
 
 def test_bounded_extremes_stay_final_beside_a_weak_force():

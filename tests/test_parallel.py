@@ -12,27 +12,19 @@ def histories(ranks):
     return json.loads(done.stdout)
 
 
-def test_the_steps_do_not_depend_on_the_ranks():
+@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3])
+def test_the_steps_do_not_depend_on_the_ranks(ranks):
     alone = histories(1)
-    for ranks in (2, 3):
-        for name, (dofs, etas) in histories(ranks).items():
-            assert dofs == alone[name][0], name
-            assert etas == pytest.approx(alone[name][1], rel=1e-8), name
+    for name, (dofs, etas) in histories(ranks).items():
+        assert dofs == alone[name][0], name
+        assert etas == pytest.approx(alone[name][1], rel=1e-8), name
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_marked_tests_pass_on_several_ranks(ranks):
-    done = run(
-        "-m",
-        "pytest",
-        "-xq",
-        "-n0",
-        "-p",
-        "no:cacheprovider",
-        "-m",
-        f"ranks(n={ranks})",
-        ranks=ranks,
-        timeout=600,
-    )
+@pytest.mark.parametrize("ranks", [3, 2])
+@pytest.mark.parametrize("slow", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_marked_tests_pass_on_several_ranks(ranks, slow):
+    chosen = f"ranks(n={ranks}) and {'' if slow else 'not'} (slow or ranks(slow=True))"
+    words = "-m", "pytest", "-xq", "-n0", "-p", "no:cacheprovider", "-m", chosen
+    done = run(*words, ranks=ranks, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == ranks

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, DIMENSIONS, at, box, distorted
+from helpers import CLAMPED_CENTRE, DIMENSIONS, at, box, distorted, slow
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.formulation.areas import Bedding
@@ -144,7 +144,7 @@ def placed(move=lambda points: points, angle=0, parts=()):
     )
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [*slow(0), 1])
 def test_reciprocity_and_superposition(seed):
     a, b = np.random.default_rng(seed).uniform([0.3, 0.3], [2.2, 1.8], (2, 2))
     loads = [lambda _: hb.PointLoad(a, 1, case="a"), lambda _: hb.PointLoad(b, 1, case="b")]
@@ -156,7 +156,7 @@ def test_reciprocity_and_superposition(seed):
     assert abs(alone.value + by_b[1].value - total.value) < alone.error + total.error
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *slow(1)])
 def test_moving_turning_and_rescaling_change_nothing(seed):
     rng = np.random.default_rng(seed)
     angle, scale, shift = rng.uniform(0, 360), 10 ** rng.uniform(0, 3), rng.uniform(0, 5e6, 2)

@@ -3,14 +3,14 @@
 import pytest
 from reference_plates import PLATES, rows_of, solved
 
-ON_THREE = ["sliding_edge", "all_edges_elastic", "edge_rotational_springs", "interior_column"]
-ON_THREE += ["edge_translational_springs", "two_span_wall", "line_load", "supported_disc"]
+QUICK_ON_RANKS = ["sliding_edge", "edge_rotational_springs", "interior_column", "line_load"]
+QUICK_ON_RANKS += ["edge_translational_springs", "supported_disc", "tension_clamped"]
+QUICK_ON_RANKS += ["vibration_free", "vibration_supported_disc", "buckling_shear_supported"]
 
 
 def with_ranks(name):
-    if name.startswith(("vibration", "buckling", "tension")):
-        return pytest.param(name, marks=pytest.mark.ranks(n=2))
-    return pytest.param(name, marks=[pytest.mark.ranks(n=3)] * (name in ON_THREE))
+    ranks = 2 if name.startswith(("vibration", "buckling", "tension")) else 3
+    return pytest.param(name, marks=pytest.mark.ranks(n=ranks, slow=name not in QUICK_ON_RANKS))
 
 
 @pytest.mark.parametrize("name", [with_ranks(name) for name in PLATES])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import shapely
+from helpers import slow
 
 import hpdg_biharmonic as hb
 
@@ -62,7 +63,7 @@ def random_floor(rng, has_members):
     return problem, plate, places | ({"A": shapely.box(3.8, 1.8, 4.2, 2.2)} if has_head else {})
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1, 2, 3])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1, *slow(2, 3)])
 def test_random_cuts_of_random_floors(seed):
     rng = np.random.default_rng(seed)
     problem, plate, supports = random_floor(rng, has_members=seed > 1)

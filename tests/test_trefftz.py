@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ufl
-from helpers import CLAMPED_CENTRE, at, box, distorted, graded, level_on, solve_on
+from helpers import CLAMPED_CENTRE, at, box, distorted, graded, level_on, slow, solve_on
 from reference_plates import PLATES, rows_of, solved
 
 import hpdg_biharmonic as hb
@@ -75,7 +75,8 @@ def test_modes_keep_the_whole_space():
 
 
 @pytest.mark.parametrize(
-    "name", ["flat_slab", *(n for n in PLATES if any(w in n for w in ("ortho", "head", "step")))]
+    "name",
+    [*slow("flat_slab"), *(n for n in PLATES if any(w in n for w in ("ortho", "head", "step")))],
 )
 def test_reference_plates_keep_their_bars(name):
     result = solved(name, scheme=TREFFTZ, accuracy=3e-3)

@@ -1,7 +1,8 @@
-"""Whether the plate can follow the beams that meet at a vertex with one curvature in each sector.
+"""Whether one curvature in each sector around a vertex can meet the beams and springs there.
 
-Close to a vertex a beam is far stiffer than the plate, so it imposes its curvature and its twist.
-If those can be such that no quadratic meets them, the plate's moments have no limit there.
+Close to a vertex a beam is far stiffer than the plate, so it imposes its curvature and its twist. A
+rotational spring imposes a moment, in proportion to the slope. If those can be such that no
+quadratic meets them, the plate's moments have no limit there.
 """
 
 from collections.abc import Sequence
@@ -12,11 +13,12 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.plate.model.markers import Line
 
-_ZERO = 1e-6
+# Above the angle by which two rays may differ and still count as one straight line.
+_ZERO = 5e-5
 
 
-def follows_beams(lines: Sequence[Line | None], angles: Floats, matrices: Floats) -> bool:
-    """Whether it can, for every curvature and twist with which the beams are in balance.
+def has_quadratic(lines: Sequence[Line | None], angles: Floats, matrices: Floats) -> bool:
+    """Whether it can, for every free slope and for all strains that leave the beams in balance.
 
     Args:
         lines: The line on each ray, anticlockwise. A wedge that closes has one for each sector.
@@ -24,11 +26,14 @@ def follows_beams(lines: Sequence[Line | None], angles: Floats, matrices: Floats
         matrices: For each sector, the matrix from (w_xx, w_yy, 2 w_xy) to the moments.
     """
     count, is_closed = len(matrices), len(lines) == len(matrices)
-    conditions, strains, moments, held = [], [], [], []
+    joins, jumps, springs, strains, moments, held = [], [], [], [], [], []
     for ray, (line, angle) in enumerate(zip(lines, angles, strict=True)):
         t = np.array([np.cos(angle), np.sin(angle)])
         n = np.array([-t[1], t[0]])
-        sectors = [k % count for k in (ray, ray - 1) if is_closed or 0 <= k < count]
+        sides = {
+            sign: k % count for sign, k in ((1, ray), (-1, ray - 1)) if is_closed or 0 <= k < count
+        }
+        sectors = list(sides.values())
         # For each side of the ray, what puts its sector's curvatures among those of all.
         places = np.eye(3 * count).reshape(-1, count, 3).swapaxes(0, 1)[sectors]
         grip, beam = (line.grip, line.beam) if line else ((0, 0), None)
@@ -36,22 +41,25 @@ def follows_beams(lines: Sequence[Line | None], angles: Floats, matrices: Floats
 
         for axis, spring, stiffness in zip((t, n), grip, stiffnesses, strict=True):
             first, *other = places @ _product(t, axis)
-            conditions += [first - each for each in other]
+            joins += [first - each for each in other]
             if spring == inf:
-                conditions.append(first)
+                joins.append(first)
                 held.append(axis)
             elif stiffness:
                 strains.append(first)
                 moments.append(stiffness * axis)
         if grip[1] < inf and not stiffnesses[1]:
-            first, *other = places @ matrices[sectors] @ (_product(n, n) * [1, 1, 2])
-            conditions.append(first - sum(other))
-    if not strains:
-        return True
+            normal_moments = places @ matrices[sectors] @ (_product(n, n) * [1, 1, 2])
+            jumps.append(list(sides) @ normal_moments)
+            springs.append(grip[1] * n)
+
     free = _null_space(np.reshape(held, (-1, 2)))
-    balanced = _null_space(free.T @ np.transpose(moments) / abs(np.array(moments)).max())
-    followed = np.array(strains) @ _null_space(np.reshape(conditions, (-1, 3 * count)))
-    return _rank(np.hstack([followed, balanced])) == _rank(followed)
+    sprung, balanced = _scaled(springs) @ free, _null_space((_scaled(moments) @ free).T)
+    conditions = np.reshape([*joins, *jumps, *strains], (-1, 3 * count))
+    imposed = np.zeros((len(conditions), sprung.shape[1] + balanced.shape[1]))
+    imposed[len(joins) : len(joins) + len(jumps), : sprung.shape[1]] = sprung
+    imposed[len(joins) + len(jumps) :, sprung.shape[1] :] = balanced
+    return bool((abs(_null_space(conditions.T).T @ imposed) < _ZERO).all())
 
 
 def _product(a: Floats, b: Floats) -> Floats:
@@ -59,9 +67,13 @@ def _product(a: Floats, b: Floats) -> Floats:
     return np.array([a[0] * b[0], a[1] * b[1], (a[0] * b[1] + a[1] * b[0]) / 2])
 
 
-def _rank(matrix: Floats) -> int:
-    return int(np.linalg.matrix_rank(matrix, _ZERO)) if matrix.size else 0
+def _scaled(vectors: list[Floats]) -> Floats:
+    rows = np.reshape(vectors, (-1, 2))
+    return rows / (abs(rows).max(initial=0) or 1)
 
 
 def _null_space(matrix: Floats) -> Floats:
-    return np.linalg.svd(matrix)[2][_rank(matrix) :].T if matrix.size else np.eye(matrix.shape[1])
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    _, sizes, right = np.linalg.svd(matrix)
+    return right[np.count_nonzero(sizes > _ZERO) :].T

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, cross, groups, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
 from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
@@ -16,7 +16,7 @@ from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.model.markers import NOBODY, Line
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts import BeamSection
-from hpdg_biharmonic.plate.singularities.junctions import follows_beams
+from hpdg_biharmonic.plate.singularities.junctions import has_quadratic
 from hpdg_biharmonic.plate.singularities.wedges import SMOOTH, Sector, Wedge, solve_wedge
 
 # Up to this exponent, moments at the point have no limit, or none that any mesh can reach.
@@ -121,8 +121,8 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
         here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
         rays = tangents[rows][ends.tags[rows] != INTERIOR]
         is_collinear = abs(cross(rays, rays[:1])).max(initial=0) < _STRAIGHT
-        on_rays = [lines[tag] for tag in ends.tags[rows] if tag != INTERIOR]
-        is_rough = _data_change(here, bool(is_collinear)) or _couple_ends(on_rays, rays)
+        beams = [line.beam for line in here if line.beam]
+        is_pure = not beams and not any(0 < k < inf for line in here for k in line.grip)
         for fan in _fans(ends[rows], across[rows]):
             leaving, arriving = rows[fan].T
             start = float(np.arctan2(*tangents[leaving[0], ::-1]))
@@ -135,10 +135,10 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
             )
             last = None if across[arriving[-1]] >= 0 else _holds(lines[ends.tags[arriving[-1]]])
             wedge = solve_wedge(0 if model.sections.is_isotropic else start, sectors, last)
-            beams = [line.beam for line in here if line.beam]
-            if beams and not is_rough:
+            is_rough = _data_change(here, bool(is_collinear))
+            if not is_pure and not is_rough:
                 rays = np.append(leaving, arriving[-1]) if last else leaving
-                is_rough = not follows_beams(
+                is_rough = not has_quadratic(
                     [lines.get(tag) for tag in ends.tags[rays]],
                     np.arctan2(*tangents[rays].T[::-1]),
                     matrices[leaving] / abs(matrices[leaving]).max(),
@@ -155,7 +155,7 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 is_certain,
                 wedge,
                 start,
-                is_pure=not beams and not any(0 < k < inf for line in here for k in line.grip),
+                is_pure=is_pure,
                 has_rough_data=is_rough or not is_certain,
                 is_on_beam=any(beam.bending for beam in beams),
             )
@@ -166,23 +166,7 @@ def _data_change(lines: list[Line], is_collinear: bool) -> bool:
     if len(lines) > 1 and any(line.support.roughens_moments for line in lines):
         return True
     has_moments = any(part.roughens_moments for line in lines for part in line.others)
-    has_springs = is_collinear and any(0 < line.grip.rotation < inf for line in lines)
-    return (has_moments and not is_collinear) or (len(lines) > 1 and (has_moments or has_springs))
-
-
-def _couple_ends(lines: list[Line], rays: Floats) -> bool:
-    """Whether the moment that a wall's spring puts on the plate ends or turns at a vertex."""
-    springs = [line.grip.rotation if line.tag < 0 else 0 for line in lines]
-    (rows,) = np.nonzero([0 < spring < inf for spring in springs])
-    net = sum((springs[row] * rays[row] for row in rows), np.zeros(2))
-    if not lengths_of(net) > _STRAIGHT * sum(springs[row] for row in rows):
-        return False
-    # A rigid line at right angles keeps the spring at rest.
-    is_across = abs(rays @ net) < _STRAIGHT * lengths_of(net)
-    return not any(
-        line.grip.deflection == inf and (is_square or line.grip.rotation == inf)
-        for line, is_square in zip(lines, is_across, strict=True)
-    )
+    return has_moments and (len(lines) > 1 or not is_collinear)
 
 
 def _holds(line: Line) -> tuple[bool, bool]:
