@@ -166,3 +166,12 @@ def test_the_shear_has_no_limit_where_a_section_ends_on_a_column():
     section = sections_of(problem, cut=[[4, 0], [4, 2]])["sections"]["cut"]
     assert section["moment"].has_limit
     assert not section["shear"].has_limit
+
+
+def test_reactions_with_no_limit_do_not_widen_a_sections_bar():
+    """At the obtuse corner only the sum of the reactions converges."""
+    edges = {1: hb.Elastic(np.inf, 5), 2: hb.SimplySupported(), 4: hb.Clamped()}
+    problem = hb.Problem(hb.Outline([[0, 0], [1, 0], [2, 0.5], [0, 1]]), 1, edges)
+    result = hb.adapt(problem, accuracy=1e-3, sections={"a": [[0.3, -1], [0.3, 2]]}, max_steps=5)
+    assert result.findings["reactions"]["1"]["singular"]
+    assert result.converged

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import ufl
 from engine_forms import laplace
-from helpers import holding, split
+from helpers import graded, holding, level_on, split
+from scipy.sparse import csr_array
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.hp.assembly import Data, LoweredForm, integrate_by_cell
+from hpdg_biharmonic.hp import kernels
+from hpdg_biharmonic.hp.assembly import Data, LoweredForm, assemble_matrix, integrate_by_cell
 from hpdg_biharmonic.hp.mesh import from_dolfinx
 from hpdg_biharmonic.hp.solvers.equation import Equation
 from hpdg_biharmonic.hp.solvers.linear import DirectSolver
@@ -121,3 +123,17 @@ def test_the_papers_space_stays_the_default_of_solve():
     problem = hb.Problem(hb.benchmarks.lshape().mesh, 1)
     assert hb.solve(problem, 3).num_dofs == 12 * 10
     assert hb.solve(problem, 3, scheme=WITH_FUNCTIONS).num_dofs > 12 * 10
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_function_that_polynomials_almost_hold_keeps_the_matrix_symmetric(monkeypatch, compiled):
+    """Where the terms of a form round it differently, the matrix can be indefinite."""
+    if not compiled:
+        monkeypatch.setattr(kernels, "are_available", lambda: False)
+    problem = hb.Problem(hb.Outline([[0, 0], [1, 0], [1.7, 0.85], [0, 1]]), 1, hb.SimplySupported())
+    level = level_on(problem, graded(problem, [1, 0], 10), 9, WITH_FUNCTIONS)
+    form, data = level.discretisation.equation.bilinear, level.data(np.ones(1))
+    matrix = assemble_matrix(form, level.space, data)
+    matrix = csr_array(matrix.getValuesCSR()[::-1])
+    scales = matrix.diagonal() ** -0.5
+    assert abs((matrix - matrix.T) * scales * scales[:, None]).max() < 1e-12

@@ -32,22 +32,38 @@ static void combine(const Side *side, Index e, Index terms, int varies, const do
         memset(combined + row * n + t->sizes[e], 0, (size_t)(n - t->sizes[e]) * sizeof(double));
 }
 
-/* The same rows with further columns: the singular functions, less their projections. */
+/* The singular functions less their projections, with axes (function, derivative, point).
+ *
+ * Most digits cancel here. All terms must share the one rounded result, or the matrix would not be
+ * that of any function, and could be indefinite. */
+static void remainders_of(const Table *t, Index e, const double *derivatives, double *in_frame,
+                          double *remainders) {
+    Index n = t->size, d = t->derivatives, q = t->points, m = t->functions;
+    const double *chain_rule = t->chain_rules + t->cells[e] * d * d;
+    multiply('T', 'T', m, d * q, n, 1, t->projections + e * n * m, derivatives, 0, in_frame);
+    memcpy(remainders, t->singular + e * m * d * q, (size_t)(m * d * q) * sizeof(double));
+    for (Index f = 0; f < m; f++)
+        for (Index i = 0; i < d; i++)
+            for (Index j = 0; j < d; j++)
+                add_scaled(q, -chain_rule[i * d + j], in_frame + (f * d + j) * q,
+                           remainders + (f * d + i) * q);
+}
+
+/* The rows of the polynomials, with a further column for each of those remainders. */
 static void append_singular(const Side *side, Index e, Index terms, int varies,
-                            const double *smooth, double *rough, double *combined) {
+                            const double *smooth, const double *remainders, double *combined) {
     const Table *t = side->table;
     Index n = t->size, d = t->derivatives, q = t->points, m = t->functions;
-    multiply('N', 'N', terms * q, m, n, -1, smooth, t->projections + e * n * m, 0, rough);
     for (Index k = 0; k < terms; k++)
         for (Index point = 0; point < q; point++) {
             Index row = k * q + point, at = varies ? e * q + point : e;
             double *columns = combined + row * (n + m);
             memcpy(columns, smooth + row * n, (size_t)n * sizeof(double));
-            memcpy(columns + n, rough + row * m, (size_t)m * sizeof(double));
+            memset(columns + n, 0, (size_t)m * sizeof(double));
             for (Index i = 0; i < d; i++) {
                 double coefficient = side->coefficients[(at * terms + k) * d + i];
                 for (Index f = 0; coefficient != 0 && f < m; f++)
-                    columns[n + f] += coefficient * t->singular[((e * m + f) * d + i) * q + point];
+                    columns[n + f] += coefficient * remainders[(f * d + i) * q + point];
             }
         }
 }
@@ -65,12 +81,12 @@ enum Status local_blocks(const Side *first, const Side *second, Index terms, Ind
     for (Index s = 0; s < num_sides; s++)
         if (sides[s]->table->size + sides[s]->table->functions > widest)
             widest = sides[s]->table->size + sides[s]->table->functions;
-    Index room = 2 * terms * q * widest;
-    double *smooth = zeros(4 * room + d * q * widest, sizeof(double));
+    Index room = 2 * terms * q * widest, table_room = d * q * widest;
+    double *smooth = zeros(3 * room + 3 * table_room, sizeof(double));
     if (!smooth)
         return OUT_OF_MEMORY;
-    double *rough = smooth + room, *combined[] = {smooth + 2 * room, smooth + 3 * room};
-    double *own_derivatives = smooth + 4 * room;
+    double *combined[] = {smooth + room, smooth + 2 * room}, *own_derivatives = smooth + 3 * room;
+    double *in_frame = own_derivatives + table_room, *remainders = in_frame + table_room;
 
     for (Index number = 0; number < count; number++) {
         Index e = chosen[number];
@@ -89,8 +105,10 @@ enum Status local_blocks(const Side *first, const Side *second, Index terms, Ind
             if (side->bases)
                 multiply('N', 'N', 2 * terms * q, side->width, n, 1, smooth,
                          side->bases + number * n * side->width, 0, combined[s]);
-            else if (t->functions)
-                append_singular(side, e, 2 * terms, (int)varies, smooth, rough, combined[s]);
+            else if (t->functions) {
+                remainders_of(t, e, derivatives, in_frame, remainders);
+                append_singular(side, e, 2 * terms, (int)varies, smooth, remainders, combined[s]);
+            }
             for (Index row = 0; row < terms * q; row++)
                 for (Index i = 0; i < side->width; i++)
                     combined[s][row * side->width + i] *= weights[e * q + row % q];

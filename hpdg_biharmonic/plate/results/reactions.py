@@ -7,6 +7,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.geometry.repair import curves_of
 from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import LINE
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
@@ -19,32 +20,63 @@ from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 _STATIONS = 21
 
 
+class _Slots:
+    """Which entries of `Balance.reactions` each reported reaction is made of.
+
+    Attributes:
+        by_name: The entries of each support, and of each point that several share.
+        joints: The supports at each of those points.
+        joint_names: The name of each of those points.
+        cluster_of: For a reaction that has no limit, all those with which its sum has one.
+        sums: By name, the entries of that sum, or else of the reaction alone.
+    """
+
+    def __init__(self, response: Response) -> None:
+        model = response.discrete.model
+        items, shared = model.markers.items, shared_points(model)
+        self.by_name: dict[str, list[int]] = {}
+        for number, part in model.markers.supports.items():
+            self.by_name.setdefault(str(part.name), []).append(number)
+        self.joints = [[str(items[i].part.name) for i in each] for each in shared.items]
+        self.joint_names = [
+            f"{' and '.join(each)} at {format_point(at)}"
+            for each, at in zip(self.joints, shared.points, strict=True)
+        ]
+        self.by_name |= {name: [len(items) + i] for i, name in enumerate(self.joint_names)}
+
+        # Where the twisting moment has no limit, only the sum of the forces that meet has one.
+        clusters: list[set[str]] = []
+        for i in np.flatnonzero(response.exponents(shared.points) <= NO_LIMIT):
+            cluster = {self.joint_names[i], *self.joints[i]}
+            clusters = [c for c in clusters if not c & cluster] + [
+                cluster.union(*(c for c in clusters if c & cluster))
+            ]
+        self.cluster_of = {
+            name: [n for n in self.by_name if n in each] for each in clusters for name in each
+        }
+        self.sums = {
+            name: [i for n in self.cluster_of.get(name, [name]) for i in self.by_name[n]]
+            for name in self.by_name
+        }
+
+
+def reaction_changes(pair: Comparison) -> Floats:
+    """What the two solutions differ by in each reaction that has a limit, and in each such sum."""
+    fine, coarse = pair.both(pair.support_forces)
+    slots, changes = _Slots(pair.fine), fine - coarse
+    for first, *others in {tuple(slots.sums[name]) for name in slots.cluster_of}:
+        changes[first] += changes[others].sum()
+        changes[others] = 0
+    return abs(changes)
+
+
 def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
     """The reactions by name, and the total load."""
-    model = pair.fine.discrete.model
+    model, layout = pair.fine.discrete.model, _Slots(pair.fine)
     items, supports, shared = model.markers.items, model.markers.supports, shared_points(model)
+    slots, sums, cluster_of = layout.by_name, layout.sums, layout.cluster_of
+    joints, names = layout.joints, layout.joint_names
     fine, coarse = pair.both(pair.support_forces)
-    slots: dict[str, list[int]] = {}
-    for number, part in supports.items():
-        slots.setdefault(str(part.name), []).append(number)
-    joints = [[str(items[i].part.name) for i in each] for each in shared.items]
-    names = [
-        f"{' and '.join(each)} at {format_point(at)}"
-        for each, at in zip(joints, shared.points, strict=True)
-    ]
-    slots |= {name: [len(items) + i] for i, name in enumerate(names)}
-
-    # Where the twisting moment has no limit, only the sum of the forces that meet there has one.
-    clusters: list[set[str]] = []
-    for i in np.flatnonzero(pair.fine.exponents(shared.points) <= NO_LIMIT):
-        cluster = {names[i], *joints[i]}
-        clusters = [c for c in clusters if not c & cluster] + [
-            cluster.union(*(c for c in clusters if c & cluster))
-        ]
-    cluster_of = {
-        name: [n for n in slots if n in cluster] for cluster in clusters for name in cluster
-    }
-    sums = {name: [i for n in cluster_of.get(name, [name]) for i in slots[n]] for name in slots}
     gaps = None if coarse is None else fine - coarse
     usual = 0 if gaps is None else max(abs(gaps[rows].sum()) for rows in sums.values())
     usual = max(usual, pair.change * max(abs(fine[rows].sum()) for rows in sums.values()))

@@ -17,6 +17,7 @@ from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
 from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_along
+from hpdg_biharmonic.plate.results.reactions import reaction_changes
 from hpdg_biharmonic.plate.results.readings import Reading, Rivals
 from hpdg_biharmonic.plate.results.records import Resultants, Section
 from hpdg_biharmonic.plate.results.tracks import beam_forces
@@ -131,10 +132,10 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
         doubts = _local_doubts(pair, doubtful, "moments", 1)
         if len(doubts):
             doubts += _unlevered_change(pair, cut) / len(doubts)
-        reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
-        gap = max(abs(fine - coarse), ACCIDENT**2 * abs(reactions).max() * cut.weights.sum())
+        reactions = reaction_changes(pair)
+        gap = max(abs(fine - coarse), ACCIDENT**2 * reactions.max() * cut.weights.sum())
         # What the reactions cannot account for comes from those points.
-        by_reactions = abs(reactions).sum() * pair.fine.mesh.geometry.extent
+        by_reactions = reactions.sum() * pair.fine.mesh.geometry.extent
         if doubts.sum() > ACCIDENT * gap or (len(doubts) and gap > by_reactions):
             weakest = tuple(zip(doubtful, doubts / (doubts.max() or 1), strict=True))
         gap = max(gap, doubts.sum())
@@ -169,9 +170,8 @@ def _shear(pair: Comparison, line: _Line, side: int) -> Reading:
     ways = lengths_of(critical[:, None] - _rough_points(model))
     (fine, coarse), gap = pair.both(total), None
     if coarse is not None:
-        reactions = np.subtract(*pair.both(pair.support_forces))  # type: ignore[arg-type]
         doubts = _local_doubts(pair, _open_points(pair.fine.discrete.model, cut), "shear_forces", 2)
-        gap = max(abs(fine - coarse), ACCIDENT * abs(reactions).max(), doubts.sum())
+        gap = max(abs(fine - coarse), ACCIDENT * reaction_changes(pair).max(), doubts.sum())
     has_limit = not (ways < _AT_POINT * model.roots.geometry.extent).any()
     return pair.reading("section shear", fine, gap, has_limit=has_limit)
 

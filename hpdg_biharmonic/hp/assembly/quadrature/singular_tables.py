@@ -60,13 +60,13 @@ class SingularTable(Table):
         return np.column_stack([cells, blocks]), np.column_stack([0 * cells, firsts])
 
     def combine(self, coefficients: Floats, orders: tuple[int, ...], rows: Ints) -> Floats:
-        """As for polynomials alone."""
-        smooth, (raw, projections) = (
-            super().combine(coefficients, orders, rows),
-            self._singular(orders),
-        )
-        rough = (coefficients @ raw[rows].transpose(0, 3, 2, 1)).swapaxes(1, 2)
-        return np.concatenate([smooth, rough - smooth @ projections[rows, None]], axis=3)
+        """As for polynomials alone. All combinations share the round-off of one subtraction."""
+        raw, projections = self._singular(orders)
+        each_alone = np.eye(raw.shape[2])[None, None]
+        projected = super().combine(each_alone, orders, rows) @ projections[rows, None]
+        remainders = raw[rows].transpose(0, 3, 2, 1) - projected.swapaxes(1, 2)
+        rough = (coefficients @ remainders).swapaxes(1, 2)
+        return np.concatenate([super().combine(coefficients, orders, rows), rough], axis=3)
 
     def projected_by(self, weights: Floats) -> tuple[Floats, Floats]:
         """The mass matrix of each entity's polynomials, and their products with the functions."""
