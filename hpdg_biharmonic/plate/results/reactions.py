@@ -63,6 +63,7 @@ class _Slots:
 def reaction_changes(pair: Comparison) -> Floats:
     """What the two solutions differ by in each reaction that has a limit, and in each such sum."""
     fine, coarse = pair.both(pair.support_forces)
+    assert coarse is not None
     slots, changes = _Slots(pair.fine), fine - coarse
     for first, *others in {tuple(slots.sums[name]) for name in slots.cluster_of}:
         changes[first] += changes[others].sum()
@@ -94,9 +95,11 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
         """The point at which a support's error is its neighbour's gain, if there is one."""
         if gaps is None or not joints:
             return None
-        own = gaps[slots[name]].sum()
-        others = [sum(gaps[slots[n]].sum() for n in {*each} - {name}) for each in joints]
-        misses = np.where([name in each for each in joints], abs(own + np.array(others)), np.inf)
+        own, misses = gaps[sums[name]].sum(), np.full(len(joints), np.inf)
+        for number, joint in enumerate(joints):
+            others = {i for each in joint for i in sums[each]} - set(sums[name])
+            if others and any(sums[each] == sums[name] for each in joint):
+                misses[number] = abs(own + gaps[sorted(others)].sum())
         return shared.points[misses.argmin()] if misses.min() < abs(own) / 2 else None
 
     records, moments = {}, column_moments(pair)
@@ -110,7 +113,7 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
         if name in cluster_of:
             record |= {
                 "singular": True,
-                "sum": {"of": cluster_of[name], "force": force(sums[name])},
+                "sum": {"of": cluster_of[name], "force": force(sums[name], leak(name))},
             }
         if len(rows) > 1:
             record["each"] = [{"point": items[i].place.centre, "force": force([i])} for i in rows]
