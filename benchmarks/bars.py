@@ -18,7 +18,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic.plate.results.readings import readings_in
 from hpdg_biharmonic.plate.singularities.points import singularities
 
-PLATES, FINER = 100, 100
+PLATES, FINER = 60, 20
 KINDS = ("probes", "reactions", "extremes", "sections", "modes", "beams", "integral")
 _COMPONENTS = {"mxx": (0, 0), "myy": (1, 1), "mxy": (0, 1)}
 # A problem, what to ask of it, and the true value at each path of its findings.
@@ -101,7 +101,7 @@ def _against_finer(rng: np.random.Generator, *, has_modes: bool) -> Iterator[Tri
     problem, accuracy = _polygon(rng), 10 ** rng.uniform(-3, -2)
     points = np.array([each.point for each in singularities(problem.model)])
     near = rng.choice(points, 3) * (1 - np.array([[0], [1e-3], [3e-2]]))
-    options = {"probes": [*rng.uniform(-0.2, 0.2, (2, 2)), *near], "max_dofs": 100_000}
+    options = {"probes": [*rng.uniform(-0.2, 0.2, (2, 2)), *near], "max_dofs": 60_000}
     ends = rng.uniform(-0.3, 0.3, (3, 2))
     lines = {
         "open": ends,

@@ -1,5 +1,6 @@
 """Runs measurements in fresh processes, and writes their tables."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -49,6 +50,7 @@ def release(version: str) -> Iterator[str]:
         ]
         archive = subprocess.run(words, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
+        compileall.compile_dir(folder, quiet=1)
         yield folder
 
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import CLAMPED_CENTRE, MESHES, PLATES, command, executable
+from helpers import CLAMPED_CENTRE, MESHES, PLATES, command, executable, slow
 
 from hpdg_biharmonic.cli import main
 from hpdg_biharmonic.plot import display
@@ -82,7 +82,7 @@ def test_bad_input_is_one_line_under_mpi(words, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [*slow(signal.SIGINT), signal.SIGKILL])
 def test_resuming_on_more_ranks_after_an_interruption(tmp_path, stop):
     words = [
         "benchmark",

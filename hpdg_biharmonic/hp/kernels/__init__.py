@@ -8,6 +8,7 @@ from functools import cache
 from mpi4py import MPI
 
 import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
 
 from hpdg_biharmonic.arrays import Array
 from hpdg_biharmonic.hp.kernels.build import BuildError, compiled_library
@@ -75,8 +76,6 @@ def _library() -> ctypes.CDLL | None:
                 file=sys.stderr,
             )
         return None
-    from scipy.linalg import cython_blas, cython_lapack
-
     capsules = [vars(cython_blas)["__pyx_capi__"][name] for name in _BLAS]
     capsules += [vars(cython_lapack)["__pyx_capi__"][name] for name in _LAPACK]
     library.use_blas((ctypes.c_void_p * len(capsules))(*map(_address_in, capsules)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.linalg import eigh
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import RoundOffError, SolverError
@@ -85,8 +86,6 @@ class ModeSearch:
 
     def _add(self, count: int, seed: int) -> None:
         """Find more modes, and sort all by Rayleigh and Ritz."""
-        from scipy.linalg import eigh
-
         comm, start = self._space.mesh.comm, self._random(seed)
         found = lowest_modes(comm, self._in_krylov, self._weight, start, count, list(self._vectors))
         # With K y = G x, the energy of y needs no product with K, whose penalties cost digits.

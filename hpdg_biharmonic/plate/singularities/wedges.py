@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints
+from hpdg_biharmonic.hp.assembly.quadrature.singular_rules import unit_gauss
 from hpdg_biharmonic.plate.parts.materials import curvatures_along
 
 # No exponent above this one slows a run down.
@@ -136,8 +137,8 @@ def _polar_moments(element: Sector, first: float, exponent: complex) -> Floats:
 
 def _matrices(element: Sector, first: float) -> Floats:
     """The coefficients of each power of λ."""
-    points, weights = legendre.leggauss(_DEGREE + 5)
-    curvatures = _curvatures(element, first, (points + 1) / 2)
+    points, weights = unit_gauss(_DEGREE + 5)
+    curvatures = _curvatures(element, first, points)
     moments = np.reshape(element.material, (3, 3)) @ curvatures
     moments *= (weights * element.angle)[:, None, None]
     matrices = np.zeros((5, _DEGREE + 1, _DEGREE + 1))
@@ -176,8 +177,13 @@ def _basis(width: float, t: Floats) -> Floats:
     """Values and two derivatives: of Hermite's functions at the start, bubbles, and the end."""
     scales = np.ones(_DEGREE + 1)
     scales[[1, -1]] = width / 2
-    tables = [legendre.legvander(2 * t - 1, _DEGREE) @ each for each in _coefficients()]
-    return np.array([table * scales * (2 / width) ** order for order, table in enumerate(tables)])
+    return _tables(tuple(t)) * scales * (2 / width) ** np.arange(3)[:, None, None]
+
+
+@cache
+def _tables(t: tuple[float, ...]) -> Floats:
+    """Those on an element of width two."""
+    return legendre.legvander(2 * np.array(t) - 1, _DEGREE) @ _coefficients()
 
 
 @cache
