@@ -105,6 +105,8 @@ def _fill_frame(plotter: "Plotter", points: Floats, eye: Floats) -> None:
 
 
 def _clipped(part: "DataSet", dim: int) -> "DataSet":
+    # To clip PolyData, VTK merges points by a uniform grid, which is very slow on a graded mesh.
+    part = part.cast_to_unstructured_grid()
     for normal in np.concatenate([np.eye(3)[:dim], -np.eye(3)[:dim]]):
         if part.n_points:
             part = part.clip(normal, origin=normal)

@@ -46,7 +46,7 @@ class ModeSearch:
     ) -> None:
         self._space, self._inverse, self._weight, self._pencil = space, inverse, weight, pencil
         self._values, self._vectors = np.empty(0), np.empty((0, space.num_owned))
-        forces = weight(inverse(weight(self._random(0))))
+        forces = weight(rough_inverse(weight(self._random(0))))
         accurate = inverse(forces)
         # Not by coefficients, which can be far off if the basis is nearly dependent.
         sizes = [
