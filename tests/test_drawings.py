@@ -8,6 +8,7 @@ import ezdxf
 import numpy as np
 import pytest
 from ezdxf.math import Matrix44, rational_bspline_from_arc
+from helpers import PLATES
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
@@ -333,6 +334,12 @@ def test_check_on_a_bare_drawing_writes_a_file_that_solves(sheet, tmp_path, caps
     problem = hb.read_problem(tmp_path / "out/plan.toml")
     assert (area(problem), len(problem.model.markers.springs)) == (pytest.approx(39), 2)
     assert work(problem) > 0
+
+
+def test_the_first_file_closes_an_open_edge_with_its_wall(tmp_path):
+    assert main(["check", str(PLATES / "balcony.dxf"), "--out", str(tmp_path)]) == 0
+    guessed, meant = map(hb.read_problem, (tmp_path / "balcony.toml", PLATES / "drawn_plate.toml"))
+    assert area(guessed) == pytest.approx(area(meant))
 
 
 def draw_in_a_habit(sheet, corners, layer, rng):

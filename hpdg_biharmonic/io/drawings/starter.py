@@ -18,24 +18,18 @@ def starter_for(drawing: Drawing, file: str, title: str) -> str:
     """Its text. The layers are guessed from their names, and the plate from its size."""
     layers = [layer for layer in drawing.layers.values() if layer.shapes]
     roles = {layer.name: role_of(layer.name) for layer in layers}
-    ranks = {"outline": 0, None: 1}
-    figures = [figures_on(layer) for layer in layers]
-    figures = sorted(
-        (each for each in figures if each),
-        key=lambda each: (ranks.get(roles[each[0].layers[0]], 2), -each[0].figure.area),
-    )
+    # A layer whose name says nothing is the outline only if no name says that.
+    wanted = "outline" if "outline" in roles.values() else None
+    by_layer = [figures_on(layer) for layer in layers if roles[layer.name] == wanted]
+    figures = max(filter(None, by_layer), key=lambda each: each[0].figure.area, default=[])
     mesh = [f"file = {_quoted(file)}"]
-    if (
-        figures
-        and roles[figures[0][0].layers[0]] in ranks
-        and figures[0][0].figure.area > _extent(drawing) / 50
-    ):
-        best, *rivals = figures[0]
+    if figures and figures[0].figure.area > _extent(drawing) / 50:
+        best, *rivals = figures
         mesh.append(f"outline = {_quoted(best.layers[0])}")
         if rivals:
             point = best.figure.point_on_surface()
             mesh.append(f"inside = [{point.x:.10g}, {point.y:.10g}]")
-    elif edges := [name for name, role in roles.items() if role in (*ranks, "walls")]:
+    elif edges := [name for name, role in roles.items() if role in ("outline", None, "walls")]:
         mesh.append(f"outline = [{', '.join(map(_quoted, edges))}]")
     if openings := [name for name, role in roles.items() if role == "openings"]:
         mesh.append(f"openings = [{', '.join(map(_quoted, openings))}]")
