@@ -91,6 +91,17 @@ def test_corners_at_which_no_quadratic_meets_a_springs_moment(beside, ratio, bea
     assert ([0, 0] in rough) == is_rough
 
 
+@pytest.mark.parametrize(
+    ("edge", "expected"), [(SUPPORTED, [[2, 0], [2, 1]]), (hb.Clamped(), []), (hb.Free(), [])]
+)
+def test_a_step_in_the_curvature_of_an_edge(edge, expected):
+    """Along a support w_tt is the curvature times the slope, so it jumps too."""
+    outline = hb.Outline([[0, 0], [2, 0, 1], [2, 1], [0, 1]])
+    edges = {1: edge, 2: edge, 3: edge, 4: hb.Clamped()}
+    points = singularities(hb.Problem(outline, 1, edges).model)
+    assert sorted(p.point.round(9).tolist() for p in points if p.exponent <= 1) == expected
+
+
 def test_bounded_extremes_stay_final_beside_a_weak_force():
     extremes = hb.adapt(ROUGH["weak force"](), accuracy=1e-2).findings["extremes"]
     singular = {

@@ -137,3 +137,15 @@ def test_a_function_that_polynomials_almost_hold_keeps_the_matrix_symmetric(monk
     matrix = csr_array(matrix.getValuesCSR()[::-1])
     scales = matrix.diagonal() ** -0.5
     assert abs((matrix - matrix.T) * scales * scales[:, None]).max() < 1e-12
+
+
+def test_a_nearly_straight_corner_between_a_line_and_an_arc():
+    """Version 0.2 graded the mesh there, and stood for the rest by a spring: 9.9251e-3 ± 6e-7."""
+    outline = hb.Outline([[0, 0], [2, 0, 0.95], [2, 1], [0, 1]])
+    problem = hb.Problem(outline, 1, hb.SimplySupported(), poisson_ratio=0.3)
+    result = hb.adapt(problem, accuracy=1e-2, probes=[[1.8, 0.5]], max_steps=4)
+    deflection = result.findings["probes"][0]["value"]
+    assert result.converged
+    assert abs(deflection.value - 9.9251e-3) < deflection.error + 6e-7 < 1e-5
+    (edge,) = result.findings["reactions"].values()
+    assert edge["force"].value == pytest.approx(result.findings["total_load"], rel=1e-8)

@@ -51,6 +51,11 @@ class FaceEnds:
         along = np.einsum("cij,cj->ci", jacobians, ends[:, 1] - ends[:, 0])
         return along / np.hypot(*along.T)[:, None]
 
+    def curvatures(self, mesh: Mesh) -> Floats:
+        """That of each face at the vertex, to the left as it leaves."""
+        ends = placement_corners(self.placements, 2)
+        return mesh.geometry.tangents(self.cells, ends[:, 0], ends[:, 1] - ends[:, 0])[1]
+
 
 def face_ends(mesh: Mesh, faces: Faces, chosen: Bools) -> list[FaceEnds]:
     """Both ends of some faces, from each of their sides. The rows of the sides correspond."""

@@ -80,7 +80,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SingularFunctions:
-    """Some such functions at each of some vertices of a mesh. The faces there must be straight.
+    """Some such functions at each of some vertices of a mesh.
 
     Attributes:
         centres: The vertices.
@@ -142,14 +142,15 @@ class SingularFunctions:
         return np.column_stack([table, angles, scales, BLUR * abs(middles), np.ones(len(table))])
 
     def on_rays(
-        self, functions: Ints, middles: Array, ends: Array, points: Floats, orders: tuple[int, ...]
+        self, functions: Ints, middles: Array, z: Array, points: Floats, orders: tuple[int, ...]
     ) -> Floats:
-        """The same on rays from the vertex, at the Gauss points of the unit interval.
+        """The same on faces from the vertex, whose z lie at the Gauss points t of their length.
 
-        They are the projections onto the polynomials that those can tell apart. So products with
-        smooth functions come out right, and those that diverge get their finite part.
+        Each term is a smooth function times a power of t, and that power is replaced by its
+        projection onto the polynomials that the points can tell apart. So products with smooth
+        functions come out right, and those that diverge get their finite part.
         """
-        rows, terms, z, angles = self._terms_at(functions, middles, ends[:, None])
+        rows, terms, z, angles = self._terms_at(functions, middles, z)
         to_points = (
             legvander(2 * points - 1, len(points) - 1).T * (2 * np.arange(len(points)) + 1)[:, None]
         )
@@ -157,17 +158,18 @@ class SingularFunctions:
         above, below = (
             power_moments(lowered + each, len(points)) @ to_points for each in (_STEP, -_STEP)
         )
-        is_pole = abs(lowered + 1) < _STEP / 2
-        exact = power_moments(np.where(is_pole, 0, lowered), len(points)) @ to_points
-        values = terms(z, angles, orders) * np.where(is_pole[..., None], (above + below) / 2, exact)
+        is_pole = (abs(lowered + 1) < _STEP / 2)[..., None]
+        exact = power_moments(np.where(is_pole[..., 0], 0, lowered), len(points)) @ to_points
+        projected = np.where(is_pole, (above + below) / 2, exact)
+        values = terms(z, angles, orders) * projected
         if terms.has_log.any():
             factors = terms._replace(
                 coefficients=terms.coefficients * terms.has_log,
                 has_log=np.zeros_like(terms.has_log),
             )
-            values += (
-                factors(z, angles, orders) * (above - below) / (2 * _STEP) * ~is_pole[..., None]
-            )
+            with_log = (above - below) / (2 * _STEP) * ~is_pole
+            values += factors(z, angles, orders) * (with_log - projected * np.log(points))
+        values *= np.exp(-lowered[..., None] * np.log(points))
         return self._summed(functions, rows, values.real, orders)
 
     @classmethod

@@ -16,7 +16,7 @@ from hpdg_biharmonic.plate.singularities.points import (
 
 def graded_points(forms: Discretisation) -> list[Singularity]:
     """The singular vertices that the space's own functions do not cover."""
-    covered = {each for each in forms.enrichment.points if each.is_pure}
+    covered = {each for each in forms.enrichment.points if each.is_pure and not each.has_rough_data}
     return [each for each in singularities(forms.model) if each.vertex >= 0 and each not in covered]
 
 
@@ -39,7 +39,7 @@ def suspected_decays(forms: Discretisation, point_data: PointData) -> Floats:
 
 
 def _decay(forms: Discretisation, point: Singularity) -> float:
-    """With the modes in the space, what springs add to them is smoother by a power of r."""
-    return (
-        min(point.exponent + 1, WORTH_MODES) if point in forms.enrichment.points else point.exponent
-    )
+    """With the modes in the space, what springs and curves add is smoother by a power of r."""
+    if point not in forms.enrichment.points:
+        return point.exponent
+    return 1 if point.has_rough_data else min(point.exponent + 1, WORTH_MODES)

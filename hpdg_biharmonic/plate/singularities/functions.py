@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints, lengths_of
-from hpdg_biharmonic.geometry.bending import face_points, off_chord
 from hpdg_biharmonic.hp.mesh.corners import vertex_points
 from hpdg_biharmonic.hp.space.singular import MOST_TERMS, SingularFunctions, Terms
 from hpdg_biharmonic.plate.model.model import Model
@@ -45,22 +44,16 @@ NO_ENRICHMENT = Enrichment(None, [], [])
 
 @lru_cache(maxsize=8)
 def enrichment_of(model: Model) -> Enrichment:
-    """Those of every vertex with straight faces and known modes. Collective."""
+    """Those of every vertex with known modes. Collective."""
     mesh = model.roots
     if mesh.dim != 2 or model.exact is not None or model.layer_width:
         return NO_ENRICHMENT
     places, points, found = vertex_points(mesh), [], []
-    bulges = lengths_of(off_chord(face_points(mesh, np.linspace(0, 1, 3)))[:, :, 1])
-    on_curves = mesh.cells.vertices[:, mesh.reference.faces][
-        bulges > 1e-9 * mesh.geometry.diameters[:, None]
-    ]
     for each in singularities(model):
-        if (
-            each.wedge is None
-            or each.has_rough_data
-            or each.exponent >= WORTH_MODES
-            or each.vertex in on_curves
-        ):
+        if each.wedge is None or not each.is_certain or each.exponent >= WORTH_MODES:
+            continue
+        # Rough data need a grading that leaves nothing to gain, but for modes that are rougher.
+        if each.has_rough_data and each.exponent >= 1:
             continue
         # Where the two sides of a slit end at one point, nothing tells their cells apart.
         is_alone = (

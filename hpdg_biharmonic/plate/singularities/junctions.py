@@ -1,8 +1,8 @@
-"""Whether one curvature in each sector around a vertex can meet the beams and springs there.
+"""Whether one curvature in each sector around a vertex can meet the lines there.
 
-Close to a vertex a beam is far stiffer than the plate, so it imposes its curvature and its twist. A
-rotational spring imposes a moment, in proportion to the slope. If those can be such that no
-quadratic meets them, the plate's moments have no limit there.
+Close to a vertex a beam is far stiffer than the plate, so it imposes its curvature and its twist.
+In proportion to the slope, a rotational spring imposes a moment, and a curved support a curvature.
+If those can be such that no quadratic meets them, the plate's moments have no limit there.
 """
 
 from collections.abc import Sequence
@@ -17,17 +17,21 @@ from hpdg_biharmonic.plate.model.markers import Line
 _ZERO = 5e-5
 
 
-def has_quadratic(lines: Sequence[Line | None], angles: Floats, matrices: Floats) -> bool:
+def has_quadratic(
+    lines: Sequence[Line | None], angles: Floats, curvatures: Floats, matrices: Floats
+) -> bool:
     """Whether it can, for every free slope and for all strains that leave the beams in balance.
 
     Args:
         lines: The line on each ray, anticlockwise. A wedge that closes has one for each sector.
         angles: The angle of each ray.
+        curvatures: Its curvature.
         matrices: For each sector, the matrix from (w_xx, w_yy, 2 w_xy) to the moments.
     """
     count, is_closed = len(matrices), len(lines) == len(matrices)
-    joins, jumps, springs, strains, moments, held = [], [], [], [], [], []
-    for ray, (line, angle) in enumerate(zip(lines, angles, strict=True)):
+    # Each is a row, its factors on the slope by a spring and by a curve, and a beam's moment.
+    conditions, held, none = [], [], np.zeros(2)
+    for ray, (line, angle, curvature) in enumerate(zip(lines, angles, curvatures, strict=True)):
         t = np.array([np.cos(angle), np.sin(angle)])
         n = np.array([-t[1], t[0]])
         sides = {
@@ -39,27 +43,25 @@ def has_quadratic(lines: Sequence[Line | None], angles: Floats, matrices: Floats
         grip, beam = (line.grip, line.beam) if line else ((0, 0), None)
         stiffnesses = beam[:2] if beam else (0, 0)
 
-        for axis, spring, stiffness in zip((t, n), grip, stiffnesses, strict=True):
+        for axis, turned, spring, stiffness in zip((t, n), (n, -t), grip, stiffnesses, strict=True):
             first, *other = places @ _product(t, axis)
-            joins += [first - each for each in other]
+            conditions += [(first - each, none, none, none) for each in other]
             if spring == inf:
-                joins.append(first)
+                conditions.append((first, none, curvature * turned, none))
                 held.append(axis)
             elif stiffness:
-                strains.append(first)
-                moments.append(stiffness * axis)
+                conditions.append((first, none, curvature * turned, stiffness * axis))
         if grip[1] < inf and not stiffnesses[1]:
             normal_moments = places @ matrices[sectors] @ (_product(n, n) * [1, 1, 2])
-            jumps.append(list(sides) @ normal_moments)
-            springs.append(grip[1] * n)
+            conditions.append((list(sides) @ normal_moments, grip[1] * n, none, none))
+    if not conditions:
+        return True
 
-    free = _null_space(np.reshape(held, (-1, 2)))
-    sprung, balanced = _scaled(springs) @ free, _null_space((_scaled(moments) @ free).T)
-    conditions = np.reshape([*joins, *jumps, *strains], (-1, 3 * count))
-    imposed = np.zeros((len(conditions), sprung.shape[1] + balanced.shape[1]))
-    imposed[len(joins) : len(joins) + len(jumps), : sprung.shape[1]] = sprung
-    imposed[len(joins) + len(jumps) :, sprung.shape[1] :] = balanced
-    return bool((abs(_null_space(conditions.T).T @ imposed) < _ZERO).all())
+    rows, springs, bends, moments = map(np.array, zip(*conditions, strict=True))
+    free, is_beam = _null_space(np.reshape(held, (-1, 2))), moments.any(axis=1)
+    balanced = np.eye(len(rows))[:, is_beam] @ _null_space((_scaled(moments)[is_beam] @ free).T)
+    imposed = np.hstack([_scaled(springs) @ free, _scaled(bends) @ free, balanced])
+    return bool((abs(_null_space(rows.T).T @ imposed) < _ZERO).all())
 
 
 def _product(a: Floats, b: Floats) -> Floats:
@@ -67,9 +69,8 @@ def _product(a: Floats, b: Floats) -> Floats:
     return np.array([a[0] * b[0], a[1] * b[1], (a[0] * b[1] + a[1] * b[0]) / 2])
 
 
-def _scaled(vectors: list[Floats]) -> Floats:
-    rows = np.reshape(vectors, (-1, 2))
-    return rows / (abs(rows).max(initial=0) or 1)
+def _scaled(vectors: Floats) -> Floats:
+    return vectors / (abs(vectors).max() or 1)
 
 
 def _null_space(matrix: Floats) -> Floats:

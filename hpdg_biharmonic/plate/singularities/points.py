@@ -9,6 +9,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
+from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
 from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate
@@ -22,6 +23,8 @@ from hpdg_biharmonic.plate.singularities.wedges import SMOOTH, Sector, Wedge, so
 # Up to this exponent, moments at the point have no limit, or none that any mesh can reach.
 NO_LIMIT = 1.15
 _STRAIGHT = 2e-5
+# A smaller step in the curvature, as a share of it, may come from the mesh of one smooth curve.
+_SAME_CURVATURE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Singularity:
         is_certain: False where data change, which can make the solution rougher still.
         wedge: Its modes, if they are known.
         start: The angle of that wedge's first ray.
-        is_pure: Whether no spring meets there, which may be stiff enough to hide the modes.
+        is_pure: Whether no spring, beam or curve meets there, which add to the modes.
         has_rough_data: Whether data jump there, which adds to the modes.
         spot: Its number among the points at which forces act, or −1.
         is_on_beam: Whether a beam that bends passes through it, or ends there.
@@ -99,7 +102,7 @@ def suspects(model: Model) -> list[Singularity]:
 
 def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     mesh, lines = model.roots, model.markers.lines
-    (outer,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
+    (outer,), points = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0), vertex_points(mesh)
     special = FaceEnds.joined(
         [outer, face_ends(mesh, mesh.interior, mesh.interior.tags != INTERIOR)[0]]
     )
@@ -107,7 +110,12 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     pull = np.hypot(*(np.bincount(special.vertices, each) for each in tangents.T))
     tags = np.bincount(special.vertices, special.tags)[special.vertices]
     is_straight = ((counts == 2) & (pull < _STRAIGHT))[special.vertices]
-    is_plain = is_straight & (tags == 2 * special.tags)
+    bends = _curvatures(mesh, special)
+    steps, sizes = (
+        np.bincount(special.vertices, each, len(points)) for each in (bends, abs(bends))
+    )
+    is_smooth = abs(steps) <= _SAME_CURVATURE * sizes
+    is_plain = is_straight & (tags == 2 * special.tags) & is_smooth[special.vertices]
     corners = np.union1d(special.vertices[~is_plain], np.array(loaded, dtype=np.int64))
 
     touches = np.isin(mesh.cells.vertices, corners).any(axis=1)
@@ -115,14 +123,16 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     ends = FaceEnds.joined([plus, minus, outer])
     across = np.concatenate([minus.cells, plus.cells, np.full(len(outer), -1)])
     is_kept = np.isin(ends.vertices, corners)
-    ends, across, points = ends[is_kept], across[is_kept], vertex_points(mesh)
+    ends, across = ends[is_kept], across[is_kept]
     tangents, matrices = ends.tangents(mesh), _matrices(model, ends)
+    curvatures = _curvatures(mesh, ends) * (ends.tags != INTERIOR)
     for vertex, rows in groups(ends.vertices):
         here = [lines[tag] for tag in np.unique(ends.tags[rows]) if tag != INTERIOR]
         rays = tangents[rows][ends.tags[rows] != INTERIOR]
         is_collinear = abs(cross(rays, rays[:1])).max(initial=0) < _STRAIGHT
         beams = [line.beam for line in here if line.beam]
-        is_pure = not beams and not any(0 < k < inf for line in here for k in line.grip)
+        has_springs = any(0 < k < inf for line in here for k in line.grip)
+        is_pure = not (beams or has_springs or curvatures[rows].any())
         for fan in _fans(ends[rows], across[rows]):
             leaving, arriving = rows[fan].T
             start = float(np.arctan2(*tangents[leaving[0], ::-1]))
@@ -141,6 +151,7 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 is_rough = not has_quadratic(
                     [lines.get(tag) for tag in ends.tags[rays]],
                     np.arctan2(*tangents[rays].T[::-1]),
+                    curvatures[rays] * (not (is_collinear and is_smooth[vertex])),
                     matrices[leaving] / abs(matrices[leaving]).max(),
                 )
             # Where a line load or a beam ends, the shear force has a logarithm.
@@ -159,6 +170,12 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 has_rough_data=is_rough or not is_certain,
                 is_on_beam=any(beam.bending for beam in beams),
             )
+
+
+def _curvatures(mesh: Mesh, ends: FaceEnds) -> Floats:
+    """Those of the faces, with no round-off on straight ones."""
+    curvatures = ends.curvatures(mesh)
+    return curvatures * (abs(curvatures) * mesh.geometry.diameters[ends.cells] > _STRAIGHT)
 
 
 def _data_change(lines: list[Line], is_collinear: bool) -> bool:

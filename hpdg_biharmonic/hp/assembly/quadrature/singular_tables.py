@@ -110,11 +110,10 @@ class SingularTable(Table):
         rows, slots = np.nonzero(is_ray)
         if len(rows):
             own = cells[rows], patches.columns[cells[rows], slots]
-            # Gauss points are symmetric, so the first and the last add up to the far end.
-            ends = 2 * patches.origins[own] + offsets[rows, 0] + offsets[rows, -1]
+            z = patches.origins[own][:, None] + offsets[rows]
             points, _ = unit_gauss(offsets.shape[1])
             functions = self.functions[rows, slots]
             values[rows, slots] = patches.singular.on_rays(
-                functions, patches.middles[own], ends, points, orders
+                functions, patches.middles[own], z, points, orders
             )
         return values
