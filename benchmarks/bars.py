@@ -8,6 +8,8 @@ and members. Their probes lie at and close to corners and columns too.
 import json
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,11 +75,10 @@ def floor_trials(name: str) -> Iterator[Trial]:
 
 
 def report(out: Path, repeats: int) -> None:
-    """Write bars.md."""
-    found = []
-    for source in (*range(PLATES), *json.loads((FLOORS / "values.json").read_text())):
-        found += (new := trials(source) if isinstance(source, int) else list(floor_trials(source)))
-        print(source, len(new), max(new, key=lambda t: t.error / t.bar, default=""), flush=True)
+    """Write bars.md. Nothing is timed, so every core takes part."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        sources = *range(PLATES), *json.loads((FLOORS / "values.json").read_text())
+        found = [trial for some in pool.map(_announced, sources) for trial in some]
     rows = []
     for source in ("formulas", "another solver", "a finer solve"):
         errors, bars = np.array([(t.error, t.bar) for t in found if t.source == source]).T
@@ -86,6 +87,12 @@ def report(out: Path, repeats: int) -> None:
         rows[-1].append(f"{np.median((bars / errors.clip(1e-300))[errors > 0]):.0f}")
     header = ["Against", *KINDS, "Misses", "Worst error / bar", "Median bar / error"]
     write_table(out / "bars.md", header, rows)
+
+
+def _announced(source: int | str) -> list[Trial]:
+    found = trials(source) if isinstance(source, int) else list(floor_trials(source))
+    print(source, len(found), max(found, key=lambda t: t.error / t.bar, default=""), flush=True)
+    return found
 
 
 def _against_formula(rng: np.random.Generator, known: Known) -> Iterator[Trial]:

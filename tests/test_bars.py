@@ -198,7 +198,7 @@ def test_bars_in_3d():
     assert found["moments"][0, 0].holds(np.pi**2 * 0.5**0.5)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 9, 16])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 9, 14, *slow(16)])
 def test_a_sample_of_the_study(monkeypatch, seed):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     trials = import_module("bars").trials(seed)

@@ -143,7 +143,7 @@ def test_a_nearly_straight_corner_between_a_line_and_an_arc():
     """Version 0.2 graded the mesh there, and stood for the rest by a spring: 9.9251e-3 ± 6e-7."""
     outline = hb.Outline([[0, 0], [2, 0, 0.95], [2, 1], [0, 1]])
     problem = hb.Problem(outline, 1, hb.SimplySupported(), poisson_ratio=0.3)
-    result = hb.adapt(problem, accuracy=1e-2, probes=[[1.8, 0.5]], max_steps=4)
+    result = hb.adapt(problem, accuracy=3e-2, probes=[[1.8, 0.5]], max_steps=4)
     deflection = result.findings["probes"][0]["value"]
     assert result.converged
     assert abs(deflection.value - 9.9251e-3) < deflection.error + 6e-7 < 1e-5

@@ -10,7 +10,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.results.design import SCALARS, Derived
-from hpdg_biharmonic.plate.results.lattice import lattice_of
+from hpdg_biharmonic.plate.results.lattice import DIVISIONS, lattice_of
 
 # By scalar: the kind of its extremes, and which are wanted.
 _BOTH, _MAX, _MIN = (1, -1), (1,), (-1,)
@@ -27,7 +27,7 @@ BOUNDED = ("deflection", "soil_pressure")
 # Nor does one at a cusp, or within so many radii of a disc if it is unbounded there.
 GOVERNING, _CLEAR_OF_DISCS = 0.25, 3
 _CHUNKS = (64, 256, 1024, 4096)
-# So many peaks that are sampled this close to the highest one may turn out higher.
+# So many peaks that can come this close to the highest sample may turn out higher.
 _RIVALS, _RIVALRY = 8, 0.02
 
 
@@ -99,17 +99,24 @@ class PeakSearch:
         flat, per_cell = heights.ravel(), heights.shape[1]
         best = np.arange(len(heights)) * per_cell + heights.argmax(axis=1)
         best = best[np.isfinite(flat[best]) & ~(has_flanks & self.lattice.is_near[best])]
-        tops = self._tops(best[np.argsort(-flat[best], kind="stable")], flat, has_flanks=has_flanks)
+        best = best[np.argsort(-flat[best], kind="stable")]
+        # Between samples a cell can rise above its best one by a share of its own spread.
+        lows = np.where(np.isfinite(heights), heights, np.inf).min(axis=1)[best // per_cell]
+        promises = flat[best] + (flat[best] - lows) / DIVISIONS
+        tops = self._tops(best, promises, flat, has_flanks=has_flanks)
         return [
             samples[np.sort(np.unique(samples // per_cell, return_index=True)[1])]
             for samples in (each[np.isfinite(flat[each])] for each in islice(tops, _RIVALS))
         ]
 
-    def _tops(self, descending: Ints, heights: Floats, *, has_flanks: bool) -> Iterator[Ints]:
-        """The samples that are peaks, down to a little below the first, each with those around."""
+    def _tops(
+        self, descending: Ints, promises: Floats, heights: Floats, *, has_flanks: bool
+    ) -> Iterator[Ints]:
+        """The samples that are peaks and may rise to about the first, each with those around."""
         lowest, seen = -np.inf, set()
-        for some in np.split(descending, _CHUNKS):
-            some = some[heights[some] >= lowest]
+        for rows in np.split(np.arange(len(descending)), _CHUNKS):
+            rows = rows[promises[rows] >= lowest]
+            some = descending[rows]
             around = self.lattice.around(some)
             # Samples at one place in two cells differ by the jump between them, which is no slope.
             is_apart = (
@@ -119,9 +126,9 @@ class PeakSearch:
             nearby = np.where(is_apart, heights[around], -np.inf).max(axis=1, initial=-np.inf)
             for row in np.flatnonzero(nearby - heights[some] <= 1e-9 * abs(heights[some])):
                 top, height = some[row], heights[some[row]]
-                if height < lowest:
-                    return
-                if top not in seen and (not has_flanks or self._is_apex(top, heights)):
+                if promises[rows[row]] < lowest or top in seen:
+                    continue
+                if not has_flanks or self._is_apex(top, heights):
                     lowest = max(lowest, height - _RIVALRY * abs(height))
                     seen.update(around[row].tolist())
                     yield np.append(top, around[row])
