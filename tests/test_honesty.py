@@ -9,7 +9,9 @@ from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.hp.mesh.locate import search
+from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.hp.solvers import memory, modes
+from hpdg_biharmonic.plate.analysis.extremum import climb
 from hpdg_biharmonic.plate.results import tables
 from hpdg_biharmonic.plate.results.design import Derived
 from hpdg_biharmonic.plate.results.readings import readings_in
@@ -100,6 +102,14 @@ def test_a_step_in_the_curvature_of_an_edge(edge, expected):
     edges = {1: edge, 2: edge, 3: edge, 4: hb.Clamped()}
     points = singularities(hb.Problem(outline, 1, edges).model)
     assert sorted(p.point.round(9).tolist() for p in points if p.exponent <= 1) == expected
+
+
+@pytest.mark.parametrize(("angle", "is_rough"), [(4.493409457909064 / 2, True), (np.pi / 2, False)])
+def test_a_corner_at_the_very_angle_where_moments_lose_their_limit(angle, is_rough):
+    """Between a clamped and a supported edge, λ = 1 where tan 2ω = 2ω."""
+    outline = hb.Outline([[0, 0], [1, 0], [np.cos(angle), np.sin(angle)]])
+    points = singularities(hb.Problem(outline, 1, {1: hb.Clamped(), 3: SUPPORTED}).model)
+    assert any(abs(p.exponent - 1) < 1e-6 and not p.point.any() for p in points) == is_rough
 
 
 def test_bounded_extremes_stay_final_beside_a_weak_force():
@@ -199,3 +209,15 @@ def test_the_memory_limit_counts_what_is_in_use(monkeypatch):
     before, ballast = memory.free_memory(box().comm), np.ones(25_000_000)
     assert before < 2.95e9
     assert before - memory.free_memory(box().comm) == pytest.approx(ballast.nbytes, rel=0.2)
+
+
+@pytest.mark.parametrize("angle", np.linspace(0.1, 3, 7))
+def test_a_search_follows_a_crease_to_its_top(angle):
+    top, along = np.array([0.5, 0.5]), np.array([np.cos(angle), np.sin(angle)])
+
+    def height(_, points):
+        s, n = (points - top) @ along, (points - top) @ [-along[1], along[0]]
+        return 1 - s**2 - 0.5 * abs(n)
+
+    _, (found,) = climb(height, reference_cell("quadrilateral"), top[None] + 0.2 * along, 0.1, 1e-6)
+    assert 1 - 5e-4 < found <= 1

@@ -9,12 +9,15 @@ from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 from hpdg_biharmonic.plate.analysis.fields import Fields
 
 _CANDIDATE_CELLS = 16
-# A search keeps its step while that gains height, and else shrinks it by this factor.
+# A search doubles a step that gains twice running, and shrinks one that fails by this factor.
 _SHRINKAGE, _FINEST, _MOST_ROUNDS = 0.25, 1e-6, 40
+_ALL_AROUND = np.append(0, np.exp(2j * np.pi * np.arange(48) / 48)).view(float).reshape(-1, 2)
+
+type Height = Callable[[Ints, Floats], Floats]
 
 
 def climb(
-    height: Callable[[Ints, Floats], Floats],
+    height: Height,
     reference: ReferenceCell,
     starts: Floats,
     step: float,
@@ -33,8 +36,31 @@ def climb(
     if reference.is_simplex:  # Steps along the slanted face must stay on it.
         stencil = stencil[abs(stencil.sum(axis=1)) <= 1]
     stencil = stencil[np.argsort(abs(stencil).sum(axis=1), kind="stable")]
+    best, tops, steps = _searched(height, reference, starts, stencil, step, tolerance)
+    # A smooth peak is level much sooner. These are on a crease, as Wood–Armer moments have, and
+    # only a step almost along that leads up.
+    is_inside = reference.beyond_faces(best).max(axis=1) < -steps
+    (stuck,) = np.nonzero(is_inside & (steps < 0.1 * tolerance**0.5 * step))
+    if len(stuck) and reference.dim == 2:
+        best[stuck], tops[stuck], _ = _searched(
+            lambda rows, points: height(stuck[rows], points),
+            *(reference, best[stuck], _ALL_AROUND, step / 16, tolerance),
+        )
+    return best, tops
+
+
+def _searched(
+    height: Height,
+    reference: ReferenceCell,
+    starts: Floats,
+    stencil: Floats,
+    step: float,
+    tolerance: float,
+) -> tuple[Floats, Floats, Floats]:
+    """The same with one stencil, whose first point is its middle; and the last steps."""
     best, guesses, steps = starts.copy(), starts.copy(), np.full(len(starts), step)
     tops, rows = np.empty(len(starts)), np.arange(len(starts))
+    was_walking = np.zeros(len(starts), dtype=bool)
     for _ in range(_MOST_ROUNDS):
         around = best[rows, None] + steps[rows, None, None] * stencil
         trials = reference.clipped(np.concatenate([around, guesses[rows, None]], axis=1))
@@ -45,13 +71,14 @@ def climb(
         winners = heights.argmax(axis=1)
         best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
         has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
-        steps[rows[~has_walked]] *= _SHRINKAGE
+        steps[rows] *= np.where(has_walked, 1 + was_walking[rows], _SHRINKAGE)
+        was_walking[rows], steps = has_walked, steps.clip(max=step)
         lowest = np.where(np.isfinite(heights), heights, np.inf)[:, :-1].min(axis=1)
         is_level = ~has_walked & (lowest >= tops[rows] - tolerance * abs(tops[rows]))
         rows = rows[~is_level & (steps[rows] >= _FINEST * step)]
         if len(rows) == 0:
             break
-    return best, tops
+    return best, tops, steps
 
 
 def _apexes(points: Floats, heights: Floats) -> Floats:

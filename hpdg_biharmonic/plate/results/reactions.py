@@ -78,6 +78,7 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
     slots, sums, cluster_of = layout.by_name, layout.sums, layout.cluster_of
     joints, names = layout.joints, layout.joint_names
     fine, coarse = pair.both(pair.support_forces)
+    neighbours = {tuple(slots[name]): joint for name, joint in zip(names, joints, strict=True)}
     gaps = None if coarse is None else fine - coarse
     usual = 0 if gaps is None else max(abs(gaps[rows].sum()) for rows in sums.values())
     usual = max(usual, pair.change * max(abs(fine[rows].sum()) for rows in sums.values()))
@@ -86,7 +87,9 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
         is_idle = all(i in supports and not supports[i].grip.deflection for i in rows)
         value, gap = fine[rows].sum(), None
         if gaps is not None:
-            gap = 0.0 if is_idle else max(abs(gaps[rows].sum()), ACCIDENT * usual)
+            # A force at a joint is what its supports leave, and is no surer than they are.
+            beside = [abs(gaps[sums[each]].sum()) for each in neighbours.get(tuple(rows), [])]
+            gap = 0.0 if is_idle else max(abs(gaps[rows].sum()), ACCIDENT * usual, *beside)
         return pair.reading(
             "reaction", 0.0 if is_idle else value, gap, has_limit=has_limit, point=point
         )

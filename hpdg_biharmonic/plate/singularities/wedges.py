@@ -101,6 +101,10 @@ def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, boo
     pencil = matrices[:, is_open][:, :, is_open]
     exponents, vectors = _eigenpairs(pencil)
     is_integer = abs(exponents - exponents.real.round()) < _NEAR_INTEGER
+    lattice = (starts[:, None] + widths[:, None] * _LATTICE).ravel()
+    # At the very angle where a mode passes λ = 1, it is no quadratic.
+    for i in np.flatnonzero(abs(exponents - 1) < _NEAR_INTEGER):
+        is_integer[i] = _is_quadratic(lattice, mode(1, vectors[:, i]).shape)
     found = np.flatnonzero((exponents.real > _NOISE) & ~(is_integer & (exponents.real > 0.5)))
     found = found[np.argsort(exponents.real[found])]
     found, under_force = found[exponents.real[found] < SMOOTH], None
@@ -113,11 +117,19 @@ def solve_wedge(start: float, sectors: tuple[Sector, ...], last: tuple[bool, boo
         roots=exponents[found],
         sectors=sectors,
         last=last,
-        lattice=(starts[:, None] + widths[:, None] * _LATTICE).ravel(),
+        lattice=lattice,
         sector_of=np.repeat(np.arange(len(sectors)), np.multiply(counts, len(_LATTICE))),
         modes=[mode(exponents[i], vectors[:, i]) for i in found if exponents[i].imag > -_NOISE],
         under_force=under_force,
     )
+
+
+def _is_quadratic(angles: Floats, shape: Array) -> bool:
+    """Whether r² times it is one on each element."""
+    angles, shape = angles.reshape(-1, len(_LATTICE)), shape.reshape(-1, len(_LATTICE), 1)
+    quadratics = np.stack([angles**0, np.cos(2 * angles), np.sin(2 * angles)], axis=-1)
+    misses = quadratics @ np.linalg.pinv(quadratics) @ shape - shape
+    return bool(abs(misses).max() < 10 * _NEAR_INTEGER * abs(shape).max())
 
 
 def _curvatures(element: Sector, first: float, t: Floats) -> Floats:
