@@ -43,7 +43,7 @@ def test_printed_digits_cover_the_bar(seed):
     assert abs(shown - value) + error <= bar * 1.001
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 @pytest.mark.parametrize("pressure", [1e-200, 1, 1e200])
 def test_scale_never_matters(pressure):
     (centre,) = probed(hb.Problem(box(), pressure), [0.5, 0.5])
@@ -154,7 +154,7 @@ def test_a_moment_with_no_limit_is_marked():
     assert repr(under["moments"]) == "no limit"
 
 
-@pytest.mark.ranks(n=2)
+@pytest.mark.ranks(n=2, slow=True)
 @pytest.mark.parametrize("accuracy", [1e-1, 1e-4])
 def test_the_extreme_beyond_a_singular_peak(accuracy):
     """Around a force on a clamped disc, the hoop moment is ((1 + ν) ln(1 / r) − ν) / 4π."""

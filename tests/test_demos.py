@@ -10,6 +10,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
 
 DEMOS = ROOT / "demos"
+README_CODE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
 
 
 def output(*words, **options):
@@ -54,7 +55,7 @@ def test_the_bracket_demo_agrees_with_its_problem_file():
 
 @pytest.mark.parametrize(
     ("name", "ranks"),
-    [("effectivity", 1), ("lshape", 2), ("cell_types", 1), ("meshes", 2), ("cube", 2)],
+    [("effectivity", 1), ("lshape", 1), ("cell_types", 1), ("meshes", 2), ("cube", 1)],
 )
 def test_experiments_of_the_paper(tmp_path, name, ranks):
     printed = output(DEMOS / f"paper/{name}.py", "--short", "--out", tmp_path, ranks=ranks)
@@ -63,11 +64,22 @@ def test_experiments_of_the_paper(tmp_path, name, ranks):
 
 
 def test_the_readme_solve(tmp_path, opengl):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    code, _ = README_CODE
     assert len(code.splitlines()) <= 15
     value, bar = map(float, output("-c", code, cwd=tmp_path).split(" ± "))
     assert abs(value - 3.12914197e-3) < bar + 1e-11 < 1e-8
     assert (tmp_path / "plate.png").exists()
+
+
+def test_the_readme_form():
+    """Reversing the drift gives the adjoint problem, which has the same integral."""
+    _, code = README_CODE
+    steps = []
+    for each in (code, code.replace("+ 50 *", "- 50 *")):
+        exec(each, names := {})
+        steps.append(names["step"])
+    assert "+ 50 *" in code
+    assert abs(steps[0].value - steps[1].value) < steps[0].error + steps[1].error
 
 
 @pytest.mark.parametrize(("name", "pictures"), [("first_plate", 2), ("lshape", 5), ("chladni", 1)])

@@ -137,7 +137,7 @@ def test_a_column_is_singular_only_on_the_side_that_some_pattern_makes_so():
     assert found["lifted"]["max"]["extremes"]["mxx"]["max"]["singular"]
 
 
-@pytest.mark.ranks(n=2)
+@pytest.mark.ranks(n=2, slow=True)
 def test_the_strip_mean_under_a_point_force():
     """On a clamped disc the moments are known, and their logarithm can be integrated."""
     load, nu, width = hb.PointLoad([0, 0], 4 * np.pi), 0.3, 0.4
@@ -152,13 +152,22 @@ def test_the_strip_mean_under_a_point_force():
     assert found["strip_means"]["mxx"]["min"]["value"].holds(-1)
 
 
-def test_a_strip_is_cut_off_at_the_edge_and_has_a_limit_at_a_walls_end():
-    """A strip as wide as the plate is a section, and statics gives that."""
+def on_a_short_wall():
     wall = hb.Wall([[1, 0.2], [1, 0.7]], rotational_stiffness=np.inf)
-    problem = hb.Problem(hb.Outline(box(0, 0, 3, 1)), 1, poisson_ratio=0.2, parts=[wall])
-    assert findings_of(problem, strip_width=5)["strip_means"]["mxx"]["min"]["value"].holds(-2)
+    return hb.Problem(hb.Outline(box(0, 0, 3, 1)), 1, poisson_ratio=0.2, parts=[wall])
+
+
+def test_a_strip_is_cut_off_at_the_edge():
+    """A strip as wide as the plate is a section, and statics gives that."""
+    means = findings_of(on_a_short_wall(), strip_width=5)["strip_means"]
+    assert means["mxx"]["min"]["value"].holds(-2)
+
+
+@pytest.mark.slow
+def test_a_strip_has_a_limit_at_a_walls_end():
     coarse, fine = (
-        findings_of(problem, each, strip_width=0.3)["strip_means"] for each in (1e-2, 1e-4)
+        findings_of(on_a_short_wall(), each, strip_width=0.3)["strip_means"]
+        for each in (1e-2, 1e-4)
     )
     for name, ends in fine.items():
         for end, record in ends.items():

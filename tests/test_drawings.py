@@ -8,7 +8,7 @@ import ezdxf
 import numpy as np
 import pytest
 from ezdxf.math import Matrix44, rational_bspline_from_arc
-from helpers import PLATES
+from helpers import PLATES, slow
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
@@ -370,7 +370,7 @@ def draw_in_a_habit(sheet, corners, layer, rng):
         diagonals(space, [corner[:2] for corner in corners], layer)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, *slow(4, 5, 6, 7)])
 def test_random_habits_give_the_plate_of_the_outline(sheet, seed):
     rng = np.random.default_rng(seed)
 

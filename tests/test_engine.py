@@ -214,6 +214,7 @@ def test_an_estimator_brings_exponential_convergence_on_the_lshape(capsys):
     assert (limited.converged, limited.stop_reason) == (False, "max_dofs")
 
 
+@pytest.mark.ranks(slow=True)
 def test_eigenvalues_of_the_lshape_lie_within_their_bars():
     V = hp.functionspace(lshape(), 2)
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)

@@ -109,7 +109,7 @@ def test_corner_force_twists_a_plate():
     assert hb.estimate(solution).total < 1e-10
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 @pytest.mark.parametrize("cell_type", ["triangle", "tetrahedron"])
 def test_continuous_scheme(cell_type):
     mesh = box(cell_type, shuffle=np.random.default_rng(4))

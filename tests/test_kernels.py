@@ -85,7 +85,7 @@ def test_forms_agree(both_ways, seed):
     both_ways(compute, 1e-10)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2)), 1])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.ranks(n=2, slow=True)), 1])
 def test_plates_with_singular_functions_and_load_cases_agree(both_ways, seed):
     def compute():
         rng = np.random.default_rng(seed)

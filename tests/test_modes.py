@@ -37,6 +37,7 @@ def test_double_modes_are_neither_skipped_nor_cut():
     assert abs(result.modes[0].evaluate([[0.5, 0.5]])) == pytest.approx(2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_supported_cube():
     problem = hb.Problem(box("hexahedron", 1), boundary=hb.SimplySupported(), material=HEAVY)
     assert eigenvalues(problem, "vibration", accuracy=3e-2)[0].holds(9 * np.pi**4)

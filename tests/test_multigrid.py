@@ -25,14 +25,16 @@ def assert_agrees(x, *arguments):
     assert WORLD.allreduce(((x - truth) ** 2).sum()) < 1e-16 * WORLD.allreduce((truth**2).sum())
 
 
-@pytest.mark.ranks(n=2)
 @pytest.mark.parametrize(
     "arguments",
     [
-        ("hexahedron", 6, [3]),
-        ("hexahedron", 4, [2, 3, 4, 6], 4, None, distorted),
-        ("hexahedron", 3, [3, 4], 0, hb.Scheme(polynomials="Q")),
-        ("tetrahedron", 3, [2, 3, 4]),
+        pytest.param(each, marks=pytest.mark.ranks(n=2, slow=each[0] != "tetrahedron"))
+        for each in [
+            ("hexahedron", 6, [3]),
+            ("hexahedron", 4, [2, 3, 4, 6], 4, None, distorted),
+            ("hexahedron", 3, [3, 4], 0, hb.Scheme(polynomials="Q")),
+            ("tetrahedron", 3, [2, 3, 4]),
+        ]
     ],
     ids=["uniform", "graded", "tensor", "tetrahedra"],
 )

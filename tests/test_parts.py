@@ -24,7 +24,7 @@ def deflections(problem, points, accuracy=1e-4):
     return [probe["value"] for probe in result.findings["probes"]]
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 @pytest.mark.parametrize("cell_type", DIMENSIONS)
 @pytest.mark.parametrize("springs", [(inf, 0), (inf, 2), (3, inf), (1e-3, 1e12), (1e12, 1e-3)])
 def test_a_beam_on_springs_is_exact(cell_type, springs):
@@ -79,7 +79,7 @@ def test_a_part_from_outside_the_package():
     assert findings["reactions"]["lake"]["force"].value == pytest.approx(3.5, rel=1e-9)
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 def test_cases_sections_and_settlements_of_a_two_span_beam():
     wall = hb.Wall([[1, 0], [1, 1]], name="W", value=0.01, case="settled")
     problem = hb.Problem(

@@ -3,14 +3,17 @@
 import pytest
 from reference_plates import PLATES, rows_of, solved
 
-QUICK_ON_RANKS = ["sliding_edge", "edge_rotational_springs", "interior_column", "line_load"]
-QUICK_ON_RANKS += ["edge_translational_springs", "supported_disc", "tension_clamped"]
-QUICK_ON_RANKS += ["vibration_free", "vibration_supported_disc", "buckling_shear_supported"]
+# Each has a quicker one of its kind.
+SLOW = ["tension_dominated_clamped", "wall_both_ends_inside", "stiff_inner_panel", "flat_slab"]
+SLOW += ["winkler_free_point_load", "square_round_hole", "annulus_supported_free"]
+QUICK_ON_RANKS = ["sliding_edge", "edge_rotational_springs", "interior_column", "supported_disc"]
+QUICK_ON_RANKS += ["tension_clamped", "vibration_free", "buckling_shear_supported"]
 
 
 def with_ranks(name):
     ranks = 2 if name.startswith(("vibration", "buckling", "tension")) else 3
-    return pytest.param(name, marks=pytest.mark.ranks(n=ranks, slow=name not in QUICK_ON_RANKS))
+    marks = [pytest.mark.ranks(n=ranks, slow=name not in QUICK_ON_RANKS)]
+    return pytest.param(name, marks=marks + [pytest.mark.slow] * (name in SLOW))
 
 
 @pytest.mark.parametrize("name", [with_ranks(name) for name in PLATES])

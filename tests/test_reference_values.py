@@ -32,7 +32,7 @@ def problem_of(row, mesh):
     )
 
 
-@pytest.mark.ranks(n=3)
+@pytest.mark.ranks(n=3, slow=True)
 @pytest.mark.parametrize(
     "row", VALUES["conforming"], ids=lambda row: row["cell_type"] + row["polynomials"]
 )
