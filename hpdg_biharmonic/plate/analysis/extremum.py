@@ -11,6 +11,8 @@ from hpdg_biharmonic.plate.analysis.fields import Fields
 _CANDIDATE_CELLS = 16
 # A search doubles a step that gains twice running, and shrinks one that fails by this factor.
 _SHRINKAGE, _FINEST, _MOST_ROUNDS = 0.25, 1e-6, 40
+# A search whose step has shrunk to this share of the first is at a crease or a barrier, if any.
+_CLOSE = 1 / 16
 _ALL_AROUND = np.append(0, np.exp(2j * np.pi * np.arange(48) / 48)).view(float).reshape(-1, 2)
 
 type Height = Callable[[Ints, Floats], Floats]
@@ -22,6 +24,8 @@ def climb(
     starts: Floats,
     step: float,
     tolerance: float,
+    *,
+    follows_barriers: bool = True,
 ) -> tuple[Floats, Floats]:
     """The peak near each of some reference points, and its height, by a pattern search.
 
@@ -31,12 +35,15 @@ def climb(
         starts: Where they start.
         step: The first step.
         tolerance: A search ends when all its steps lead down by less than this share.
+        follows_barriers: Whether a search goes on along a region whose height is −∞.
     """
     stencil = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
     if reference.is_simplex:  # Steps along the slanted face must stay on it.
         stencil = stencil[abs(stencil.sum(axis=1)) <= 1]
     stencil = stencil[np.argsort(abs(stencil).sum(axis=1), kind="stable")]
-    best, tops, steps = _searched(height, reference, starts, stencil, step, tolerance)
+    best, tops, steps = _searched(
+        height, reference, starts, stencil, step, tolerance, follows_barriers=follows_barriers
+    )
     # A smooth peak is level much sooner. These are on a crease, as Wood–Armer moments have, and
     # only a step almost along that leads up.
     is_inside = reference.beyond_faces(best).max(axis=1) < -steps
@@ -44,7 +51,7 @@ def climb(
     if len(stuck) and reference.dim == 2:
         best[stuck], tops[stuck], _ = _searched(
             lambda rows, points: height(stuck[rows], points),
-            *(reference, best[stuck], _ALL_AROUND, step / 16, tolerance),
+            *(reference, best[stuck], _ALL_AROUND, _CLOSE * step, tolerance),
         )
     return best, tops
 
@@ -56,6 +63,8 @@ def _searched(
     stencil: Floats,
     step: float,
     tolerance: float,
+    *,
+    follows_barriers: bool = True,
 ) -> tuple[Floats, Floats, Floats]:
     """The same with one stencil, whose first point is its middle; and the last steps."""
     best, guesses, steps = starts.copy(), starts.copy(), np.full(len(starts), step)
@@ -68,6 +77,9 @@ def _searched(
         heights = heights.reshape(len(rows), -1)
         offsets = (trials[:, :-1] - best[rows, None]) / steps[rows, None, None]
         guesses[rows] = best[rows] + steps[rows, None] * _apexes(offsets, heights[:, :-1])
+        is_inside = reference.beyond_faces(best[rows]).max(axis=1) < -steps[rows]
+        is_blocked = is_inside & np.isinf(heights[:, :-1]).any(axis=1)
+        gives_up = is_blocked & (steps[rows] <= _CLOSE * step) & (not follows_barriers)
         winners = heights.argmax(axis=1)
         best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
         has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
@@ -75,7 +87,7 @@ def _searched(
         was_walking[rows], steps = has_walked, steps.clip(max=step)
         lowest = np.where(np.isfinite(heights), heights, np.inf)[:, :-1].min(axis=1)
         is_level = ~has_walked & (lowest >= tops[rows] - tolerance * abs(tops[rows]))
-        rows = rows[~is_level & (steps[rows] >= _FINEST * step)]
+        rows = rows[~is_level & ~gives_up & (steps[rows] >= _FINEST * step)]
         if len(rows) == 0:
             break
     return best, tops, steps

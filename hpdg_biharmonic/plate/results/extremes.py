@@ -1,8 +1,8 @@
 """The extremes of the fields of a 2D plate, where a peak at a singular point is named as such."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -37,12 +37,8 @@ def extremes(pair: Comparison) -> Extremes:
         if (peak.name, peak.sign) in hidden:
             peaks[i] = peak_search.made_singular(peak, hidden[peak.name, peak.sign])
 
-    def table(of: Response, hits: Hits) -> Floats:
-        derived = Derived.at(of, hits)
-        return np.column_stack([peak.sign * derived.scalar(peak.name) for peak in peaks])
-
-    owners, points, heights = _summits(peak_search.lattice, peaks, pair, partial(table, pair.fine))
-    _, gaps = Spots(pair, points).compare(pair, table)
+    owners, points, heights = _summits(peak_search.lattice, peaks, pair)
+    _, gaps = Spots(pair, points).compare(pair, partial(_heights, peaks))
     records: Extremes = {}
     for number, peak in enumerate(peaks):
         own, best = np.flatnonzero(owners == number), None
@@ -73,9 +69,13 @@ def extremes(pair: Comparison) -> Extremes:
     return records
 
 
-def _summits(
-    lattice: Lattice, peaks: list[Peak], pair: Comparison, heights_at: Callable[[Hits], Floats]
-) -> tuple[Ints, Floats, Floats]:
+def _heights(peaks: list[Peak], response: Response, hits: Hits) -> Floats:
+    """A column for the scalar of each peak, times its sign."""
+    derived = Derived.at(response, hits)
+    return np.column_stack([peak.sign * derived.scalar(peak.name) for peak in peaks])
+
+
+def _summits(lattice: Lattice, peaks: list[Peak], pair: Comparison) -> tuple[Ints, Floats, Floats]:
     """The places that may be highest for some peak: its number, the point and the height."""
     mesh = pair.fine.mesh
     rivals = [samples for peak in peaks for samples in peak.rivals]
@@ -90,22 +90,30 @@ def _summits(
         return mesh.cells[cells[searches]].points(points[:, None])[:, 0]
 
     def height(searches: Ints, points: Floats) -> Floats:
-        found = heights_at(Hits.single(cells[searches], points))
-        found = found[np.arange(len(points)), columns[searches]]
-        at, own = places(searches, points), columns[searches]
+        at, own, found = places(searches, points), columns[searches], np.empty(len(points))
+        for _, rows in groups(is_moment[own].astype(int)):  # Each needs only its own field.
+            wanted, column = np.unique(own[rows], return_inverse=True)
+            hits = Hits.single(cells[searches[rows]], points[rows])
+            table = _heights([peaks[each] for each in wanted], pair.fine, hits)
+            found[rows] = table[np.arange(len(rows)), column]
         is_barred = is_singular[own] & lattice.discs.cover(at)
         is_barred |= is_moment[own] & (lattice.way_to_rough(at) < lattice.blur)
         return np.where(is_barred, -np.inf, found)
 
     best, heights = climb(
-        height, mesh.reference, lattice.coordinates[rows, starts], 0.7 / DIVISIONS, pair.precision
+        height,
+        mesh.reference,
+        lattice.coordinates[rows, starts],
+        0.7 / DIVISIONS,
+        pair.precision,
+        follows_barriers=False,  # The rims of the discs have a search of their own.
     )
     winners = np.array([rows[heights[rows].argmax()] for _, rows in groups(rival_of)])
     points, heights = places(winners, best[winners]), heights[winners]
     if not is_singular.any():
         return owners, points, heights
     fields, rims, tops = lattice.discs.rim_peaks(
-        lambda hits: heights_at(hits)[:, is_singular], pair.precision
+        partial(_heights, list(compress(peaks, is_singular)), pair.fine), pair.precision
     )
     owners = np.append(owners, np.flatnonzero(is_singular)[fields])
     return owners, np.vstack([points, rims]), np.append(heights, tops)
