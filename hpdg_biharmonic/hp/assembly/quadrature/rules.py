@@ -16,11 +16,13 @@ class Rule:
 
     Attributes:
         poles: For each of some faces, the singular vertex from which its rule runs, or −1.
+        kinds: For each entity a number that it shares with those that have the same points.
     """
 
     points: Floats
     weights: Floats
     poles: Ints | None = None
+    kinds: Ints | None = None
 
     @property
     def is_shared(self) -> bool:

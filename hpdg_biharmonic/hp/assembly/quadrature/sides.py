@@ -5,7 +5,7 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, distinct, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
 from hpdg_biharmonic.hp.assembly.data import Entities
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -33,15 +33,15 @@ class Side:
         )
         if entities.coordinates is not None:
             self.patterns = entities.coordinates[:, None]
-        elif entities.placements is None:
-            self.patterns = rule.points[None] if rule.is_shared else rule.points
-        else:
-            placements = entities.placements[:, side]
-            self.codes = distinct(placements) if rule.is_shared else placements
-            self.pattern_of = np.searchsorted(self.codes, placements) if rule.is_shared else None
+            return
+        placements = None if entities.placements is None else entities.placements[:, side]
+        firsts, self.pattern_of = _patterns(rule, placements)
+        self.patterns = rule.points[None] if rule.is_shared else rule.points[firsts]
+        if placements is not None:
+            self.codes = placements[firsts]
             self._corners = placement_corners(self.codes, mesh.dim)
             self._edges = self._corners[:, 1:] - self._corners[:, :1]
-            self.patterns = self._corners[:, :1] + rule.points @ self._edges
+            self.patterns = self._corners[:, :1] + self.patterns @ self._edges
 
     def spread(self, by_pattern: Floats) -> Floats:
         """An array with a row per pattern, as one that broadcasts against entities."""
@@ -185,6 +185,17 @@ class Side:
     def _flat(self, jacobian: Floats) -> Floats:
         """Straight edges have one tangent, even on a cell that is not affine."""
         return jacobian[:, :1] if self.mesh.dim == 2 and self.mesh.cells.order == 1 else jacobian
+
+
+def _patterns(rule: Rule, placements: Ints | None) -> tuple[Ints | slice, Ints | None]:
+    """An entity with each distinct set of points, and the set of each entity, if some share one."""
+    keys = placements if rule.is_shared else rule.kinds
+    if keys is None:
+        return slice(None), None
+    if placements is not None and not rule.is_shared:
+        keys = keys + len(keys) * np.unique(placements, return_inverse=True)[1]
+    _, firsts, pattern_of = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, pattern_of
 
 
 def _edge_lengths(reference: ReferenceCell, vertices: Floats) -> Floats:

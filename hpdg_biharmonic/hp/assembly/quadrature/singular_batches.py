@@ -12,7 +12,7 @@ from hpdg_biharmonic.hp.assembly.quadrature.singular_tables import SingularTable
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.parallel import add_up
 
-_POINTS_PER_BATCH = {1: 2**12, 2: 2**13}
+_POINTS_PER_BATCH = {1: 2**12, 2: 2**14}
 
 
 class SingularBatches:
@@ -68,7 +68,9 @@ class SingularBatches:
         )
         widths, made = (self._patches.functions[cells] >= 0).sum(axis=(1, 2)), []
         for _, members in groups(4 * degrees + 2 * is_affine + (simplices.poles >= 0) * (dim == 2)):
-            members, first = members[np.argsort(widths[members], kind="stable")], members[:1]
+            # Neighbours in this order pad little, and share their tables of polynomials.
+            order = np.lexsort([simplices[members].kinds, widths[members]])
+            members, first = members[order], members[:1]
             degree, affine = (
                 int(degrees[first[0]]) * (2 if space.is_tensor else 1),
                 bool(is_affine[first[0]]),

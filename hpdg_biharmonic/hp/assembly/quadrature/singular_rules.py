@@ -39,6 +39,12 @@ class Simplices:
     def __getitem__(self, chosen: Array) -> "Simplices":
         return Simplices(self.rows[chosen], self.corners[chosen], self.poles[chosen])
 
+    @property
+    def kinds(self) -> Ints:
+        """For each a number that it shares with those that have the same corners."""
+        corners = np.ascontiguousarray(self.corners.reshape(len(self.rows), -1))
+        return np.unique(corners.view(f"V{corners.strides[0]}").ravel(), return_inverse=True)[1]
+
 
 def cleared(mesh: Mesh, patches: Patches, entities: Entities, rows: Ints) -> Simplices:
     """Some entities in simplices, each clear of all vertices but one at its first corner."""
@@ -86,21 +92,20 @@ def cleared(mesh: Mesh, patches: Patches, entities: Entities, rows: Ints) -> Sim
 def rule_on(simplices: Simplices, patches: Patches, degree: int, *, is_affine: bool) -> Rule:
     """A rule for each of some simplices. Triangles must all have a pole, or none."""
     corners, count = simplices.corners, degree + _MORE_POINTS + (0 if is_affine else _MORE_IF_BENT)
-    edges = corners[:, 1:] - corners[:, :1]
+    edges, kinds = corners[:, 1:] - corners[:, :1], simplices.kinds
     if edges.shape[1] == 1:
         along, weights = unit_gauss(count + 1)
-        return Rule(
-            corners[:, :1] + along[:, None] * edges, weights * abs(edges[:, 0]), simplices.poles
-        )
+        points = corners[:, :1] + along[:, None] * edges
+        return Rule(points, weights * abs(edges[:, 0]), simplices.poles, kinds)
     areas = abs(cross(edges[:, 0], edges[:, 1]))[:, None]
     if simplices.poles[0] < 0:
         base = gauss_rule(reference_cell("triangle"), 2 * count - 1)
-        return Rule(corners[:, :1] + base.points @ edges, areas * base.weights)
+        return Rule(corners[:, :1] + base.points @ edges, areas * base.weights, kinds=kinds)
     across, weights = unit_gauss(count)
     radial = [_radial_rule(patches.singular.powers_at(pole), degree) for pole in simplices.poles]
     points = (radial[0][0][:, None, None] * np.column_stack([1 - across, across])).reshape(-1, 2)
     weights = np.array([np.outer(t * w, weights).ravel() for t, w in radial])
-    return Rule(corners[:, :1] + points @ edges, areas * weights)
+    return Rule(corners[:, :1] + points @ edges, areas * weights, kinds=kinds)
 
 
 def _seen_from_poles(

@@ -70,8 +70,9 @@ class SingularTable(Table):
 
     def projected_by(self, weights: Floats) -> tuple[Floats, Floats]:
         """The mass matrix of each entity's polynomials, and their products with the functions."""
-        weighted = self._values.mT * weights[:, None]
-        return weighted @ self._values, weighted @ self._raw_values((0,))[:, :, 0].mT
+        values = self._spread(self._values)
+        weighted = values.mT * weights[:, None]
+        return weighted @ values, weighted @ self._raw_values((0,))[:, :, 0].mT
 
     def _evaluated(self, coefficients: Floats, orders: tuple[int, ...]) -> Floats:
         (smooth, amplitudes), (raw, projections) = (
