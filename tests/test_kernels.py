@@ -98,11 +98,7 @@ def test_plates_with_singular_functions_and_load_cases_agree(both_ways, seed):
         ]
         material = hb.Material(rigidity=hb.Orthotropic(2, 1, 0.3, 0.4, angle=30) if seed else 1)
         problem = hb.Problem(
-            hb.Outline(corners),
-            0,
-            dict.fromkeys([1, 6], hb.Clamped()),
-            material=material,
-            parts=parts,
+            hb.Outline(corners), 0, {1: hb.Clamped()}, material=material, parts=parts
         )
         result = hb.adapt(problem, accuracy=0.1, max_steps=1, probes=[[0.5, 1.45]])
         probes = [result.findings["cases"][case]["probes"][0] for case in "ab"]

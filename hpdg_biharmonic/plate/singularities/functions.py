@@ -13,7 +13,8 @@ from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius
 from hpdg_biharmonic.plate.singularities.wedges import Sector, Wedge
 
 # A vertex gets modes if its least λ is below the first number, and then all below the second.
-WORTH_MODES, _HIGHEST = 1.9, 2
+# Closer to 2, a mode is so nearly a cubic that it would add little but round-off.
+WORTH_MODES, _HIGHEST = 1.9, 1.99
 # Exponents this close are one, and so are the two roots b of a material.
 _SAME_EXPONENT, _SAME_ROOT = 1e-6, 1e-5
 # A function that misses the conditions of its wedge by less than this share meets them.
