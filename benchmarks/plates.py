@@ -6,10 +6,11 @@ from time import perf_counter
 
 from harness import in_new_process, release, write_table
 
-# Each takes about half a minute on one rank.
+# Each takes up to half a minute on one rank.
 ON_TWO_RANKS = {
-    "floor": {"rtol": 1e-5},
-    "cube": {"rtol": 2e-3},
+    'The floor by "hp"': ("floor", {"rtol": 3e-5}),
+    'The cube by "hp"': ("cube", {"rtol": 2e-3}),
+    'The cube by "h"': ("cube", {"strategy": "h", "degree": 3, "max_dofs": 150_000}),
 }
 
 
@@ -46,9 +47,9 @@ def report(out: Path, repeats: int) -> None:
     add("100 columns: version 0.2 against this", before[0], many[0])
     add("100 columns against 10, time", many[0], few[0])
     add("100 columns against 10, memory", many[1] / 1e6, few[1] / 1e6, "GB")
-    for name, options in ON_TWO_RANKS.items():
+    for title, (name, options) in ON_TWO_RANKS.items():
         times = (in_new_process(run, name, options, ranks=n) for n in (1, 2))
-        add(f"The {name}: 1 rank against 2", *times)
+        add(f"{title}: 1 rank against 2", *times)
     write_table(out / "plates.md", ["Comparison", "First", "Second", "Ratio"], rows)
 
 
