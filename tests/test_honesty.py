@@ -149,11 +149,11 @@ def test_supports_that_pull_are_warned_of(down):
     parts = [hb.Foundation(1, name="soil"), hb.Pressure(down, case="dead"), corner]
     (warning,) = heard(hb.Problem(hb.Outline(SQUARE), parts=parts, rigidity=100))
     assert warning.startswith("the foundation 'soil' pulls on the plate in the case 'crane', on")
-    overhang = hb.Problem(
-        hb.Outline(SQUARE), down, {4: SUPPORTED}, parts=[hb.Wall([[1, 0], [1, 4]])]
-    )
+    wall, units = hb.Wall([[1, 0], [1, 4]]), hb.Units("m", "kN")
+    overhang = hb.Problem(hb.Outline(SQUARE), down, {4: SUPPORTED}, parts=[wall], units=units)
     (warning,) = heard(overhang)
     assert warning.startswith("the edge '4' pulls on the plate, along 100%")
+    assert "a line force of 4 kN/m" in warning  # (3²/2 − 1²/2) / 1, as for a beam
 
 
 @pytest.mark.parametrize("boundary", [SUPPORTED, hb.Clamped()], ids=repr)

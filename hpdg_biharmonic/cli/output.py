@@ -93,7 +93,6 @@ class OutputFolder:
             self._folder / "report.html",
             result,
             title=job.title,
-            units=job.units,
             command=command,
             warnings=heard,
             pictures=(pictures or None) if with_pictures else [],

@@ -14,7 +14,7 @@ from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result
-from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units
+from hpdg_biharmonic.plate.parts.units import Units
 from hpdg_biharmonic.plate.results import governing, inputs, tables
 from hpdg_biharmonic.plot.marks import Mark
 from hpdg_biharmonic.report import texts
@@ -32,7 +32,7 @@ def write_report(
     result: Result,
     *,
     title: str = "",
-    units: Units = NO_UNITS,
+    units: Units | None = None,
     command: str = "",
     warnings: Sequence[str] = (),
     pictures: Sequence[Picture] | None = None,
@@ -43,7 +43,7 @@ def write_report(
         path: The file.
         result: What `adapt` returned.
         title: The heading.
-        units: The labels of length and force.
+        units: The labels of length and force, by default those of the problem.
         command: What made the run, for the last line.
         warnings: Those that the run gave, beyond the ones of its problem.
         pictures: Further pictures, which are rendered already. An empty list leaves all out.
@@ -51,6 +51,7 @@ def write_report(
     if not isinstance(result, Result):
         raise InputError(f"a report needs the Result of adapt, not {type(result).__name__}")
     problem, cautions = result.solution.problem, map(str, result.cautions)
+    units = units or problem.units
     contents = _numbers(result, units) | {
         "title": title or "Plate analysis",
         "command": command,

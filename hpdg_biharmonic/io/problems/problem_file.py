@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from unicodedata import normalize
@@ -38,12 +38,16 @@ _OF_A_DRAWING = {"file", "outline", "openings", "inside", "tolerance"}
 
 @dataclass(frozen=True)
 class Job:
-    """A problem, the options of `adapt`, and the labels of its report."""
+    """A problem, the options of `adapt`, and the title of its report."""
 
     problem: Problem
     options: Table
     title: str = ""
-    units: Units = field(default_factory=Units)
+
+    @property
+    def units(self) -> Units:
+        """Those of its problem."""
+        return self.problem.units
 
 
 def read_problem(path: PathLike, comm: MPI.Comm | None = None) -> Problem:
@@ -63,6 +67,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
         parts=list(parts_from(settings, point)),
         combinations=settings.get("combinations"),
         envelopes=settings.get("envelopes"),
+        units=Units(**settings.get("units", {})),
         curved=settings.get("mesh", {}).get("curved"),
         comm=comm,
     )
@@ -73,7 +78,7 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     options["sections"] = _sections(output.get("sections", []))
     options |= {key: output[key] for key in ("strip_width", "punching") if key in output}
     options |= {key: word(options[key], "-") for key in ("strategy", "analysis") if key in options}
-    return Job(problem, options, settings.get("title", ""), Units(**settings.get("units", {})))
+    return Job(problem, options, settings.get("title", ""))
 
 
 def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outline:

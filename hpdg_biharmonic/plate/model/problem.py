@@ -35,6 +35,7 @@ from hpdg_biharmonic.plate.parts.checker import check_hooks, with_kinds
 from hpdg_biharmonic.plate.parts.data import Datum, as_expression, moved_to
 from hpdg_biharmonic.plate.parts.part import Group
 from hpdg_biharmonic.plate.parts.places import OtherEdges
+from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units
 
 MAX_PARTS = 10_000
 
@@ -60,6 +61,7 @@ class Problem:
         parts: Supports, beams, loads, regions and in-plane forces.
         combinations: By name, the factor of each load case.
         envelopes: By name, the factor of each load case, or its lower and its upper one.
+        units: The labels of length and force, for warnings and the report.
         curved: True takes gently kinked edges of straight cells for curves. False keeps the mesh
             as it is. By default cells of order 2 or more are rebuilt on their curves.
         comm: The ranks that share an outline, by default all.
@@ -88,11 +90,15 @@ class Problem:
         parts: Sequence[Part] = (),
         combinations: Mapping[str, Mapping[str, float]] | None = None,
         envelopes: Mapping[str, Mapping[str, float | Sequence[float]]] | None = None,
+        units: Units = NO_UNITS,
         curved: bool | None = None,
         comm: MPI.Comm | None = None,
         exact: Datum | None = None,
         singular_points: npt.ArrayLike = (),
     ) -> None:
+        if not isinstance(units, Units):
+            raise InputError(f"units must be a Units, such as Units('m', 'N'), not {units!r}")
+        self.units = units
         with recorded_warnings() as self.warnings:
             self.domain = domain = _domain(mesh, facet_tags, cell_tags, curved, comm)
             self.comm, self.exact = domain.comm, None

@@ -27,12 +27,16 @@ type _Pull = tuple[str, float, str]
 
 def cautions(findings: Findings) -> Iterator[PlateWarning]:
     """One warning for each section and each support that calls for it. Collective."""
-    cases = findings.cases
+    cases, units = findings.cases, findings.solutions.discrete.discretisation.problem.units
     for name in findings.requests.sections:
         jumping = [key for key, case in cases.items() if "sides" in case["sections"][name]]
         if jumping:
             sides = cases[jumping[0]]["sections"][name]["sides"]
-            each = [f"{r['moment']} and {r['shear']} on its {key}" for key, r in sides.items()]
+            moment, force = (f" {units.filled(each)}".rstrip() for each in ("{F} {L}", "{F}"))
+            each = [
+                f"{r['moment']}{moment} and {r['shear']}{force} on its {key}"
+                for key, r in sides.items()
+            ]
             yield PlateWarning(
                 f"the moment or the shear force jumps on the line of the section {name!r}"
                 f"{_in_cases(jumping[:1], cases)}: they are {', but '.join(each)}. The larger is"
@@ -69,6 +73,10 @@ def _in_cases(names: list[str], cases: dict[str, Case]) -> str:
     return f" in the case {names[0]!r}" + (f" (also in {others})" if others else "")
 
 
+def _rounded(solution: Solution, value: float, unit: str) -> str:
+    return solution.problem.units.quantity(float(f"{value:.2g}"), unit)
+
+
 def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[_Pull]:
     """The walls and edges that pull. One that is clamped is built in, and cannot lift off."""
     model = solution.discrete.model
@@ -91,14 +99,14 @@ def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[
         if pulls.mean() >= _LENGTH:
             worst = np.where(pulls, values, 0).argmin()
             extent = f"along {pulls.mean():.0%} of its length or more"
-            where = format_point(points[worst], 4)
-            yield (
-                support.title,
-                -values[worst],
-                f"{extent}, with {-values[worst]:.3g} per unit of length at {where}",
+            pull, where = (
+                _rounded(solution, -values[worst], "{F}/{L}"),
+                format_point(points[worst], 4),
             )
+            yield support.title, -values[worst], f"{extent}, with a line force of {pull} at {where}"
         elif is_held_down:
-            yield support.title, abs(float(force)) / length, f"with {abs(float(force)):.3g} in all"
+            pull = _rounded(solution, abs(float(force)), "{F}")
+            yield support.title, abs(float(force)) / length, f"with {pull} in all"
 
 
 def _areas(solution: Solution, down: int, least: float) -> Iterator[_Pull]:
@@ -116,7 +124,8 @@ def _areas(solution: Solution, down: int, least: float) -> Iterator[_Pull]:
             lattice = mesh.reference.lattice(6)
             pressures = down * lowered.on_cells(fields.space, fields.data, cells, lattice)
             point = mesh.cells[cells].points(lattice).reshape(-1, 2)[pressures.argmin()]
-            worst = f"a pressure of up to {-pressures.min():.2g} at {format_point(point, 4)}"
+            pull = _rounded(solution, -pressures.min(), "{F}/{L}²")
+            worst = f"a pressure of up to {pull} at {format_point(point, 4)}"
             yield (
                 model.markers.supports[number].title,
                 -pressures.min(),
