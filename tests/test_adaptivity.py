@@ -1,6 +1,8 @@
 """The default strategy, the ways in which a run stops, and strategies of one's own."""
 
 from itertools import islice
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from helpers import CLAMPED_CENTRE, WORLD, at, box, leave_memory
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, lshape_arrays
+from hpdg_biharmonic.plate.adaptivity.driver import _to_the_end
 
 
 @pytest.mark.parametrize("cell_type", ["quadrilateral", "triangle"])
@@ -59,6 +62,16 @@ def test_asking_for_too_much_ends_at_round_off(strategy):
     assert (result.stop_reason, result.converged) == ("round-off", False)
     assert result.estimate.total == min(result.history.column("eta")) < 1e-8
     assert result.solution.errors().dg < 1e-8
+
+
+@pytest.mark.parametrize(("count", "best"), [(2, 1), (3, 2), (4, 2)])
+def test_a_bar_that_was_only_expected_makes_no_best_step_once_another_is_measured(count, best):
+    rows = [{"bar": 1e-2}, {"expected_bar": 1e-6}, {"bar": 1e-4}, {"bar": 1e-3}][:count]
+    steps = [
+        SimpleNamespace(history=[{"expected_bar": min(row.values())} | row], estimate=Mock())
+        for row in rows
+    ]
+    assert _to_the_end((step for step in steps), Mock(), None)[1] is steps[best]
 
 
 def test_a_singularity_away_from_the_origin_converges():

@@ -180,12 +180,16 @@ def _to_the_end(
     on_step: Callable[[Step], object] | None,
 ) -> tuple[Step, Step, StopReason]:
     """The last step, the best one, and why the run ended."""
-    step = best = next(steps)
+    step = best = best_measured = next(steps)
     while True:
         if on_step is not None:
             on_step(step)
         progress.show(step.history[-1])
-        best = min(best, step, key=_badness)
+        # A bar that was only expected counts until the next one is measured.
+        if "bar" in step.history[-1]:
+            best = best_measured = min(best_measured, step, key=_badness)
+        else:
+            best = min(best, step, key=_badness)
         try:
             step = next(steps)
         except StopIteration as stop:
