@@ -94,6 +94,30 @@ def test_moments_close_to_a_force():
         assert abs(error) < bar < 1e-3 * truth
 
 
+@pytest.mark.parametrize("stretch", [1, 2])
+def test_the_bar_beside_a_force_holds_where_polynomials_leave_no_error(stretch):
+    """What is left is the give of the ties. Mxx + Myy is Green's function of the square, by images.
+
+    With ν = 0, stretching that square along x gives an orthotropic plate.
+    """
+    force, point = 0.42 + 0.37j, 0.4202 + 0.3703j
+    images = np.array([force, -force, force.conjugate(), -force.conjugate()])
+    sines = np.sin(np.pi / 2 * (point - images + 2j * np.arange(-8, 9)[:, None]))
+    truth = np.log(abs(sines)).sum(axis=0) @ [-1, -1, 1, 1] / (2 * np.pi)
+
+    at, probe = ([stretch * z.real, z.imag] for z in (force, point))
+    problem = hb.Problem(
+        hb.Outline([[0, 0], [stretch, 0], [stretch, 1], [0, 1]]),
+        boundary=hb.SimplySupported(),
+        material=hb.Material(rigidity=hb.Orthotropic(stretch**4, 1, 0, stretch**2 / 2)),
+        point_loads=[(at, stretch)],
+    )
+    result = hb.adapt(problem, accuracy=1e-6, degree=10 + 6 * stretch, max_steps=1, probes=[probe])
+    moments, weights = result.findings["probes"][0]["moments"], [stretch**-2, 1]
+    error, bar = np.diag(moments.value) @ weights - truth, np.diag(moments.error) @ weights
+    assert abs(error) < bar < 1e-6 * truth
+
+
 def test_morleys_rhombus():
     outline = hb.Outline([[0, 0], [1, 0], [1 + 0.75**0.5, 0.5], [0.75**0.5, 0.5]])
     problem = hb.Problem(outline, 1, hb.SimplySupported(), poisson_ratio=0.3)

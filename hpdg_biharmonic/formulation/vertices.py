@@ -13,7 +13,9 @@ from ufl import avg, jump
 from hpdg_biharmonic.formulation.operators import Expr, energy, squared
 from hpdg_biharmonic.formulation.setting import Residuals, Setting, Terms
 
-_TIE = 300
+# A tie is this many times κ up to the degree below, and doubles with every two degrees beyond it.
+# What it yields would else be the same at all degrees, and no comparison of two could show it.
+_TIE, _TIE_DEGREE = 300, 8
 
 
 @dataclass(frozen=True)
@@ -100,14 +102,18 @@ class Ties(Terms):
     def bilinear(self, s: Setting, u: Expr, v: Expr) -> ufl.Form:
         """κ[u][v], with a much larger κ."""
         if self.value is None:
-            return _TIE * s.face.kappa * jump(u) * jump(v) * self.dP
-        return u * (_TIE * s.side.kappa * v) * self.dP
+            return _tie(s.face.p) * s.face.kappa * jump(u) * jump(v) * self.dP
+        return u * (_tie(s.p) * s.side.kappa * v) * self.dP
 
     def imposed(self, s: Setting, v: Expr) -> ufl.Form:
         """The term of the value."""
-        return (
-            ufl.Form([]) if self.value is None else self.value * (_TIE * s.side.kappa * v) * self.dP
-        )
+        if self.value is None:
+            return ufl.Form([])
+        return self.value * (_tie(s.p) * s.side.kappa * v) * self.dP
+
+
+def _tie(p: Expr) -> Expr:
+    return _TIE * 2 ** (ufl.max_value(p - _TIE_DEGREE, 0) / 2)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from numpy.polynomial.legendre import legvander
 from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints, offsets_of
 from hpdg_biharmonic.hp.space.basis import multi_indices
 
-# Finite parts and their derivatives by the power are taken by differences with this step.
-_STEP = 1e-5
+# Finite parts and their derivatives by the power are taken by differences with this step. It
+# must add to an integer with no rounding, which the pole would magnify by its inverse square.
+_STEP = 2**-17
 # The terms that a function can have on a sector.
 MOST_TERMS = 4
 # A point is the vertex if it is this close to it, as a share of the way to its cell's middle.
@@ -155,10 +156,11 @@ class SingularFunctions:
             legvander(2 * points - 1, len(points) - 1).T * (2 * np.arange(len(points)) + 1)[:, None]
         )
         lowered = terms.powers[:, None] - np.sum(multi_indices(2, orders), axis=1)
-        above, below = (
-            power_moments(lowered + each, len(points)) @ to_points for each in (_STEP, -_STEP)
-        )
         is_pole = (abs(lowered + 1) < _STEP / 2)[..., None]
+        middle = np.where(is_pole[..., 0], -1, lowered)
+        above, below = (
+            power_moments(middle + each, len(points)) @ to_points for each in (_STEP, -_STEP)
+        )
         exact = power_moments(np.where(is_pole[..., 0], 0, lowered), len(points)) @ to_points
         projected = np.where(is_pole, (above + below) / 2, exact)
         values = terms(z, angles, orders) * projected

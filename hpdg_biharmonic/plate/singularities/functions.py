@@ -15,8 +15,9 @@ from hpdg_biharmonic.plate.singularities.wedges import Sector, Wedge
 # A vertex gets modes if its least λ is below the first number, and then all below the second.
 # Closer to 2, a mode is so nearly a cubic that it would add little but round-off.
 WORTH_MODES, _HIGHEST = 1.9, 1.99
-# Exponents this close are one, and so are the two roots b of a material.
-_SAME_EXPONENT, _SAME_ROOT = 1e-6, 1e-5
+# Exponents this close are one, and so are the two roots b of a material. That errs by the square
+# of their distance, while telling them apart would magnify round-off by its inverse.
+_SAME_EXPONENT, _SAME_ROOT = 1e-6, 3e-4
 # A function that misses the conditions of its wedge by less than this share meets them.
 _NULL = 1e-6
 
@@ -121,9 +122,7 @@ def _general_solution(sectors: tuple[Sector, ...], powers: list[complex] | list[
     """Two terms for each power, which solve the plate's equation on their sector."""
     roots = np.array([_roots(sector.material) for sector in sectors])
     is_double = abs(roots[:, :1] - roots[:, 1:]) < _SAME_ROOT
-    roots = np.tile(
-        np.where(is_double, roots.mean(axis=1, keepdims=True).round(6), roots), len(powers)
-    )
+    roots = np.tile(np.where(is_double, roots.mean(axis=1, keepdims=True), roots), len(powers))
     has_conjugate = np.tile(is_double & [False, True], len(powers))
     exponents = np.tile(np.repeat(powers, 2), (len(sectors), 1)).astype(complex)
     return Terms(np.ones_like(roots), exponents, roots, has_conjugate, np.zeros_like(has_conjugate))
@@ -133,7 +132,7 @@ def _general_solution(sectors: tuple[Sector, ...], powers: list[complex] | list[
 def _roots(material: tuple[float, ...]) -> Array:
     """The two b for which every function of z + b z̄ solves the plate's equation."""
     (d11, d12, d16), (_, d22, d26), (*_, d66) = np.reshape(material, (3, 3))
-    if max(abs(d11 - d22), abs(d12 + 2 * d66 - d11), abs(d16), abs(d26)) < 1e-6 * d11:
+    if max(abs(d11 - d22), abs(d12 + 2 * d66 - d11), abs(d16), abs(d26)) < _SAME_ROOT**2 * d11:
         return np.zeros(2, dtype=complex)
     slopes = np.roots([d22, 4 * d26, 2 * d12 + 4 * d66, 4 * d16, d11])
     slopes = slopes[slopes.imag > 0]

@@ -217,7 +217,7 @@ def _sectors(model: Model, angles: Floats, matrices: Floats, tags: Ints) -> tupl
     return tuple(
         Sector(
             round(angle, 10),
-            tuple(float(f"{x:.7g}") for x in matrices[row]),
+            tuple(float(f"{x:.12g}") for x in matrices[row]),
             _holds(model.markers.lines[tags[row]]) if tags[row] != INTERIOR else (False, False),
         )
         for row, angle in zip(starts, np.add.reduceat(angles, starts).tolist(), strict=True)
