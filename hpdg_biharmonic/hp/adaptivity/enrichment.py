@@ -57,7 +57,9 @@ def enriched(
     """A space with more degrees and more levels. A cell that can take no more degrees is split."""
     highest = np.minimum(highest_degrees(mesh) + MORE_DEGREES, MAX_DEGREE[mesh.dim])
     is_capped = degrees + MORE_DEGREES > highest
-    richer = np.where(is_capped, degrees, degrees + MORE_DEGREES)
+    # At a weak singularity the error falls like a power of p, so a high degree needs more.
+    raised = np.minimum(degrees + np.maximum(MORE_DEGREES, degrees // 4), highest)
+    richer = np.where(is_capped, degrees, raised)
 
     def ring_degree(outer: Ints, share: Floats) -> Ints:
         return np.broadcast_to(outer, share.shape)
