@@ -14,6 +14,7 @@ from hpdg_biharmonic.hp.solvers import memory, modes
 from hpdg_biharmonic.plate.analysis.extremum import climb
 from hpdg_biharmonic.plate.results import tables
 from hpdg_biharmonic.plate.results.design import Derived
+from hpdg_biharmonic.plate.results.lattice import lattice_of
 from hpdg_biharmonic.plate.results.readings import readings_in
 from hpdg_biharmonic.plate.singularities.points import singularities
 
@@ -209,6 +210,34 @@ def test_the_memory_limit_counts_what_is_in_use(monkeypatch):
     before, ballast = memory.free_memory(box().comm), np.ones(25_000_000)
     assert before < 2.95e9
     assert before - memory.free_memory(box().comm) == pytest.approx(ballast.nbytes, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", [0, 55, 113])
+def test_no_sample_exceeds_an_extreme_where_a_ridge_has_two_peaks_in_a_cell(seed):
+    rng = np.random.default_rng(seed)
+    count = rng.integers(4, 7)
+    angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.2, 0.2, count)) / count
+    corners = rng.uniform(0.7, 1.3, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
+    edges = [(hb.Clamped(), SUPPORTED, hb.Free())[i] for i in rng.integers(3, size=count)]
+    boundary = dict(enumerate(edges, 1)) | {2: hb.Free(), count: hb.Clamped()}
+    inside = rng.uniform(0.15, 0.27, 2) * rng.choice([-1, 1], 2)
+    column = hb.Column(corners[1:3].mean(axis=0) if seed % 5 else inside)
+    problem = hb.Problem(hb.Outline(corners), 1, boundary, poisson_ratio=0.3, parts=[column])
+    findings = hb.adapt(problem, accuracy=1e-3, max_steps=1).findings
+
+    solution = findings.solutions.principal
+    everywhere = np.arange(solution.num_cells), solution.mesh.reference.lattice(36)
+    sampled = Derived.of(solution, lambda fields, name: fields.on_cells(name, *everywhere))
+    ways = lattice_of(solution.discrete).way_to_rough(solution.mesh.cells.points(everywhere[1]))
+    largest = findings["largest_deflection"]["value"].value
+    assert abs(sampled.scalar("deflection")).max() <= abs(largest) * (1 + 1e-9)
+    for name, ends in findings["extremes"].items():
+        for end, extreme in ends.items():
+            heights = sampled.scalar(name) * (sign := 1 if end == "max" else -1)
+            if not extreme["singular"]:
+                assert heights.max() < sign * extreme["value"].value + 1e-4 * np.median(
+                    abs(heights)
+                )
 
 
 @pytest.mark.parametrize("angle", np.linspace(0.1, 3, 7))

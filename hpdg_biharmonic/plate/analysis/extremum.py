@@ -112,9 +112,14 @@ def largest_deflection(fields: Fields) -> tuple[float, Floats]:
     promise = sampled.max(axis=1) + np.ptp(sampled, axis=1) / divisions
     cells = np.argsort(-promise, kind="stable")[:_CANDIDATE_CELLS]
     cells = cells[promise[cells] >= sampled.max()]
+    # A ridge may have one peak within a cell, and another where it meets a face.
+    on_faces = mesh.reference.beyond_faces(lattice).T > -1e-12
+    parts = np.vstack([~on_faces.any(axis=0), on_faces])
+    starts = np.where(parts, sampled[cells, None], -np.inf).argmax(axis=2)
+    cells, starts = np.divmod(np.unique(cells[:, None] * len(lattice) + starts), len(lattice))
     best, heights = climb(
         lambda rows, points: abs(fields.within("deflection", cells[rows], points)),
-        *(mesh.reference, lattice[sampled[cells].argmax(axis=1)], 1 / divisions, 1e-13),
+        *(mesh.reference, lattice[starts], 1 / divisions, 1e-13),
     )
     cells, best = cells[heights.argmax(), None], best[heights.argmax(), None]
     return float(fields.within("deflection", cells, best)[0]), mesh.cells[cells].points(best)[0, 0]

@@ -4,7 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, cross, find, lengths_of
+from hpdg_biharmonic.hp.mesh import Mesh
+from hpdg_biharmonic.hp.mesh.faces import placement_corners
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.analysis.envelope import FieldStack
@@ -30,6 +32,8 @@ class Lattice:
         cells: The cell of each row of samples.
         coordinates: Their reference coordinates, with axes (row, sample, x).
         points: Their places, in one list.
+        on_edges: For each face on the plate's edge, the numbers of its samples.
+        off_edges: Likewise the other samples of its cell.
         rough: The points at which moments have no limit.
         discs: The discs around those.
         nearest: The nearest of them to each sample.
@@ -71,6 +75,7 @@ class Lattice:
         shape = len(self._regular), *self._pattern.shape
         self.coordinates = np.vstack([np.broadcast_to(self._pattern, shape), self._in_tips])
         self.points = mesh.cells[self.cells].points(self.coordinates).reshape(-1, 2)
+        self.on_edges, self.off_edges = _on_boundary(mesh, self._regular, self._pattern)
 
         # Without its functions, the cells that touch a singular point say nothing, and their
         # neighbours little.
@@ -114,6 +119,15 @@ class Lattice:
 
 
 lattice_of = kept_with_space(Lattice)
+
+
+def _on_boundary(mesh: Mesh, cells: Ints, pattern: Floats) -> tuple[Ints, Ints]:
+    """The samples on and off each boundary face of some cells, which have a row each."""
+    rows = find(mesh.boundary.cells[:, 0], cells)
+    ends = placement_corners(mesh.boundary.placements[rows >= 0, 0], 2)
+    is_on = abs(cross(pattern - ends[:, :1], ends[:, 1:] - ends[:, :1])) < 1e-12
+    samples = rows[rows >= 0, None] * len(pattern) + np.argsort(~is_on, axis=1, kind="stable")
+    return samples[:, : DIVISIONS + 1], samples[:, DIVISIONS + 1 :]
 
 
 def _toward_vertices(

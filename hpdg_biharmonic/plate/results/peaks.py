@@ -97,17 +97,38 @@ class PeakSearch:
 
     def _rivals(self, heights: Floats, *, has_flanks: bool) -> list[Ints]:
         flat, per_cell = heights.ravel(), heights.shape[1]
-        best = np.arange(len(heights)) * per_cell + heights.argmax(axis=1)
-        best = best[np.isfinite(flat[best]) & ~(has_flanks & self.lattice.is_near[best])]
-        best = best[np.argsort(-flat[best], kind="stable")]
-        # Between samples a cell can rise above its best one by a share of its own spread.
-        lows = np.where(np.isfinite(heights), heights, np.inf).min(axis=1)[best // per_cell]
-        promises = flat[best] + (flat[best] - lows) / DIVISIONS
-        tops = self._tops(best, promises, flat, has_flanks=has_flanks)
-        return [
+        by_cell = np.arange(len(flat)).reshape(heights.shape)
+        tops = self._tops(*self._best(by_cell, flat, has_flanks), flat, has_flanks=has_flanks)
+        rivals = [
             samples[np.sort(np.unique(samples // per_cell, return_index=True)[1])]
             for samples in (each[np.isfinite(flat[each])] for each in islice(tops, _RIVALS))
         ]
+        return rivals + self._twins(rivals, flat, has_flanks) if rivals else []
+
+    def _twins(self, rivals: list[Ints], heights: Floats, has_flanks: bool) -> list[Ints]:
+        """A ridge that runs out to an edge may peak there and inside, though samples show one."""
+        starts, on_edges = np.concatenate(rivals), self.lattice.on_edges
+        behind = self.lattice.off_edges[np.isin(on_edges, starts).any(axis=1)]
+        twins: list[Ints] = []
+        for sets in (on_edges, behind):
+            best, promises = self._best(sets, heights, has_flanks)
+            best = best[(promises > heights[starts[0]]) & ~np.isin(best, starts)]
+            apexes = (each for each in best if not has_flanks or self._is_apex(each, heights))
+            twins += [np.array([each]) for each in islice(apexes, _RIVALS)]
+        return twins
+
+    def _best(self, sets: Ints, heights: Floats, has_flanks: bool) -> tuple[Ints, Floats]:
+        """The best of each set of samples, the highest first, and how high it may be near them."""
+        table = heights[sets]
+        best = sets[np.arange(len(sets)), table.argmax(axis=1)]
+        lows = np.where(np.isfinite(table), table, np.inf).min(axis=1)
+        (rows,) = np.nonzero(
+            np.isfinite(heights[best]) & ~(has_flanks & self.lattice.is_near[best])
+        )
+        rows = rows[np.argsort(-heights[best[rows]], kind="stable")]
+        # Between samples a field can rise above the best one by a share of their spread.
+        tops = heights[best[rows]]
+        return best[rows], tops + (tops - lows[rows]) / DIVISIONS
 
     def _tops(
         self, descending: Ints, promises: Floats, heights: Floats, *, has_flanks: bool
