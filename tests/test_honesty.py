@@ -234,10 +234,9 @@ def test_no_sample_exceeds_an_extreme_where_a_ridge_has_two_peaks_in_a_cell(seed
     for name, ends in findings["extremes"].items():
         for end, extreme in ends.items():
             heights = sampled.scalar(name) * (sign := 1 if end == "max" else -1)
-            if not extreme["singular"]:
-                assert heights.max() < sign * extreme["value"].value + 1e-4 * np.median(
-                    abs(heights)
-                )
+            regular, slack = extreme.get("elsewhere", extreme), 1e-4 * np.median(abs(heights))
+            highest = heights[ways >= regular.get("radius", 0)].max()
+            assert highest <= sign * regular["value"].value + slack
 
 
 @pytest.mark.parametrize("angle", np.linspace(0.1, 3, 7))

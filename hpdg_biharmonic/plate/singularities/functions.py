@@ -13,8 +13,9 @@ from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius
 from hpdg_biharmonic.plate.singularities.wedges import Sector, Wedge
 
 # A vertex gets modes if its least λ is below the first number, and then all below the second.
-# Closer to 2, a mode is so nearly a cubic that it would add little but round-off.
-WORTH_MODES, _HIGHEST = 1.9, 1.99
+WORTH_MODES, _HIGHEST = 1.9, 2
+# This close to λ = 2, a mode is so nearly a cubic that it would add little but round-off.
+_NEARLY_CUBIC = 0.01
 # Exponents this close are one, and so are the two roots b of a material. That errs by the square
 # of their distance, while telling them apart would magnify round-off by its inverse.
 _SAME_EXPONENT, _SAME_ROOT = 1e-6, 3e-4
@@ -91,7 +92,8 @@ def enrichment_of(model: Model) -> Enrichment:
 
 def _functions(wedge: Wedge, start: float, *, has_force: bool) -> list[Terms]:
     """Terms with axes (sector, term). It is all of a vertex's functions, or none."""
-    roots, found = wedge.roots[wedge.roots.real < _HIGHEST], []
+    is_wanted = (wedge.roots.real < _HIGHEST) & (abs(wedge.roots - 2) > _NEARLY_CUBIC)
+    roots, found = wedge.roots[is_wanted], []
     while len(roots):
         is_same = np.minimum(abs(roots - roots[0]), abs(roots - roots[0].conj())) < _SAME_EXPONENT
         power = 1 + complex(roots[is_same].real.mean(), abs(roots[0].imag))
