@@ -18,6 +18,7 @@ from hpdg_biharmonic import hp
 from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.hp import kernels
 from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
+from hpdg_biharmonic.hp.assembly.quadrature import pull_back
 from hpdg_biharmonic.hp.kernels import build
 
 SOLVE_TWICE = """
@@ -105,6 +106,20 @@ def test_plates_with_singular_functions_and_load_cases_agree(both_ways, seed):
         return [each[key].value for each in probes for key in ("value", "moments")]
 
     both_ways(compute, 1e-8)
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_a_large_mesh_keeps_no_chain_rules_and_gets_the_same_matrix(monkeypatch, seed):
+    def compute():
+        V = random_space(seed)
+        u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        w = hp.LinearProblem(a := laplace(V, u, v), v * ufl.dx).solve()
+        return np.append(hp.assemble(a).getValuesCSR()[2], w.x.array)
+
+    kept = compute()
+    monkeypatch.setattr(pull_back, "_MOST_FLOATS_KEPT", 0)
+    monkeypatch.setattr(pull_back, "_by_geometry", None)
+    np.testing.assert_allclose(compute(), kept, rtol=1e-9, atol=1e-12)
 
 
 def test_under_the_address_sanitiser(tmp_path):

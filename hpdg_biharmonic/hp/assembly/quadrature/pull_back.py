@@ -9,15 +9,21 @@ from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.mesh.geometry import Geometry
 from hpdg_biharmonic.hp.space.basis import lowered, multi_indices
 
+# Every rank would keep those of all cells, which on a large mesh outweigh the mesh itself.
+_MOST_FLOATS_KEPT = 2**22
 _by_geometry: WeakKeyDictionary[Geometry, dict[tuple[int, ...], Floats]] = WeakKeyDictionary()
 
 
-def chain_rules(geometry: Geometry, orders: tuple[int, ...]) -> Floats:
-    """Those of `pull_back` for the frames of all cells of a mesh."""
+def chain_rules(geometry: Geometry, cells: Ints, orders: tuple[int, ...]) -> tuple[Floats, Ints]:
+    """Matrices of `pull_back`, and the one for the frame of each of some cells."""
+    count, dim = geometry.inverses.shape[:2]
+    if count * len(multi_indices(dim, orders)) ** 2 > _MOST_FLOATS_KEPT:
+        distinct, rows = np.unique(cells, return_inverse=True)
+        return pull_back(geometry.inverses[distinct], orders), rows
     known = _by_geometry.setdefault(geometry, {})
     if orders not in known:
         known[orders] = pull_back(geometry.inverses, orders)
-    return known[orders]
+    return known[orders], np.ascontiguousarray(cells)
 
 
 def pull_back(inverses: Floats, orders: tuple[int, ...]) -> Floats:

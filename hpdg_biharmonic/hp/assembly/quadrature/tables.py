@@ -78,7 +78,8 @@ class Table:
 
     def chain_rule(self, orders: tuple[int, ...]) -> Floats:
         """For each entity, the matrix from derivatives in the frame to those in space."""
-        return chain_rules(self._geometry, orders)[self._side.cells]
+        rules, rows = chain_rules(self._geometry, self._side.cells, orders)
+        return rules[rows]
 
     def shared_derivatives(self, orders: tuple[int, ...]) -> Floats | None:
         """Those in the frame for each set of points, unless every entity has a set of its own."""
@@ -89,12 +90,12 @@ class Table:
     def record(self, orders: tuple[int, ...]) -> kernels.Record:
         """Itself, as the kernels take it."""
         if orders not in self._records:
-            matrices, cells = self.basis.derivatives(orders), np.ascontiguousarray(self._side.cells)
+            matrices = self.basis.derivatives(orders)
+            rules, cells = chain_rules(self._geometry, self._side.cells, orders)
             self._records[orders] = kernels.Record(
                 *(len(cells), self._values.shape[1], len(matrices)),
                 *(self.basis.size, self.width - self.basis.size),
-                *(cells, self.sizes, self._patterns, self._values, matrices),
-                chain_rules(self._geometry, orders),
+                *(cells, self.sizes, self._patterns, self._values, matrices, rules),
                 *self._singular(orders),
             )
         return self._records[orders]
