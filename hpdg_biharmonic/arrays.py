@@ -40,6 +40,12 @@ def row_keys(rows: Ints) -> Ints:
     return keys
 
 
+def row_bytes(rows: Floats) -> Array:
+    """One key per row of floats, equal exactly where the rows have the same bits."""
+    rows = np.ascontiguousarray(rows)
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+
+
 def distinct(values: Ints) -> Ints:
     """The sorted distinct values, faster than `np.unique` finds them on short arrays."""
     ordered = np.sort(values, axis=None)

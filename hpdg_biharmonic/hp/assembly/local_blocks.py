@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Floats, Ints, row_bytes
 from hpdg_biharmonic.hp import kernels
 from hpdg_biharmonic.hp.assembly.block_store import Windows
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch, orders_of
@@ -130,8 +130,7 @@ def _similar(batch: Batch, kinds: list[Ints], test: Floats, trial: Floats) -> tu
     columns += [*kinds, *(table.sizes[:, None] for table in batch.tables)]
     if batch.entities.placements is not None:
         columns.append(batch.entities.placements)
-    keys = np.ascontiguousarray(np.hstack(columns) + 0.0)
-    _, rows, twins = np.unique(keys.view(f"V{keys.strides[0]}").ravel(), True, True)
+    _, rows, twins = np.unique(row_bytes(np.hstack(columns) + 0.0), True, True)
     exponents = exponents.ravel()
     return rows, Windows(twins, factors=np.ldexp(1.0, exponents - exponents[rows][twins]))
 

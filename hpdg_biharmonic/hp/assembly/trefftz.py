@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, groups
+from hpdg_biharmonic.arrays import Floats, Ints, groups, row_bytes
 from hpdg_biharmonic.hp.assembly.data import Data, Entities
 from hpdg_biharmonic.hp.assembly.local_blocks import frame_coefficients
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch
@@ -59,7 +59,7 @@ class TrefftzSpace:
             reduced = np.flatnonzero(is_reduced)
             operators = _operators(bilinear.over("cell").integrals[0], space, data, reduced)
             for degree, rows in groups(space.degrees[reduced]):
-                keys = operators[rows].view(f"V{operators.strides[0]}").ravel()
+                keys = row_bytes(operators[rows])
                 _, firsts, self.kinds[reduced[rows]] = np.unique(keys, True, True)
                 self._bases[degree] = _kernels(space.basis(degree), operators[rows[firsts]])
 

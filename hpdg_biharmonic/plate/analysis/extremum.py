@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 from hpdg_biharmonic.plate.analysis.fields import Fields
 
@@ -46,8 +46,9 @@ def climb(
     )
     # A smooth peak is level much sooner. These are on a crease, as Wood–Armer moments have, and
     # only a step almost along that leads up.
-    is_inside = reference.beyond_faces(best).max(axis=1) < -steps
-    (stuck,) = np.nonzero(is_inside & (steps < 0.1 * tolerance**0.5 * step))
+    (stuck,) = np.nonzero(
+        _is_inside(reference, best, steps) & (steps < 0.1 * tolerance**0.5 * step)
+    )
     if len(stuck) and reference.dim == 2:
         best[stuck], tops[stuck], _ = _searched(
             lambda rows, points: height(stuck[rows], points),
@@ -77,9 +78,10 @@ def _searched(
         heights = heights.reshape(len(rows), -1)
         offsets = (trials[:, :-1] - best[rows, None]) / steps[rows, None, None]
         guesses[rows] = best[rows] + steps[rows, None] * _apexes(offsets, heights[:, :-1])
-        is_inside = reference.beyond_faces(best[rows]).max(axis=1) < -steps[rows]
-        is_blocked = is_inside & np.isinf(heights[:, :-1]).any(axis=1)
-        gives_up = is_blocked & (steps[rows] <= _CLOSE * step) & (not follows_barriers)
+        gives_up = np.zeros(len(rows), dtype=bool)
+        if not follows_barriers:
+            is_blocked = np.isinf(heights[:, :-1]).any(axis=1) & (steps[rows] <= _CLOSE * step)
+            gives_up = is_blocked & _is_inside(reference, best[rows], steps[rows])
         winners = heights.argmax(axis=1)
         best[rows], tops[rows] = trials[np.arange(len(rows)), winners], heights.max(axis=1)
         has_walked = (winners < len(stencil)) & ~np.isclose(heights[:, 0], tops[rows], 1e-13, 0)
@@ -91,6 +93,11 @@ def _searched(
         if len(rows) == 0:
             break
     return best, tops, steps
+
+
+def _is_inside(reference: ReferenceCell, points: Floats, steps: Floats) -> Bools:
+    """Whether each point is more than its step from all faces."""
+    return reference.beyond_faces(points).max(axis=1) < -steps
 
 
 def _apexes(points: Floats, heights: Floats) -> Floats:

@@ -34,9 +34,9 @@ class Units:
         mass = _MASSES.get((self.force, self.length), f"({self.force} s²/{self.length})")
         return pattern.format(F=self.force, L=self.length, M=mass)
 
-    def quantity(self, value: object, pattern: str) -> str:
+    def quantity(self, value: object, pattern: str, digits: int = 6) -> str:
         """A datum with its unit."""
-        return f"{in_words(value)} {self.filled(pattern)}".rstrip()
+        return f"{in_words(value, digits)} {self.filled(pattern)}".rstrip()
 
 
 NO_UNITS = Units()
@@ -61,7 +61,7 @@ def spring_in_words(
     """A stiffness, or the word for one that is infinite or zero."""
     if stiffness in (0, inf):
         return rigid if stiffness else absent
-    return f"{kind}stiffness {in_words(stiffness, 4)} {units.filled(pattern)}".rstrip()
+    return f"{kind}stiffness {units.quantity(stiffness, pattern, digits=4)}"
 
 
 def with_unit(text: str, unit: str) -> str:

@@ -73,13 +73,9 @@ def _in_cases(names: list[str], cases: dict[str, Case]) -> str:
     return f" in the case {names[0]!r}" + (f" (also in {others})" if others else "")
 
 
-def _rounded(solution: Solution, value: float, unit: str) -> str:
-    return solution.problem.units.quantity(float(f"{value:.2g}"), unit)
-
-
 def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[_Pull]:
     """The walls and edges that pull. One that is clamped is built in, and cannot lift off."""
-    model = solution.discrete.model
+    model, units = solution.discrete.model, solution.problem.units
     rough = np.reshape([p.point for p in singularities(model) if p.exponent <= NO_LIMIT], (-1, 2))
     for support in {part.name: part for part in model.markers.supports.values()}.values():
         along = case["reactions"][str(support.name)].get("along", [])
@@ -99,13 +95,11 @@ def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[
         if pulls.mean() >= _LENGTH:
             worst = np.where(pulls, values, 0).argmin()
             extent = f"along {pulls.mean():.0%} of its length or more"
-            pull, where = (
-                _rounded(solution, -values[worst], "{F}/{L}"),
-                format_point(points[worst], 4),
-            )
+            pull = units.quantity(-values[worst], "{F}/{L}", digits=2)
+            where = format_point(points[worst], 4)
             yield support.title, -values[worst], f"{extent}, with a line force of {pull} at {where}"
         elif is_held_down:
-            pull = _rounded(solution, abs(float(force)), "{F}")
+            pull = units.quantity(abs(float(force)), "{F}", digits=2)
             yield support.title, abs(float(force)) / length, f"with {pull} in all"
 
 
@@ -124,7 +118,7 @@ def _areas(solution: Solution, down: int, least: float) -> Iterator[_Pull]:
             lattice = mesh.reference.lattice(6)
             pressures = down * lowered.on_cells(fields.space, fields.data, cells, lattice)
             point = mesh.cells[cells].points(lattice).reshape(-1, 2)[pressures.argmin()]
-            pull = _rounded(solution, -pressures.min(), "{F}/{L}²")
+            pull = solution.problem.units.quantity(-pressures.min(), "{F}/{L}²", digits=2)
             worst = f"a pressure of up to {pull} at {format_point(point, 4)}"
             yield (
                 model.markers.supports[number].title,

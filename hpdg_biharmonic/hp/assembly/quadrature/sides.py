@@ -5,7 +5,7 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints, lengths_of
+from hpdg_biharmonic.arrays import Floats, Ints, lengths_of, row_keys
 from hpdg_biharmonic.hp.assembly.data import Entities
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -193,7 +193,7 @@ def _patterns(rule: Rule, placements: Ints | None) -> tuple[Ints | slice, Ints |
     if keys is None:
         return slice(None), None
     if placements is not None and not rule.is_shared:
-        keys = keys + len(keys) * np.unique(placements, return_inverse=True)[1]
+        keys = row_keys(np.column_stack([placements, keys]))
     _, firsts, pattern_of = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, pattern_of
 

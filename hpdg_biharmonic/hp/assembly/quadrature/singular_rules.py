@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from hpdg_biharmonic.arrays import Array, Floats, Ints, cross
+from hpdg_biharmonic.arrays import Array, Floats, Ints, cross, row_bytes
 from hpdg_biharmonic.hp.assembly.data import Entities
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule, gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -42,8 +42,8 @@ class Simplices:
     @property
     def kinds(self) -> Ints:
         """For each a number that it shares with those that have the same corners."""
-        corners = np.ascontiguousarray(self.corners.reshape(len(self.rows), -1))
-        return np.unique(corners.view(f"V{corners.strides[0]}").ravel(), return_inverse=True)[1]
+        keys = row_bytes(self.corners.reshape(len(self.rows), -1))
+        return np.unique(keys, return_inverse=True)[1]
 
 
 def cleared(mesh: Mesh, patches: Patches, entities: Entities, rows: Ints) -> Simplices:
