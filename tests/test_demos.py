@@ -55,7 +55,8 @@ def test_the_bracket_demo_agrees_with_its_problem_file():
 
 @pytest.mark.parametrize(
     ("name", "ranks"),
-    [("effectivity", 1), ("lshape", 1), ("cell_types", 1), ("meshes", 2), ("cube", 1)],
+    [("effectivity", 1), ("lshape", 1), ("cell_types", 1), ("meshes", 2), ("cube", 1)]
+    + [pytest.param(name, 2, marks=pytest.mark.slow) for name in ("lshape", "cube")],
 )
 def test_experiments_of_the_paper(tmp_path, name, ranks):
     printed = output(DEMOS / f"paper/{name}.py", "--short", "--out", tmp_path, ranks=ranks)

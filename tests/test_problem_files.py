@@ -130,7 +130,7 @@ def test_mistakes(shared_path, text, message):
 
 
 def test_members_envelopes_and_design_values_from_a_file(tmp_path):
-    words = ["solve", str(DATA / "version_3.toml"), "--accuracy", "0.5", "--out", str(tmp_path)]
+    words = ["solve", str(DATA / "version_3.toml"), "--accuracy", "3e-2", "--out", str(tmp_path)]
     assert main(words) == 0
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     dead, live = (summary["cases"][case]["reactions"]["C"]["force"] for case in ("dead", "live"))
