@@ -54,7 +54,7 @@ from hpdg_biharmonic.plate.parts import (
     flexural_rigidity,
 )
 from hpdg_biharmonic.plate.results import Reading
-from hpdg_biharmonic.plate.results.tables import Units
+from hpdg_biharmonic.plate.tables.results import Units
 from hpdg_biharmonic.report import write_report
 
 __all__ = [

@@ -21,37 +21,60 @@ FOLDERS = {
     "parts": ["plate.parts"],
     "problem": ["plate.model", "plate.parts", "plate.singularities"],
     "solution": ["plate.analysis"],
-    "results": ["plate.results"],
+    "results": ["plate.results", "plate.tables"],
 }
 _SORTED_INTO_FOLDERS = {
     "io.meshes": "abaqus cleaning gmsh mesh_files raw_mesh shapes",
     "io.problems": "edge_table expressions problem_file settings",
     "io.results": "archive fingerprint sampling vtk",
 }
-MODULES = {
-    "adaptivity.aim": "plate.adaptivity.steering",
-    "adaptivity.check": "plate.adaptivity.enriched_solve",
-    "adaptivity.floor": "plate.adaptivity.round_off",
-    "adaptivity.hp": "hp.adaptivity.hp_grading",
-    "adaptivity.loop": "plate.adaptivity.adaptive_plate",
-    "adaptivity.steps": "plate.adaptivity.driver",
-    "io.xml_meshes": "io.meshes.xdmf",
-    "problem.doubts": "plate.model.data_oscillation",
-    "problem.features": "plate.model.data_discontinuities",
-    "problem.grounds": "plate.model.domain",
-    "problem.layout": "plate.model.markers",
-    "problem.singularities": "plate.singularities.points",
-    "problem.sites": "plate.model.point_data",
-    "problem.spans": "plate.model.thickness_check",
-    "problem.support": "plate.model.rigid_modes",
-    "results.carried": "plate.results.reaction_recovery",
-    "solution.engine": "plate.analysis.linear_problem",
-    "solution.family": "plate.analysis.solution_set",
-} | {
-    f"io.{name}": f"{folder}.{name}"
-    for folder, names in _SORTED_INTO_FOLDERS.items()
-    for name in names.split()
+# The modules of the results, which were once at the top of the package and then under `plate`.
+_OF_RESULTS = {
+    "beam_forces": "plate.results.beams",
+    "chords": "hp.evaluate.chords",
+    "comparison": "plate.results.error_bars",
+    "cuts": "hp.evaluate.cuts",
+    "governing": "plate.tables.governing",
+    "inputs": "plate.tables.inputs",
+    "reaction_recovery": "plate.results.balance",
+    "records": "plate.results.readings",
+    "scales": "plate.results.error_bars",
+    "table": "plate.tables.table",
+    "tables": "plate.tables.results",
+    "trace": "plate.adaptivity.trace",
 }
+MODULES = (
+    {
+        f"{folder}.{old}": new
+        for folder in ("results", "plate.results")
+        for old, new in _OF_RESULTS.items()
+    }
+    | {
+        "adaptivity.aim": "plate.adaptivity.steering",
+        "adaptivity.check": "plate.adaptivity.enriched_solve",
+        "adaptivity.floor": "plate.adaptivity.round_off",
+        "adaptivity.hp": "hp.adaptivity.hp_grading",
+        "adaptivity.loop": "plate.adaptivity.adaptive_plate",
+        "adaptivity.steps": "plate.adaptivity.driver",
+        "io.xml_meshes": "io.meshes.xdmf",
+        "problem.doubts": "plate.model.data_oscillation",
+        "problem.features": "plate.model.data_discontinuities",
+        "problem.grounds": "plate.model.domain",
+        "problem.layout": "plate.model.markers",
+        "problem.singularities": "plate.singularities.points",
+        "problem.sites": "plate.model.point_data",
+        "problem.spans": "plate.model.thickness_check",
+        "problem.support": "plate.model.rigid_modes",
+        "results.carried": "plate.results.balance",
+        "solution.engine": "plate.analysis.linear_problem",
+        "solution.family": "plate.analysis.solution_set",
+    }
+    | {
+        f"io.{name}": f"{folder}.{name}"
+        for folder, names in _SORTED_INTO_FOLDERS.items()
+        for name in names.split()
+    }
+)
 # An old name is offered by each old module that has the new one.
 NAMES = {
     "Anchor": "PointSpring",

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import ufl
 from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box, slow
+from hpdg_biharmonic.plate.analysis.extremum import climb
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
-from hpdg_biharmonic.plate.analysis.extremum import climb
 from hpdg_biharmonic.plate.results.readings import with_bar
 
 SUPPORTED_DISC = 5.3 / 1.3 / 64

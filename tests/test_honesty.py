@@ -5,18 +5,18 @@ import warnings
 import numpy as np
 import pytest
 from helpers import box
+from hpdg_biharmonic.plate.analysis.extremum import climb
+from hpdg_biharmonic.plate.results.design import Derived
+from hpdg_biharmonic.plate.results.lattice import lattice_of
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.hp.solvers import memory, modes
-from hpdg_biharmonic.plate.analysis.extremum import climb
-from hpdg_biharmonic.plate.results import tables
-from hpdg_biharmonic.plate.results.design import Derived
-from hpdg_biharmonic.plate.results.lattice import lattice_of
 from hpdg_biharmonic.plate.results.readings import readings_in
 from hpdg_biharmonic.plate.singularities.points import singularities
+from hpdg_biharmonic.plate.tables import results as tables
 
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4]]
 L_SHAPE = [[0, 0], [4, 0], [4, 2], [2, 2], [2, 4], [0, 4]]

@@ -10,7 +10,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.io.files import replacing
 from hpdg_biharmonic.parallel import on_root
-from hpdg_biharmonic.plate.results.table import Table
+from hpdg_biharmonic.plate.tables.table import Table
 from hpdg_biharmonic.plot.marks import Mark
 from hpdg_biharmonic.report.canvas import plan_canvas
 from hpdg_biharmonic.report.png import png_of

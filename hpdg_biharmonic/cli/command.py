@@ -119,6 +119,7 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
             folder.finish(result, job)
             command = shlex.join(["hpdg-biharmonic", *words])
             folder.report(result, job, command, heard, with_pictures=not arguments.no_pictures)
+            folder.write_fields(result)
             print(f"results are in {arguments.out}")
     return CONVERGED if result.converged else STOPPED_SHORT
 
@@ -126,7 +127,7 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
 def _check(job: Job, folder: Path, comm: MPI.Comm) -> int:
     options = {
         key: job.options[key]
-        for key in ("probes", "sections", "analysis", "modes", "strip_width", "punching")
+        for key in ("probes", "sections", "analysis", "modes", "strip_width", "punching", "results")
         if key in job.options
     }
     adaptive_steps(job.problem, **options)  # This checks all, and solves only when it is asked to.

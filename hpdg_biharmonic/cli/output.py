@@ -20,7 +20,7 @@ from hpdg_biharmonic.io.files import replacing
 from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result, Step
-from hpdg_biharmonic.plate.results.tables import STATIC_TABLES, csv_tables
+from hpdg_biharmonic.plate.tables.results import STATIC_TABLES, csv_tables
 from hpdg_biharmonic.report import figures, write_report
 from hpdg_biharmonic.report.canvas import Canvas
 from hpdg_biharmonic.report.png import png_of
@@ -77,12 +77,16 @@ class OutputFolder:
         on_root(self._comm, self._drop_results)
 
     def finish(self, result: Result, job: Job) -> None:
-        """Write the summary, the tables and the fields."""
+        """Write the summary and the tables."""
         summary = {"title": job.title, "units": vars(job.units), **result.summary()}
         self._write("summary.json", (json.dumps(summary, indent=2) + "\n").encode())
         for stem, table in csv_tables(result.findings, job.units).items():
             self._write(f"{stem}.csv", table.csv().encode(errors="replace"))
-        write_vtk(self._folder / "solution.vtu", result)
+
+    def write_fields(self, result: Result) -> None:
+        """Write the fields for ParaView, unless only the results for design are wanted."""
+        if result.findings.requests.results == "all":
+            write_vtk(self._folder / "solution.vtu", result)
 
     def report(
         self, result: Result, job: Job, command: str, heard: Sequence[str], *, with_pictures: bool
@@ -97,7 +101,8 @@ class OutputFolder:
             warnings=heard,
             pictures=(pictures or None) if with_pictures else [],
         )
-        for stem, drawing in _drawings(result, job).items() if with_pictures else ():
+        has_files = with_pictures and result.findings.requests.results == "all"
+        for stem, drawing in _drawings(result, job).items() if has_files else ():
             self._draw(f"{stem}.png", drawing)
 
     def draw_plate(self, job: Job) -> bool:
@@ -145,7 +150,8 @@ class OutputFolder:
             except PlottingError as error:
                 warnings.warn(f"some pictures are left out: {error}", PlateWarning, stacklevel=1)
                 break
-            self._write(f"{stem}.png", png)
+            if result.findings.requests.results == "all":
+                self._write(f"{stem}.png", png)
             pictures.append(figures.Picture(f"The {stem}, on three planes", png))
         return pictures
 

@@ -6,9 +6,11 @@ from textwrap import shorten
 
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.plate.model import Problem
-from hpdg_biharmonic.plate.results import Findings, inputs, tables
-from hpdg_biharmonic.plate.results.governing import governing_table
-from hpdg_biharmonic.plate.results.tables import Units, text_of
+from hpdg_biharmonic.plate.results import Findings
+from hpdg_biharmonic.plate.tables import inputs
+from hpdg_biharmonic.plate.tables import results as tables
+from hpdg_biharmonic.plate.tables.governing import governing_table
+from hpdg_biharmonic.plate.tables.results import Units, text_of
 
 _MOST_PARTS = 30
 
@@ -33,7 +35,7 @@ def describe(findings: Findings, units: Units) -> Iterator[str]:
     if "modes" in findings:
         yield from tables.modes(findings).lines()
         return
-    views, envelopes = tables.views_of(findings), findings.solutions.principal.problem.envelopes
+    views, envelopes = tables.views_of(findings), findings.problem.envelopes
     for name, view in views.items():
         if not any(name in members for members in envelopes.values()):
             yield from ["", f"== {name}"] if len(views) > 1 else []

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
@@ -25,16 +25,8 @@ def deviation(curve: Curve, start: float, end: float) -> Floats:
     return off_chord(curve.shape(start + (end - start) * STATIONS))
 
 
-def face_points(mesh: Mesh, stations: Floats, cells: Ints | slice = slice(None)) -> Floats:
-    """Points on each face, relative to the cell's first node: axes (cell, face, point, x)."""
-    ends = mesh.reference.vertices[mesh.reference.faces]
-    points = ends[:, :1] + stations[:, None] * (ends[:, 1:] - ends[:, :1])
-    table = mesh.reference.shape_functions(mesh.cells.order, points)[0]
-    return table @ mesh.cells.offsets[cells, None]
-
-
 def bent(mesh: Mesh, deviations: Floats) -> Mesh:
-    """The cells with the same vertices whose faces deviate so, with axes as for `face_points`."""
+    """The cells with the same vertices whose faces deviate so, with axes as `face_points` has."""
     reference, cells = mesh.reference, mesh.cells
     weights = reference.vertex_weights(reference.nodes(ARC_ORDER))
     offsets = weights @ cells.offsets[:, : weights.shape[1]]

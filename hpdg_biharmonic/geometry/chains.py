@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, lengths_of
-from hpdg_biharmonic.geometry.bending import face_points, off_chord
+from hpdg_biharmonic.geometry.bending import off_chord
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
 
@@ -94,7 +94,7 @@ def chains_of(mesh: Mesh, chosen: Bools) -> list[Chain]:
     faces = np.flatnonzero(chosen)
     faces = faces[np.sort(np.unique(face_keys(ends[faces]), return_index=True)[1])]
     cells, local = np.divmod(faces, len(reference.faces))
-    relative = face_points(mesh, np.linspace(0, 1, mesh.cells.order + 1))[cells, local]
+    relative = mesh.face_points(np.linspace(0, 1, mesh.cells.order + 1))[cells, local]
     ends, nodes = ends[faces], mesh.cells.nodes[cells, :1] + relative
     nodes[:, [0, -1]] = mesh.cells.nodes[cells[:, None], reference.faces[local]]
     turns = np.linalg.det(reference.vertices[reference.faces] - reference.centre)

@@ -9,13 +9,12 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats, cross, find, format_point, lengths_of
 from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.geometry.bending import STATIONS, bent, deviation, face_points, off_chord
+from hpdg_biharmonic.geometry.bending import STATIONS, bent, deviation, off_chord
 from hpdg_biharmonic.geometry.chains import Chain, chains_of, looks_curved
 from hpdg_biharmonic.geometry.curves import Curve, onto, piece
 from hpdg_biharmonic.geometry.fitting import Run, runs_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
-from hpdg_biharmonic.hp.mesh.corners import vertex_points
 from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
 from hpdg_biharmonic.hp.mesh.quality import least_volumes
 
@@ -49,7 +48,7 @@ def repaired(mesh: Mesh, curved: bool | None) -> Repair:
         return Repair(mesh)
     rounding = _rounding(mesh)
     slack = 3 * rounding or _noise(mesh)
-    shapes = off_chord(face_points(mesh, STATIONS))
+    shapes = off_chord(mesh.face_points(STATIONS))
     chords = np.diff(mesh.cells.offsets[:, mesh.reference.faces], axis=2)
     is_bent = abs(cross(shapes, chords)).max(axis=2) > slack * lengths_of(chords[:, :, 0])
     runs: list = []
@@ -117,7 +116,7 @@ def _rounding(mesh: Mesh) -> float:
 
 
 def _with_vertices_on(runs: list[Run], mesh: Mesh) -> Mesh:
-    cells, points, before = mesh.cells, vertex_points(mesh), vertex_points(mesh)
+    cells, points, before = mesh.cells, mesh.vertex_points, mesh.vertex_points
     for run in runs:
         moved = slice(0 if run.curve.turning else 1, -1)
         points[run.chain.ends[moved.start :, 0]] = run.curve.at(run.cuts[moved])
@@ -182,7 +181,7 @@ def doubt_of(mesh: Mesh, rim: Sequence[Curve]) -> float:
     if not splines:
         return 0
     between_nodes = (np.arange(ARC_ORDER) + 0.5) / ARC_ORDER
-    points = (mesh.cells.nodes[:, None, :1] + face_points(mesh, between_nodes))[
+    points = (mesh.cells.nodes[:, None, :1] + mesh.face_points(between_nodes))[
         mesh.cells.on_boundary
     ]
     misses = onto(rim, points.reshape(-1, 2))[1].reshape(len(points), -1).max(axis=1)

@@ -9,8 +9,8 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, lengths_of
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.parts.units import Units, in_words, with_unit
-from hpdg_biharmonic.plate.results.design import SCALARS
-from hpdg_biharmonic.plate.results.records import End, Extreme
+from hpdg_biharmonic.plate.results.quantities import SCALARS
+from hpdg_biharmonic.plate.results.readings import End, Extreme
 from hpdg_biharmonic.plot.marks import INK, Mark, Note
 from hpdg_biharmonic.plot.raster import Raster
 
@@ -103,7 +103,7 @@ def contours_of(
     low, high = (x if abs(x) > 2e-3 * limit else 0 for x in (low, high))
     levels = ticks(low, high if high > low else limit, _BANDS)
     notes = [note for end, record in peaks.items() for note in _notes(end, record, limit)]
-    title = with_unit(scalar.title, units.of(scalar.force, scalar.length))
+    title = with_unit(scalar.title, scalar.unit(units))
     return Contours(title, raster, values, levels, notes)
 
 

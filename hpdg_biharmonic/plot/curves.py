@@ -8,7 +8,7 @@ from hpdg_biharmonic import hp
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.plate.adaptivity import Result, Step
-from hpdg_biharmonic.plate.results.trace import TRACED
+from hpdg_biharmonic.plate.adaptivity.trace import TRACED
 from hpdg_biharmonic.plot.sketch import new_axes
 
 if TYPE_CHECKING:

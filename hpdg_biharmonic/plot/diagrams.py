@@ -11,13 +11,13 @@ from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.adaptivity.result import Item
-from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.parts.units import with_unit
-from hpdg_biharmonic.plate.results.comparison import hits_on
-from hpdg_biharmonic.plate.results.design import SCALARS, Derived, Scalar
+from hpdg_biharmonic.plate.results.design_fields import DesignFields, scalars_of
+from hpdg_biharmonic.plate.results.error_bars import hits_on
+from hpdg_biharmonic.plate.results.quantities import SCALARS, Scalar
 from hpdg_biharmonic.plate.results.sections import check_section
-from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units
+from hpdg_biharmonic.plate.tables.results import NO_UNITS, Units
 from hpdg_biharmonic.plot import sketch
 from hpdg_biharmonic.plot.marks import INK
 from hpdg_biharmonic.plot.plans import reported
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ACROSS = {
-    "moment": Scalar("moments", (), "Moment across the line", 1, 0),
-    "shear": Scalar("shear_forces", (), "Shear force across the line", 1, -1),
+    "moment": Scalar("moments", (), "Moment across the line"),
+    "shear": Scalar("shear_forces", (), "Shear force across the line"),
 }
 _POINTS = 300
 
@@ -73,22 +73,18 @@ def values_along(
     distances = (starts[:-1, None] + np.diff(starts)[:, None] * t).ravel()
     inside, values = np.unique(search(solution.mesh, points).points), np.full(len(points), np.nan)
     hits = hits_on(solution.mesh, points[inside])
-    derived = Derived.at(solution, hits)
+    known = scalars_of(solution.discrete)
     if name in _ACROSS:
         normals = np.repeat(
             [side.shape(1)[::-1] * [1, -1] / side.length for side in sides], _POINTS, axis=0
         )[inside]
-
-        def across(member: Solution) -> Floats:
-            tensors = member.fields.at(_ACROSS[name].field, hits)
-            while tensors.ndim > 1:
-                tensors = np.einsum("c...i,ci->c...", tensors, normals)
-            return tensors
-
-        values[inside] = solution.of(across)
-    elif name in derived.scalars:
-        values[inside] = derived.scalar(name)
+        tensors = solution.fields.cases.at(_ACROSS[name].field, hits)
+        while tensors.ndim > 2:
+            tensors = np.einsum("kc...i,ci->kc...", tensors, normals)
+        values[inside] = solution.fields.loading.of(tensors)
+    elif name in known:
+        values[inside] = DesignFields.at(solution, hits).scalar(name)
     else:
-        raise unknown("field", name, [*_ACROSS, *derived.scalars])
+        raise unknown("field", name, [*_ACROSS, *known])
     scalar = (_ACROSS | SCALARS)[name]
-    return distances, values, with_unit(scalar.title, units.of(scalar.force, scalar.length))
+    return distances, values, with_unit(scalar.title, scalar.unit(units))

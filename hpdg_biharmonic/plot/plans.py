@@ -14,11 +14,10 @@ from hpdg_biharmonic.plate.adaptivity.result import Item, Result, solution_of
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.parts.units import in_words
-from hpdg_biharmonic.plate.results.comparison import Comparison
-from hpdg_biharmonic.plate.results.extremes import extremes
-from hpdg_biharmonic.plate.results.peaks import WANTED
-from hpdg_biharmonic.plate.results.records import End, Extreme
-from hpdg_biharmonic.plate.results.tables import NO_UNITS, Units, views_of
+from hpdg_biharmonic.plate.results.extremes import extremes_of
+from hpdg_biharmonic.plate.results.quantities import SCALARS
+from hpdg_biharmonic.plate.results.readings import End, Extreme
+from hpdg_biharmonic.plate.tables.results import NO_UNITS, Units, views_of
 from hpdg_biharmonic.plot import marks, sketch
 from hpdg_biharmonic.plot.contours import contours_of
 from hpdg_biharmonic.plot.display import require
@@ -87,8 +86,8 @@ def plan(
         if isinstance(item, Result) and not item.modes:
             records = item.findings if case is None else views_of(item.findings)[case].case
             peaks = records.get("extremes")
-        elif field in WANTED and response.mesh.dim == 2:
-            peaks = extremes(Comparison(response, None))
+        elif field in SCALARS and SCALARS[field].signs and response.mesh.dim == 2:
+            peaks = extremes_of(response)
         drawing = _field_drawing(response, field, (peaks or {}).get(field, {}), units)
     drawing(ax := sketch.new_axes(ax))
     return ax

@@ -9,7 +9,7 @@ from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, search
 from hpdg_biharmonic.plate.analysis.envelope import Response
-from hpdg_biharmonic.plate.results.design import Derived
+from hpdg_biharmonic.plate.results.design_fields import DesignFields, scalars_of
 
 POINTS = 16_000
 
@@ -41,11 +41,10 @@ class Raster:
             beside = [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
             rows = np.where(rows < 0, np.max(beside, axis=0), rows)
         self._rows = rows
-        self._derived = lru_cache(maxsize=2)(lambda solution: Derived.at(solution, self._hits))
+        self._derived = lru_cache(maxsize=2)(lambda solution: DesignFields.at(solution, self._hits))
 
     def values(self, solution: Response, name: str) -> Floats:
         """A scalar of a solution on this mesh. Collective."""
-        derived = self._derived(solution)
-        if name not in derived.scalars:
-            raise unknown("field", name, derived.scalars)
-        return derived.scalar(name)[self._rows]
+        if name not in (known := scalars_of(solution.discrete)):
+            raise unknown("field", name, known)
+        return self._derived(solution).scalar(name)[self._rows]

@@ -8,7 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.parts.units import with_unit
-from hpdg_biharmonic.plate.results.tables import Units
+from hpdg_biharmonic.plate.tables.results import Units
 from hpdg_biharmonic.plot.display import require
 from hpdg_biharmonic.plot.marks import Mark, Note, check_flat
 

@@ -8,10 +8,10 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, lengths_of
 from hpdg_biharmonic.plate.parts.units import Units, with_unit
 from hpdg_biharmonic.plate.results import Findings
-from hpdg_biharmonic.plate.results.governing import design_views
+from hpdg_biharmonic.plate.results.quantities import beam_units
 from hpdg_biharmonic.plate.results.readings import Reading
-from hpdg_biharmonic.plate.results.tables import beam_units
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
+from hpdg_biharmonic.plate.tables.governing import design_views
 from hpdg_biharmonic.plot.diagrams import values_along
 from hpdg_biharmonic.report.canvas import Canvas
 from hpdg_biharmonic.report.charts import Series, diagram
@@ -27,7 +27,7 @@ def diagrams_of(findings: Findings, units: Units) -> Iterator[Canvas]:
     views = design_views(findings)
     cases, axis = [view.case for view in views.values()], with_unit("distance", units.length)
     label = f": {next(iter(views))}" if len(views) == 1 < len(findings.cases) else ""
-    points = singularities(findings.solutions.discrete.model)
+    points = singularities(findings.model)
 
     def singular(places: Floats, distances: Floats, exponent: float) -> Floats:
         """The distances along a sampled line at which it passes a point up to some exponent."""
@@ -68,7 +68,7 @@ def diagrams_of(findings: Findings, units: Units) -> Iterator[Canvas]:
 
 
 def _is_rigid(findings: Findings, name: str) -> bool:
-    supports = findings.solutions.discrete.model.markers.supports.values()
+    supports = findings.model.markers.supports.values()
     return any(part.name == name and part.grip.deflection == np.inf for part in supports)
 
 

@@ -14,9 +14,9 @@ from hpdg_biharmonic.plate.analysis import Estimate
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.parts.units import Units
-from hpdg_biharmonic.plate.results.governing import governing
-from hpdg_biharmonic.plate.results.records import Extremes
-from hpdg_biharmonic.plate.results.tables import views_of
+from hpdg_biharmonic.plate.results.readings import Extremes
+from hpdg_biharmonic.plate.tables.governing import governing
+from hpdg_biharmonic.plate.tables.results import views_of
 from hpdg_biharmonic.plot import marks
 from hpdg_biharmonic.plot.contours import Contours, blended, contours_of, ticks
 from hpdg_biharmonic.plot.marks import Mark
@@ -72,7 +72,8 @@ class Plans:
             for number, mode in enumerate(result.modes, 1)
         }
         for name, view in views_of(result.findings).items():
-            self.views[name] = view.response, view.case["extremes"]
+            if "extremes" in view.case:
+                self.views[name] = view.response, view.case["extremes"]
         self._known: dict[tuple[str, str], Contours] = {}
 
     def fields(self, view: str) -> list[str]:

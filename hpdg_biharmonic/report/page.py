@@ -15,7 +15,8 @@ from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result
 from hpdg_biharmonic.plate.parts.units import Units
-from hpdg_biharmonic.plate.results import governing, inputs, tables
+from hpdg_biharmonic.plate.tables import governing, inputs
+from hpdg_biharmonic.plate.tables import results as tables
 from hpdg_biharmonic.plot.marks import Mark
 from hpdg_biharmonic.report import texts
 from hpdg_biharmonic.report.canvas import FONT, WIDTH

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.plate.parts.units import Units
-from hpdg_biharmonic.plate.results.design import SCALARS
+from hpdg_biharmonic.plate.results.quantities import SCALARS
 from hpdg_biharmonic.plot.contours import Contours
 from hpdg_biharmonic.report.figures import Plans
 
@@ -45,7 +45,7 @@ def _plan(plans: Plans, plan: Contours, field: str, units: Units) -> dict[str, A
     return {
         "name": scalar.title,
         "title": plan.title,
-        "unit": units.of(scalar.force, scalar.length),
+        "unit": scalar.unit(units),
         "step": step,
         "values": b64encode(counts.tobytes()).decode(),
         "levels": plan.inner_levels.tolist(),

@@ -74,18 +74,11 @@ def face_ends(mesh: Mesh, faces: Faces, chosen: Bools) -> list[FaceEnds]:
     return sides
 
 
-def vertex_points(mesh: Mesh) -> Floats:
-    """The coordinates of every vertex, by its number."""
-    points = np.zeros((mesh.cells.vertices.max() + 1, mesh.dim))
-    points[mesh.cells.vertices] = mesh.cells.nodes[:, : len(mesh.reference.vertices)]
-    return points
-
-
 def pinch_point(mesh: Mesh) -> Floats | None:
     """A vertex at which more than two boundary faces meet, if there is one."""
     (ends,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
     counts = np.bincount(ends.vertices)
-    return vertex_points(mesh)[counts.argmax()] if counts.max() > 2 else None
+    return mesh.vertex_points[counts.argmax()] if counts.max() > 2 else None
 
 
 def check_not_pinched(mesh: Mesh) -> None:

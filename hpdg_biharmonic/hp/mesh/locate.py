@@ -46,6 +46,14 @@ class Hits:
         """Weights that add up to one over the cells of each point."""
         return 1 / np.bincount(self.points)[self.points]
 
+    def averaged(self, values: Floats) -> Floats:
+        """The mean for each point of values that have a row for each pair."""
+        if np.array_equal(self.points, np.arange(len(self.points))):
+            return values
+        means = np.zeros((self.points.max(initial=-1) + 1, *values.shape[1:]))
+        np.add.at(means, self.points, (values.T * self.shares).T)
+        return means
+
 
 def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
     """Points as an array of rows. In 2D a third coordinate of zero, as DOLFINx has, is dropped."""

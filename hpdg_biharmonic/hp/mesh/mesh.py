@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.mesh.cells import Cells
 from hpdg_biharmonic.hp.mesh.faces import Faces, boundary_faces, interior_faces
 from hpdg_biharmonic.hp.mesh.geometry import Geometry
@@ -83,3 +83,18 @@ class Mesh:
     def boundary(self) -> Faces:
         """The faces on the boundary."""
         return boundary_faces(self.cells)
+
+    @cached_property
+    def vertex_points(self) -> Floats:
+        """The coordinates of every vertex, by its number."""
+        points = np.zeros((self.cells.vertices.max() + 1, self.dim))
+        points[self.cells.vertices] = self.cells.nodes[:, : len(self.reference.vertices)]
+        points.flags.writeable = False
+        return points
+
+    def face_points(self, stations: Floats, cells: Ints | slice = slice(None)) -> Floats:
+        """Points on each face in 2D, less the cell's first node: axes (cell, face, point, x)."""
+        ends = self.reference.vertices[self.reference.faces]
+        points = ends[:, :1] + stations[:, None] * (ends[:, 1:] - ends[:, :1])
+        table = self.reference.shape_functions(self.cells.order, points)[0]
+        return table @ self.cells.offsets[cells, None]

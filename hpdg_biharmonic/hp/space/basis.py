@@ -61,6 +61,13 @@ class Basis:
         table = _tabulate(self.reference, self.degree, points.reshape(-1, self.reference.dim))[0]
         return np.ascontiguousarray(table.T).reshape(*points.shape[:-1], self.size)
 
+    def values_by_function(self, points: Floats) -> Floats:
+        """The same with axes (function, *points), as Basix tabulates them."""
+        if not self.reference.is_simplex:
+            return np.ascontiguousarray(np.moveaxis(self.values(points), -1, 0))
+        table = _tabulate(self.reference, self.degree, points.reshape(-1, self.reference.dim))[0]
+        return table.reshape(self.size, *points.shape[:-1])
+
     def derivative_values(self, points: Floats, orders: tuple[int, ...]) -> Floats:
         """The derivatives at sets of points, with axes (set, derivative, point, function)."""
         if self.reference.is_simplex:

@@ -61,6 +61,14 @@ class HpSpace(DofMap):
         """The basis of the cells of one degree."""
         return basis_of(self.mesh.reference, self.is_tensor, degree)
 
+    def singular_dofs(self, cells: Ints) -> Ints:
+        """Where a local array has the singular functions of some cells, padded as `local_dofs`."""
+        assert self.patches is not None
+        singular, functions = self.patches.singular, self.patches.functions[cells]
+        vertices = singular.vertex_of[functions]
+        starts = self.local_starts(self.mesh.num_cells + vertices) - singular.offsets[vertices]
+        return np.where(functions >= 0, starts + functions, self.num_local)
+
     def matches(self, other: "HpSpace") -> bool:
         """Whether the same local array means the same function in both."""
         return other is self or (

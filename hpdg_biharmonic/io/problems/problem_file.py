@@ -30,7 +30,7 @@ from hpdg_biharmonic.io.problems.part_tables import (
 from hpdg_biharmonic.io.problems.settings import Settings, Table, checked_table, read_settings, word
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.model import Problem
-from hpdg_biharmonic.plate.results.tables import Units
+from hpdg_biharmonic.plate.tables.results import Units
 
 MAX_PROBES = 10_000
 _OF_A_DRAWING = {"file", "outline", "openings", "inside", "tolerance"}
@@ -76,8 +76,12 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
         [point(each, "probe") for each in output.get("probes", [])]
     )
     options["sections"] = _sections(output.get("sections", []))
-    options |= {key: output[key] for key in ("strip_width", "punching") if key in output}
-    options |= {key: word(options[key], "-") for key in ("strategy", "analysis") if key in options}
+    options |= {key: output[key] for key in ("strip_width", "punching", "results") if key in output}
+    options |= {
+        key: word(options[key], "-")
+        for key in ("strategy", "analysis", "results")
+        if key in options
+    }
     return Job(problem, options, settings.get("title", ""))
 
 

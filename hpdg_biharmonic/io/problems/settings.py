@@ -52,7 +52,13 @@ _KEYS: dict[str, Types] = {
         ("accuracy", "rtol", "atol", "max_dofs", "max_steps", "degree", "modes"), NUMBER
     )
     | {"strategy": str, "analysis": str, "hanging_nodes": bool, "bars": bool},
-    "output": {"probes": list, "sections": list, "strip_width": NUMBER, "punching": NUMBER},
+    "output": {
+        "probes": list,
+        "sections": list,
+        "strip_width": NUMBER,
+        "punching": NUMBER,
+        "results": str,
+    },
     "units": {"length": str, "force": str},
 }
 # The keys of these are the user's own names, or are checked entry by entry.

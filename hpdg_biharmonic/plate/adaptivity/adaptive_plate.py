@@ -28,6 +28,7 @@ from hpdg_biharmonic.plate.adaptivity.start import first_mesh
 from hpdg_biharmonic.plate.adaptivity.steering import Steering, steering_of
 from hpdg_biharmonic.plate.adaptivity.step import Step, history_row
 from hpdg_biharmonic.plate.adaptivity.stopping import Verdicts
+from hpdg_biharmonic.plate.adaptivity.trace import trace
 from hpdg_biharmonic.plate.analysis import Estimate
 from hpdg_biharmonic.plate.analysis.continuous import linear_problem_of
 from hpdg_biharmonic.plate.analysis.discretisation import (
@@ -40,7 +41,6 @@ from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.goals import Functional
 from hpdg_biharmonic.plate.results.sections import check_section
-from hpdg_biharmonic.plate.results.trace import trace
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # In the Trefftz space η overstates the error less, so for the same error a run aims lower.
@@ -79,6 +79,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             settings.accuracy,
             settings.strip_width,
             settings.punching,
+            settings.results,
         )
         if mesh.dim != 2 and (settings.strip_width or settings.punching):
             raise InputError("strip means and punching perimeters are supported in 2D only")

@@ -38,6 +38,7 @@ def adapt(
     goals: Mapping[str, Goal] | None = None,
     strip_width: float | None = None,
     punching: float | None = None,
+    results: str = "all",
     bars: bool = False,
     analysis: str | None = None,
     modes: int | None = None,
@@ -66,6 +67,8 @@ def adapt(
         goals: By name, linear UFL forms, or functions from the deflection to a UFL functional.
         strip_width: The width over which to average design moments, for their extremes.
         punching: The distance from each column's face of a perimeter, to report the force across.
+        results: "all", or "design" to leave out what nobody designs with: the extremes of cases
+            that feed an envelope or a combination, and those on the harmless side of an envelope.
         bars: Whether a run to a tolerance ends with a check that gives error bars.
         analysis: "static", which is the default, "vibration" or "buckling".
         modes: How many of the lowest modes to find: by default 6, and 1 for buckling.
@@ -107,6 +110,7 @@ def adapt(
         goals=goals or {},
         strip_width=strip_width,
         punching=punching,
+        results=results,
         max_steps=max_steps,
     )
     plate = AdaptivePlate(problem, settings, resume)
@@ -137,6 +141,7 @@ def adaptive_steps(
     goals: Mapping[str, Goal] | None = None,
     strip_width: float | None = None,
     punching: float | None = None,
+    results: str = "all",
     analysis: str | None = None,
     modes: int | None = None,
     max_dofs: int | None = None,
@@ -170,6 +175,7 @@ def adaptive_steps(
         goals=goals or {},
         strip_width=strip_width,
         punching=punching,
+        results=results,
     )
     return AdaptivePlate(problem, settings, resume).steps()
 

@@ -21,7 +21,7 @@ from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.solution import LOWEST_DEGREE
 from hpdg_biharmonic.plate.model.data_oscillation import data_oscillation
 from hpdg_biharmonic.plate.results import Findings, Requests
-from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
+from hpdg_biharmonic.plate.results.balance import shared_points
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # At a corner with a smaller exponent, lower degrees tell far less than more levels do.

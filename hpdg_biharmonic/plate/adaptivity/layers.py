@@ -3,12 +3,11 @@
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Ints, lengths_of
-from hpdg_biharmonic.geometry.bending import face_points, off_chord
+from hpdg_biharmonic.geometry.bending import off_chord
 from hpdg_biharmonic.geometry.curves import onto
 from hpdg_biharmonic.geometry.repair import curves_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.corners import vertex_points
 from hpdg_biharmonic.hp.mesh.cutting import cut_edges
 from hpdg_biharmonic.hp.mesh.faces import face_vertices
 from hpdg_biharmonic.plate.model.model import Model
@@ -28,18 +27,18 @@ def with_layers(model: Model) -> Mesh:
     curves = curves_of(mesh, _lines(model, mesh))
     ends = np.array([curve.at(t) for curve in curves for t in (0, 1)])
     is_end = (
-        lengths_of(vertex_points(mesh)[:, None] - ends).min(axis=1) < 1e-6 * mesh.geometry.extent
+        lengths_of(mesh.vertex_points[:, None] - ends).min(axis=1) < 1e-6 * mesh.geometry.extent
     )
     while True:
         # A polynomial follows a layer only along a face that bends by no more than its width.
-        bulges = lengths_of(off_chord(face_points(mesh, np.linspace(0, 1, 3)))[:, :, 1])
+        bulges = lengths_of(off_chord(mesh.face_points(np.linspace(0, 1, 3)))[:, :, 1])
         bent = face_vertices(mesh.cells)[(_lines(model, mesh) & (bulges > width / 2)).ravel()]
         if len(bent) == 0:
             break
         mesh = cut_edges(mesh, bent, np.full(len(bent), 0.5))
     mesh = _apart(mesh, np.flatnonzero(is_end), np.zeros(mesh.cells.face_tags.shape, dtype=bool))
     while True:
-        edges, points = _outward(mesh, np.flatnonzero(is_end)), vertex_points(mesh)
+        edges, points = _outward(mesh, np.flatnonzero(is_end)), mesh.vertex_points
         edges = edges[
             _SHRINKAGE * lengths_of(np.diff(points[edges], axis=1)[:, 0]) > _SMALLEST * width
         ]
@@ -51,7 +50,7 @@ def with_layers(model: Model) -> Mesh:
     mesh = _apart(mesh, on_lines, lines)
     for depth in _DEPTHS:
         edges = _outward(mesh, on_lines)
-        shares = depth * width / (onto(curves, vertex_points(mesh)[edges[:, 1]])[1] + 1e-300)
+        shares = depth * width / (onto(curves, mesh.vertex_points[edges[:, 1]])[1] + 1e-300)
         mesh = cut_edges(mesh, edges[shares < 0.6], shares[shares < 0.6])
     return mesh
 

@@ -15,8 +15,8 @@ from hpdg_biharmonic.plate.analysis.envelope import Envelope
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results import Findings, Requests
 from hpdg_biharmonic.plate.results.cautions import cautions
-from hpdg_biharmonic.plate.results.table import OUTSIDE
-from hpdg_biharmonic.plate.results.tables import key_numbers
+from hpdg_biharmonic.plate.tables.results import key_numbers
+from hpdg_biharmonic.plate.tables.table import OUTSIDE
 
 
 @dataclass(frozen=True, repr=False)

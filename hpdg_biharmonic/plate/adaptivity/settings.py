@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.checks import checked_number, not_negative, positive
+from hpdg_biharmonic.checks import checked_number, not_negative, positive, unknown
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.forms import Estimator
@@ -21,6 +21,7 @@ from hpdg_biharmonic.plate.analysis.solution_set import Analysis
 from hpdg_biharmonic.plate.results.goals import Goal
 
 DEFAULT_RTOL, DEFAULT_ACCURACY = 1e-4, 1e-5
+RESULTS = ("all", "design")
 # Bars end at round-off, a little below this.
 _FINEST_ACCURACY = 1e-11
 
@@ -45,6 +46,7 @@ class Settings:
     goals: Mapping[str, Goal]
     strip_width: float | None
     punching: float | None
+    results: str
     max_steps: int | None = None
 
     def __post_init__(self) -> None:
@@ -55,6 +57,8 @@ class Settings:
             checked_number("accuracy", self.accuracy, demand, lambda x: _FINEST_ACCURACY <= x < 1)
         if self.analysis.modes and (self.sections or self.goals):
             raise InputError("sections and goals belong to the static analysis")
+        if self.results not in RESULTS:
+            raise unknown("value of results", self.results, RESULTS)
         for name in ("strip_width", "punching"):
             if (length := getattr(self, name)) is not None:
                 positive(name, length)

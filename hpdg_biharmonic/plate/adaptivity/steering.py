@@ -16,10 +16,10 @@ from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.findings import Findings, Shortfall
+from hpdg_biharmonic.plate.results.quantities import kind_named
 
 # So many of the bars above this share of what is allowed steer, and each is to come down to it.
 _MOST_BARS, _AIM = 300, 0.2
-_LOCAL = ("moment", "section moment", "design moment", "peak moment", "reaction")
 
 
 # Stands for all load cases, each on its own.
@@ -59,7 +59,7 @@ def steering_of(
     squares: Floats,
     accuracy: float,
 ) -> Steering:
-    """That of the check of some solutions, whose η_K² are given. Collective."""
+    """What the check of some solutions asks of their cells, given the η_K². Collective."""
     mesh, eta = solutions.discrete.mesh, float(np.sqrt(squares.sum()))
     needs, at_focus = np.zeros(mesh.num_cells), np.zeros(mesh.num_cells, dtype=bool)
     other = findings.check if findings.solutions is solutions else findings.solutions
@@ -90,7 +90,7 @@ def _targets(
     found: dict[object, tuple[str | int | None, Floats | None, float]] = {}
     for path, reading, share in shortfalls:
         key = path[1] if path[0] in ("cases", "modes") else _ALL if path[0] == "envelopes" else None
-        own = reading.point if reading.kind in _LOCAL else None
+        own = reading.point if kind_named(reading.kind).is_local else None
         for point, part in reading.rivals or [(own, 1.0)]:
             place = key if point is None else point.astype(np.float32).tobytes()
             excess = part * share / accuracy
@@ -107,7 +107,11 @@ def _nearness(mesh: Mesh, point: Floats, holders: Ints) -> Floats:
 
 
 def _excess(shares: Floats, total: float) -> Floats:
-    """Shares of a total, as multiples of the level at which cutting all off leaves the aim."""
+    """The factor by which each cell's error must fall.
+
+    With the shares sᵢ scaled to the total, it finds t with Σ min(sᵢ, t) = the aim, and gives sᵢ /
+    t.
+    """
     if not shares.any():
         return shares
     ascending = np.sort(shares * total / shares.sum())
@@ -133,11 +137,10 @@ class _Difference:
         self._scales = np.sqrt(np.outer(volumes, self._rule.weights))[..., None, None]
 
     def energies(self, key: str | int | None) -> Floats:
-        """That of the difference on each cell: for a mode, a case, all cases, or their sum."""
+        """The difference's energy on each cell: for a mode, a case, all cases, or their sum."""
         own, other = self._own, self._other
         if key == _ALL:
-            pairs = zip(own.members, other.members, strict=True)
-            gaps = np.sum([abs(self._ours(a) - self._theirs(b)) for a, b in pairs], axis=0)
+            gaps = abs(self._ours(own) - self._theirs(other)).sum(axis=0)
         elif isinstance(key, int):
             # The two solves may have found other signs, and other mixtures of a multiple mode.
             value, ours = own.members[key].eigenvalue, self._ours(own.members[key])
@@ -151,10 +154,10 @@ class _Difference:
         squares = ((gaps / (abs(gaps).max() or 1)) ** 2).sum(axis=(1, 2, 3))
         return np.bincount(self._origins, squares, own.discrete.mesh.num_cells)
 
-    def _ours(self, solution: Solution) -> Floats:
+    def _ours(self, solution: Solution | SolutionSet) -> Floats:
         return self._scales * solution.fields.on_cells("moments", self._origins, self._points)
 
-    def _theirs(self, solution: Solution) -> Floats:
+    def _theirs(self, solution: Solution | SolutionSet) -> Floats:
         return self._scales * solution.fields.on_cells(
-            "moments", np.arange(solution.num_cells), self._rule.points
+            "moments", np.arange(len(self._origins)), self._rule.points
         )

@@ -42,7 +42,7 @@ class Verdicts:
         if worst <= accuracy:
             return StopReason.CONVERGED
         if doubt > 0.9 * accuracy and worst <= 2 * doubt:
-            is_of_shape = findings.solutions.discrete.model.doubt > doubt / 2
+            is_of_shape = findings.model.doubt > doubt / 2
             return StopReason.GEOMETRY if is_of_shape else StopReason.DATA
         self._bars.append(worst)
         recent, earlier = self._bars[-_VAIN_CHECKS:], self._bars[:-_VAIN_CHECKS]

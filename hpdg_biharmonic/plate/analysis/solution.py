@@ -1,7 +1,7 @@
 """A discrete solution, and what can be asked of it."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,9 +20,9 @@ from hpdg_biharmonic.hp.space import HpFunction
 from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.plate.analysis.continuous import linear_problem_of
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
-from hpdg_biharmonic.plate.analysis.extremum import largest_deflection
-from hpdg_biharmonic.plate.analysis.fields import Fields
+from hpdg_biharmonic.plate.analysis.fields import CaseFields, Fields
 from hpdg_biharmonic.plate.analysis.linear_problem import Answer
+from hpdg_biharmonic.plate.analysis.loading import Loading
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 from hpdg_biharmonic.plate.singularities.wedges import SMOOTH
 
@@ -82,7 +82,8 @@ class Solution:
         )
         self.num_cells, self.eigenvalue = discrete.mesh.num_cells, state.eigenvalue
         self.degrees: Ints = discrete.space.degrees.copy()
-        self.fields = Fields(discrete, self._data(1))
+        self.data = self._data(1)
+        self.fields = Fields(CaseFields(discrete, [self.data]), Loading.of_factors([1]))
 
     @classmethod
     def combined(cls, terms: Iterable[tuple[float, "Solution"]]) -> "Solution":
@@ -93,10 +94,6 @@ class Solution:
         columns = [(s.function.owned, s.state.factors, s.state.anchor_forces) for s in solutions]
         owned, *state = (np.array(factors) @ column for column in zip(*columns, strict=True))
         return cls(solutions[0].discrete, owned, State(*state))
-
-    def of(self, linear: Callable[["Solution"], Floats]) -> Floats:
-        """Some numbers of it, as an envelope gives their bounds."""
-        return linear(self)
 
     @property
     def cell_vertices(self) -> Floats:
@@ -135,7 +132,7 @@ class Solution:
 
     def largest_deflection(self) -> Extremum:
         """The deflection of the largest magnitude, with its sign, and where it is."""
-        return Extremum(*largest_deflection(self.fields))
+        return Extremum(*self.fields.largest_deflection())
 
     def integral(self) -> float:
         """The integral of the deflection."""
@@ -161,12 +158,12 @@ class Solution:
     def integrate(self, form: LoweredForm) -> Floats:
         """Forms in the deflection, with axes (form, cell)."""
         with one_blas_thread():
-            return integrate_by_cell(form, self.discrete.space, self.fields.data)
+            return integrate_by_cell(form, self.discrete.space, self.data)
 
     def squares(self, form: LoweredForm) -> Floats:
         """The same for quadratic forms, in multiples of the square of `unit`."""
         with one_blas_thread():
-            data = self.fields.data if self.unit == 1 else self._data(1 / self.unit)
+            data = self.data if self.unit == 1 else self._data(1 / self.unit)
             return integrate_by_cell(form, self.discrete.space, data)
 
     @cached_property

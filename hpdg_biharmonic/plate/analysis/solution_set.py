@@ -11,9 +11,14 @@ from hpdg_biharmonic.errors import IndefiniteError, InputError
 from hpdg_biharmonic.formulation import Plate
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
-from hpdg_biharmonic.plate.analysis.envelope import ENDS, Envelope
+from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
+from hpdg_biharmonic.plate.analysis.fields import CaseFields, Fields
+from hpdg_biharmonic.plate.analysis.loading import ENDS, Loading
 from hpdg_biharmonic.plate.analysis.solution import Solution
 from hpdg_biharmonic.plate.model.model import Model
+
+# A load case or a combination, a side of an envelope, or None for the sum of the cases.
+type Key = str | tuple[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,41 @@ class SolutionSet:
     @cached_property
     def envelopes(self) -> dict[str, dict[str, Envelope]]:
         """The "max" and the "min" of each envelope, by name."""
-        given = {} if self.analysis.modes else self.members[0].problem.envelopes
-        return {
-            name: {end: Envelope(self.cases, factors, sign) for end, sign in ENDS.items()}
-            for name, factors in given.items()
-        }
+        found: dict[str, dict[str, Envelope]] = {}
+        for key, loading in self.loadings.items():
+            if isinstance(key, tuple):
+                envelope = Envelope(self.members, Fields(self.fields, loading))
+                found.setdefault(key[0], {})[key[1]] = envelope
+        return found
+
+    @cached_property
+    def fields(self) -> CaseFields:
+        """The fields of all members."""
+        return CaseFields(self.discrete, [member.data for member in self.members])
+
+    @cached_property
+    def loadings(self) -> dict[Key, Loading]:
+        """All that has results. A single case is the sum of all, and needs no key of its own."""
+        problem = self.members[0].problem
+        if self.analysis.modes:
+            return {}
+        cases = list(problem.cases)
+        found: dict[Key, Loading] = {None: Loading.of_factors([1] * len(cases))}
+        if len(self.cases) > 1:
+            for name, factors in (
+                {case: {case: 1} for case in cases} | problem.combinations
+            ).items():
+                found[name] = Loading.of_factors([factors.get(case, 0) for case in cases])
+        for name, ranges in problem.envelopes.items():
+            for end, sign in ENDS.items():
+                found[name, end] = Loading.of_envelope(cases, ranges, sign)
+        return found
+
+    def response(self, key: Key) -> Response:
+        """The solution or the envelope of one of the `loadings`."""
+        if isinstance(key, tuple):
+            return self.envelopes[key[0]][key[1]]
+        return self.principal if key is None else self.cases[key]
 
     def combination(self, factors: Mapping[str, float] | None) -> Solution:
         """A sum of the load cases, by default of all."""

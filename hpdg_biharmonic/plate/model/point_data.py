@@ -10,7 +10,7 @@ from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
 from hpdg_biharmonic.hp.assembly import Data, Entities
 from hpdg_biharmonic.hp.assembly.functionals import Stencil, cliques
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
+from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends
 from hpdg_biharmonic.hp.mesh.faces import root_faces
 from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.model.anchors import Anchors
@@ -82,7 +82,7 @@ class PointData:
         if exponents:
             self._add_ties(exponents)
         self._points, self._at_joint = self._point_shares()
-        places = vertex_points(mesh)[self._carried, None] if carried else np.empty((0, 1, mesh.dim))
+        places = mesh.vertex_points[self._carried, None] if carried else np.empty((0, 1, mesh.dim))
         self._is_carried = (lengths_of(places - markers.points) < 1e-6 * mesh.geometry.extent).any(
             axis=0
         )
@@ -138,8 +138,8 @@ class PointData:
     def first_vertices(self) -> Ints:
         """The number on this mesh of each vertex of the model's mesh."""
         roots, cells = self.model.roots, self.mesh.cells
-        before = vertex_points(roots)
-        if np.array_equal(vertex_points(self.mesh)[: len(before)], before):
+        before = roots.vertex_points
+        if np.array_equal(self.mesh.vertex_points[: len(before)], before):
             return np.arange(len(before))
         # Conforming refinement numbers all vertices anew.
         cell, own, local = np.nonzero(
@@ -165,7 +165,7 @@ class PointData:
         )
         beams = BeamEnds(markers, mesh, self.stiffness, field)
         loose = self._loose or (rigid[np.empty(0, dtype=np.int64)], np.empty(0))
-        ways = lengths_of(vertex_points(mesh)[beams.ends.vertices, None] - markers.points)
+        ways = lengths_of(mesh.vertex_points[beams.ends.vertices, None] - markers.points)
         ends, spots = np.nonzero(ways < 1e-6 * mesh.geometry.extent)
         self._sets[BEAM_JOINTS] = beams.joints(*loose, beams.ends.vertices[ends])
         self._sets |= beams.held(rigid, self.bearers_of(rigid.cells, rigid.placements))

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import LINE
@@ -23,7 +22,7 @@ def warn_if_thick(model: Model) -> None:
     from scipy.spatial import KDTree
 
     supports = [np.empty((0, 2))]
-    on_faces = mesh.cells.nodes[:, None, :1] + face_points(mesh, np.linspace(0, 1, 9))
+    on_faces = mesh.cells.nodes[:, None, :1] + mesh.face_points(np.linspace(0, 1, 9))
     for number, part in markers.supports.items():
         place = markers.items[number].place
         if place.extent == LINE and part.grip.deflection:

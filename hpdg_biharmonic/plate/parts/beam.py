@@ -38,6 +38,7 @@ class Beam(Member):
     torsional_stiffness: float | None = None
     mass: float | None = None
     size: tuple[float, float] | list[float] | None = None
+    _width: ClassVar[float | None] = None
 
     def __post_init__(self) -> None:
         if self.size is None and self.bending_stiffness is None:
@@ -63,13 +64,21 @@ class Beam(Member):
         mass = self.mass
         if mass is None and (material.density, material.mass) != _NONE:
             mass = material.number("density", f"the mass of {self.title}") * width * depth
-        return replace(
+        fitted = replace(
             self,
             size=None,
             bending_stiffness=modulus * width * depth**3 / 12,
             torsional_stiffness=shear_modulus * torsion_constant(width, depth),
             mass=mass,
         )
+        # The width changes no stiffness, so it stays out of the fields that identify a problem.
+        object.__setattr__(fitted, "_width", width)
+        return fitted
+
+    @property
+    def half_width(self) -> float | None:
+        """Half the width of its `size`, if it was given one."""
+        return self._width and self._width / 2
 
     @property
     def section(self) -> BeamSection:

@@ -267,6 +267,11 @@ class Member(Part, ABC):
         """Its stiffnesses and its mass."""
 
     @property
+    def half_width(self) -> float | None:
+        """The distance from its axis to its face, if that is known."""
+        return None
+
+    @property
     def line_key(self) -> Hashable:
         """Its section."""
         return self.section

@@ -9,7 +9,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Bools, Floats, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError, NotFollowedError
-from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.geometry.curves import Curve, encloses
 from hpdg_biharmonic.geometry.repair import curves_of
@@ -169,7 +168,7 @@ def borders(mesh: Mesh, labels: Array) -> Bools:
 def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
     """The faces on some curves, which must cover all of them that lies in the plate."""
     slack = 3 * COINCIDENT * mesh.geometry.extent
-    samples = mesh.cells.nodes[:, None, :1] + face_points(mesh, np.linspace(0, 1, 3))
+    samples = mesh.cells.nodes[:, None, :1] + mesh.face_points(np.linspace(0, 1, 3))
     samples = samples.reshape(-1, 3, 2)
     low, high = samples.min(axis=1), samples.max(axis=1)
     chosen, uncovered = np.zeros(len(samples), dtype=bool), []

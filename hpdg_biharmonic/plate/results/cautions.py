@@ -11,7 +11,7 @@ from hpdg_biharmonic.hp.assembly import LoweredExpression
 from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.results.findings import Findings
-from hpdg_biharmonic.plate.results.records import Case
+from hpdg_biharmonic.plate.results.readings import Case
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 # A support pulls over a real extent if it does on this share of a line or of an area, and with this
@@ -27,7 +27,7 @@ type _Pull = tuple[str, float, str]
 
 def cautions(findings: Findings) -> Iterator[PlateWarning]:
     """One warning for each section and each support that calls for it. Collective."""
-    cases, units = findings.cases, findings.solutions.discrete.discretisation.problem.units
+    cases, units = findings.forces_by_case, findings.problem.units
     for name in findings.requests.sections:
         jumping = [key for key, case in cases.items() if "sides" in case["sections"][name]]
         if jumping:
@@ -105,18 +105,18 @@ def _lines(solution: Solution, case: Case, down: int, least: float) -> Iterator[
 
 def _areas(solution: Solution, down: int, least: float) -> Iterator[_Pull]:
     """The foundations that pull."""
-    mesh, model, fields = solution.mesh, solution.discrete.model, solution.fields
+    mesh, model, space = solution.mesh, solution.discrete.model, solution.discrete.space
     rule = gauss_rule(mesh.reference, 7)
     for number, resistance in solution.discrete.discretisation.resistances.items():
         cells = np.flatnonzero(model.markers.masks[number][mesh.cells.root])
         lowered = LoweredExpression(resistance, model.domain)
-        pressures = down * lowered.on_cells(fields.space, fields.data, cells, rule.points)
+        pressures = down * lowered.on_cells(space, solution.data, cells, rule.points)
         shares = np.outer(abs(mesh.geometry.determinants[cells]), rule.weights)
         area = shares.sum()
         extent = shares[pressures < -least / area].sum() / area
         if extent >= _AREA:
             lattice = mesh.reference.lattice(6)
-            pressures = down * lowered.on_cells(fields.space, fields.data, cells, lattice)
+            pressures = down * lowered.on_cells(space, solution.data, cells, lattice)
             point = mesh.cells[cells].points(lattice).reshape(-1, 2)[pressures.argmin()]
             pull = solution.problem.units.quantity(-pressures.min(), "{F}/{L}²", digits=2)
             worst = f"a pressure of up to {pull} at {format_point(point, 4)}"

@@ -9,42 +9,41 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.geometry.curves import Curve
-from hpdg_biharmonic.plate.analysis.envelope import Response
-from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
-from hpdg_biharmonic.plate.results.beam_forces import beams, diagrams
-from hpdg_biharmonic.plate.results.comparison import (
-    ACCIDENT,
+from hpdg_biharmonic.plate.analysis.solution_set import Key, SolutionSet
+from hpdg_biharmonic.plate.results.balance import Balance
+from hpdg_biharmonic.plate.results.beams import BeamResults
+from hpdg_biharmonic.plate.results.error_bars import (
+    LEAST_SHARE,
     Comparison,
-    Spots,
-    named_field,
+    Neighbourhoods,
+    Scales,
+    Solves,
+    bounded,
 )
-from hpdg_biharmonic.plate.results.envelopes import bounded, bounded_section
-from hpdg_biharmonic.plate.results.extremes import extremes
+from hpdg_biharmonic.plate.results.extremes import extremes, in_chunks
 from hpdg_biharmonic.plate.results.goals import Functional, integrated
 from hpdg_biharmonic.plate.results.modes import mode_records
 from hpdg_biharmonic.plate.results.probes import probes
 from hpdg_biharmonic.plate.results.punching import punching
-from hpdg_biharmonic.plate.results.reaction_recovery import Balance
+from hpdg_biharmonic.plate.results.quantities import kind_named
 from hpdg_biharmonic.plate.results.reactions import distributions, reactions, stations
-from hpdg_biharmonic.plate.results.readings import Path, Reading, mapped, plain, readings_in
-from hpdg_biharmonic.plate.results.records import Case, Located, ModeRecord
-from hpdg_biharmonic.plate.results.scales import Scales
-from hpdg_biharmonic.plate.results.sections import sections
-from hpdg_biharmonic.plate.results.strip_means import strip_means
-
-# A search for an extreme may fall short by this share of the accuracy, and by rounding.
-_PRECISION, _ROUNDING = 3e-3, 1e-10
-# The kinds whose bars do not hold up a run.
-_ASIDE = (
-    "slope",
-    "shear force",
-    "line reaction",
-    "section shear",
-    "beam shear",
-    "stress",
-    "pressure",
-    "frequency",
+from hpdg_biharmonic.plate.results.readings import (
+    Case,
+    Located,
+    ModeRecord,
+    Path,
+    Reading,
+    mapped,
+    plain,
+    readings_in,
 )
+from hpdg_biharmonic.plate.results.sections import bounded_section, sections
+from hpdg_biharmonic.plate.results.strips import strip_means
+
+# A search for an extreme may fall short by this share of the accuracy.
+_PRECISION = 3e-3
+# It may also fall short by this share of its value, which is rounding.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,7 @@ class Requests:
     accuracy: float | None = None
     strip_width: float | None = None
     punching: float | None = None
-
-
-# A load case or a combination, a side of an envelope, or None for the sum of the cases.
-type Key = str | tuple[str, str] | None
+    results: str = "all"
 
 
 class Shortfall(NamedTuple):
@@ -74,10 +70,13 @@ class Shortfall(NamedTuple):
 class Findings(Mapping[str, Any]):
     """The results. As a mapping it has the keys of summary.json, with a `Reading` for each number.
 
-    Creating one is collective, and so is the first look at its records.
+    A record is computed when it is first needed. So creating one is collective, and so is the
+    first look at its records.
 
     Attributes:
         solutions: The solutions that the values come from.
+        problem: What they solve.
+        model: That problem on its first mesh.
         requests: What was asked for.
         doubt: The share of each scale that the bars allow for the geometry and the data.
         check: The poorer solutions that they were compared with, if any.
@@ -94,32 +93,28 @@ class Findings(Mapping[str, Any]):
     ) -> None:
         self.solutions, self.doubt, self.requests = solutions, doubt, requests
         self.check, self.has_bars = check, check is not None
-        is_static = not solutions.analysis.modes
-        balances = {
-            each.discrete: Balance(each) for each in (solutions, check) if each and is_static
-        }
-        precision = _PRECISION * (requests.accuracy or 0) + _ROUNDING
-        responses, others = _responses(solutions), _responses(check) if check else {}
-        self._pairs: dict[Key, Comparison] = {
-            key: Comparison(each, others.get(key), balances, precision)
-            for key, each in responses.items()
-        }
-        # An envelope speaks for its load cases, so no run waits for their own bars.
-        spoken_for = {
-            case for each in solutions.principal.problem.envelopes.values() for case in each
-        }
-        self._governing = [key for key in self._pairs if key not in spoken_for]
-        self._searches: dict[Key, Case] = {}
-        self._scales = {
-            name: Scales(solutions.discrete, doubt, requests.accuracy) for name in self._pairs
-        }
+        self.problem, self.model = solutions.members[0].problem, solutions.discrete.model
+        keys = [None] if solutions.analysis.modes else list(solutions.loadings)
+        self._scales = {key: Scales(solutions.discrete, doubt, requests.accuracy) for key in keys}
         self.modes: list[ModeRecord] = []
+        self._pairs: dict[Key, Comparison] = {}
         self._quick: dict[Key, Case] = {}
+        self._peaks: dict[Key, dict[str, Any]] = {}
         if solutions.analysis.modes:
             self.modes = mode_records(solutions, check, requests.probes, self._scales[None])
-        else:
-            for key in self._pairs:
-                self._quick[key] = self._quantities(key)
+            return
+
+        balances = {each.discrete: Balance(each) for each in (solutions, check) if each}
+        precision = _PRECISION * (requests.accuracy or 0) + _ROUNDING
+        self._solves = Solves(solutions.fields, check and check.fields, balances, precision)
+        rows = [
+            (loading, solutions.response(key), check and check.response(key))
+            for key, loading in solutions.loadings.items()
+        ]
+        self._pairs = dict(zip(keys, Comparison.of_each(self._solves, rows), strict=True))
+        at_probes = Neighbourhoods(self._solves, requests.probes)
+        for key, largest in zip(keys, self._largest_deflections(), strict=True):
+            self._quick[key] = self._quick_results(key, largest, at_probes)
 
     @property
     def principal(self) -> Case:
@@ -128,14 +123,17 @@ class Findings(Mapping[str, Any]):
 
     @property
     def cases(self) -> dict[str, Case]:
-        """Those of each load case and combination."""
-        if self.modes:
-            return {}
-        return {name: self._whole.get(name, self.principal) for name in self.solutions.cases}
+        """The results of each load case and combination."""
+        return self._by_case(self._whole)
+
+    @property
+    def forces_by_case(self) -> dict[str, Case]:
+        """The `cases` without their extremes and their punching, which take longer to find."""
+        return self._by_case(self._with_distributions)
 
     @property
     def envelopes(self) -> dict[str, dict[str, Case]]:
-        """Those of the "max" and the "min" of each envelope."""
+        """The results of the "max" and the "min" of each envelope."""
         envelopes = self.solutions.envelopes.items()
         return {name: {end: self._whole[name, end] for end in ends} for name, ends in envelopes}
 
@@ -144,7 +142,7 @@ class Findings(Mapping[str, Any]):
         """The largest bar of a reading that holds up a run, as a share of its scale."""
         return max((each.share for each in self.shortfalls()), default=0) if self.has_bars else None
 
-    @property
+    @cached_property
     def num_outside(self) -> int:
         """How many readings have a bar that is wider than the accuracy."""
         records = [self.modes, *self._whole.values()]
@@ -173,16 +171,41 @@ class Findings(Mapping[str, Any]):
         found = self._shortfalls({key: self._quick[key] for key in self._governing})
         if found and found[0].share > accuracy:
             return found
-        return self._shortfalls({key: self._searched(key) for key in self._governing})
+        self._search(self._governing)
+        return self._shortfalls(
+            {key: {**self._quick[key], **self._peaks[key]} for key in self._governing}
+        )
+
+    @cached_property
+    def _governing(self) -> list[Key]:
+        """The loadings that a run waits for. An envelope speaks for its load cases."""
+        spoken_for = {case for each in self.problem.envelopes.values() for case in each}
+        if self._is_for_design and self._feeding:
+            spoken_for = {None, *self._feeding}
+        return [key for key in self._pairs if key not in spoken_for]
+
+    @property
+    def _is_for_design(self) -> bool:
+        return self.requests.results == "design"
+
+    @cached_property
+    def _feeding(self) -> set[Key]:
+        """The load cases that an envelope or a combination takes up."""
+        users = [*self.problem.envelopes.values(), *self.problem.combinations.values()]
+        return {case for factors in users for case in factors}
 
     def _shortfalls(self, records: Mapping[Key, object]) -> list[Shortfall]:
         found = [
             Shortfall(path, reading, self._scales[name].share(reading))
             for name, record in records.items()
             for path, reading in readings_in(record, _path_to(name))
-            if reading.error is not None and reading.governs and reading.kind not in _ASIDE
+            if reading.error is not None and reading.governs and self._holds_up_run(reading.kind)
         ]
         return sorted(found, key=lambda each: -each.share)
+
+    def _holds_up_run(self, kind: str) -> bool:
+        has_strips = self._is_for_design and self.requests.strip_width is not None
+        return kind_named(kind).holds_up_run and not (has_strips and kind == "peak moment")
 
     @cached_property
     def _by_key(self) -> dict[str, Any]:
@@ -191,55 +214,105 @@ class Findings(Mapping[str, Any]):
         envelopes = {"envelopes": self.envelopes} if self.envelopes else {}
         return {**self.principal, "cases": self.cases, **envelopes}
 
-    def _searched(self, key: Key) -> Case:
-        """With the extremes as well, which is all that can hold up a run."""
-        if key not in self._searches:
-            model, width = self.solutions.discrete.model, self.requests.strip_width
-            pair, finished = self._pairs[key], self._scales[key].finished
-            self._searches[key] = case = self._quick[key].copy()
-            if model.roots.dim == 2:
-                case["extremes"] = finished(extremes(pair))
-            if model.markers.members:
-                case["beams"] = finished(beams(pair))
-            if width is not None:
-                case["strip_means"] = finished(strip_means(pair, width))
-        return self._searches[key]
+    def _by_case(self, records: Mapping[Key, Case]) -> dict[str, Case]:
+        return {name: records.get(name, records[None]) for name in self.solutions.cases}
+
+    def _of_load_cases[T](self, by_key: Mapping[Key, T]) -> list[T]:
+        """What belongs to each load case, in the order of their axis."""
+        return [by_key.get(name, by_key[None]) for name in self.problem.cases]
+
+    def _search(self, keys: Sequence[Key]) -> None:
+        """Find the extremes of the loadings among some that have none yet, all at once."""
+        keys = [key for key in keys if key not in self._peaks]
+        found: dict[Key, dict[str, Any]] = {key: {} for key in keys}
+        wanted = [key for key in keys if not (self._is_for_design and key in self._feeding)]
+        pairs, only_governing = [self._pairs[key] for key in wanted], self._is_for_design
+        by_entry: dict[str, Sequence[Any]] = {}
+        if pairs and self.model.roots.dim == 2:
+            by_entry["extremes"] = extremes(pairs, only_governing=only_governing)
+        if pairs and self.model.markers.members:
+            by_beam = {
+                name: beam.extremes(only_governing=only_governing)
+                for name, beam in self._beams(pairs)
+            }
+            by_entry["beams"] = [
+                {name: each[i] for name, each in by_beam.items()} for i in range(len(pairs))
+            ]
+        if pairs and (width := self.requests.strip_width) is not None:
+            by_entry["strip_means"] = strip_means(pairs, width, only_governing=only_governing)
+        for entry, records in by_entry.items():
+            for key, record in zip(wanted, records, strict=True):
+                found[key][entry] = self._scales[key].finished(record)
+        self._peaks |= found
+
+    def _beams(self, pairs: Sequence[Comparison]) -> Iterator[tuple[str, BeamResults]]:
+        for item, part in self.model.markers.members.items():
+            yield str(part.name), BeamResults(pairs, item)
+
+    @cached_property
+    def _with_distributions(self) -> dict[Key, Case]:
+        """The quick results, with the reactions along lines."""
+        cases = mapped(self._quick, lambda reading: reading)
+        if cases and self.model.roots.dim == 2:
+            lines = stations(self.model)
+            points = np.vstack([np.empty((0, 2)), *(points for points, _ in lines.values())])
+            around = Neighbourhoods(self._solves, points)
+            for key, case in cases.items():
+                found = distributions(self._pairs[key], lines, around)
+                for name, along in self._scales[key].finished(found).items():
+                    case["reactions"][name]["along"] = along
+        return cases
 
     @cached_property
     def _whole(self) -> dict[Key, Case]:
-        """With the values along lines and around columns."""
-        model, distance = self.solutions.discrete.model, self.requests.punching
-        cases = {key: mapped(self._searched(key), lambda reading: reading) for key in self._quick}
-        if cases and model.roots.dim == 2:
-            lines = stations(model)
-            points = np.vstack([np.empty((0, 2)), *(points for points, _ in lines.values())])
-            spots = Spots(self._pairs[None], points)
-            for key, case in cases.items():
-                pair, finished = self._pairs[key], self._scales[key].finished
-                for name, along in finished(distributions(pair, lines, spots)).items():
-                    case["reactions"][name]["along"] = along
-                for name, diagram in finished(diagrams(pair)).items():
-                    case["beams"][name]["along"] = diagram
-                if distance is not None and isinstance(key, tuple):
-                    members = [each["punching"] for each in self._members(key[0], cases)]
-                    envelope = self.solutions.envelopes[key[0]][key[1]]
-                    case["punching"] = finished(bounded(envelope, members))
-                elif distance is not None:
-                    case["punching"] = finished(punching(pair, distance))
+        """All results, each judged against the accuracy."""
+        self._search(list(self._pairs))
+        cases: dict[Key, Any] = {
+            key: {**case, **mapped(self._peaks[key], lambda reading: reading)}
+            for key, case in self._with_distributions.items()
+        }
+        if keys := [key for key, case in cases.items() if "beams" in case]:
+            for name, beam in self._beams([self._pairs[key] for key in keys]):
+                for key, diagram in zip(keys, beam.stations(), strict=True):
+                    cases[key]["beams"][name]["along"] = self._scales[key].finished(diagram)
+        for key, case in cases.items() if (distance := self.requests.punching) is not None else ():
+            pair = self._pairs[key]
+            if pair.loading.is_envelope:
+                found = bounded(
+                    pair.loading, [each["punching"] for each in self._of_load_cases(cases)]
+                )
+            else:
+                found = punching(pair, distance)
+            case["punching"] = self._scales[key].finished(found)
         return {key: self._scales[key].judged(case) for key, case in cases.items()}
 
-    def _quantities(self, key: Key) -> Case:
-        """All that is quick to find."""
+    def _largest_deflections(self) -> Iterator[Located]:
+        fine = self._solves.fine
+        for pairs in in_chunks(list(self._pairs.values()), 2 * fine.discrete.space.num_dofs):
+            values, points = fine.largest_deflections([pair.loading for pair in pairs])
+            around = Neighbourhoods(self._solves, points)
+            for row, (pair, value) in enumerate(zip(pairs, values.tolist(), strict=True)):
+                gaps = around.differences_in("deflection", pair.loading)
+                gap, floor = (
+                    None if gaps is None else gaps[row],
+                    LEAST_SHARE * pair.change * abs(value),
+                )
+                yield Located(
+                    point=points[row], value=pair.reading("deflection", value, gap, floor)
+                )
+
+    def _quick_results(self, key: Key, largest: Located, at_probes: Neighbourhoods) -> Case:
         pair, scales = self._pairs[key], self._scales[key]
-        scales.start_from(pair.root_mean_square("deflection"), pair.root_mean_square("moments"))
-        totals = self._bounded_totals(*key) if isinstance(key, tuple) else self._totals(key)
-        largest, at_probes = _largest_deflection(pair), probes(pair, self._probes)
-        case = cast(Case, {"largest_deflection": largest, "probes": at_probes} | totals)
+        scales.start_from(pair.usual_deflection, pair.usual_moment)
+        totals = self._bounded_totals(key) if pair.loading.is_envelope else self._totals(key)
+        case = cast(
+            Case, {"largest_deflection": largest, "probes": probes(pair, at_probes)} | totals
+        )
         longest = max((each["length"] for each in case["sections"].values()), default=0)
         scales["section moment"] = scales["moment"] * longest
         return scales.finished(case)
 
-    def _totals(self, key: str | None) -> dict[str, Any]:
+    def _totals(self, key: Key) -> dict[str, Any]:
         """The integrals and the forces of a load case or a combination."""
         pair, scales = self._pairs[key], self._scales[key]
         form, goals = self.solutions.discrete.discretisation.integral, {}
@@ -252,46 +325,21 @@ class Findings(Mapping[str, Any]):
         totals["sections"] = sections(pair, self.requests.sections)
         return totals | ({"goals": goals} if goals else {})
 
-    def _bounded_totals(self, name: str, end: str) -> dict[str, Any]:
-        """The same of a side of an envelope."""
-        envelope, scales = self.solutions.envelopes[name][end], self._scales[name, end]
-        members: list[Any] = self._members(name, self._quick)
-        factors = np.maximum(abs(envelope.lower), abs(envelope.upper))
+    def _bounded_totals(self, key: Key) -> dict[str, Any]:
+        """The integrals and the forces of a side of an envelope, from those of its load cases."""
+        loading, scales = self._pairs[key].loading, self._scales[key]
+        members: list[Any] = self._of_load_cases(self._quick)
         for kind in ("integral", *(f"goal {each}" for each in self.requests.goals)):
-            scales[kind] = factors @ [each[kind] for each in self._members(name, self._scales)]
-        keys = [key for key in ("integral", "reactions", "goals") if key in members[0]]
-        totals = {key: bounded(envelope, [each[key] for each in members]) for key in keys}
-        totals["total_load"] = float(envelope.bound(np.array([m["total_load"] for m in members])))
+            sizes = [each[kind] for each in self._of_load_cases(self._scales)]
+            scales[kind] = loading.largest_factors @ sizes
+        entries = [entry for entry in ("integral", "reactions", "goals") if entry in members[0]]
+        totals = {entry: bounded(loading, [each[entry] for each in members]) for entry in entries}
+        totals["total_load"] = float(loading.of(np.array([each["total_load"] for each in members])))
         totals["sections"] = {
-            line: bounded_section(envelope, [each["sections"][line] for each in members])
+            line: bounded_section(loading, [each["sections"][line] for each in members])
             for line in self.requests.sections
         }
         return totals
-
-    def _members[T](self, envelope: str, by_key: Mapping[Key, T]) -> list[T]:
-        """What belongs to each load case of an envelope."""
-        names = self.solutions.principal.problem.envelopes[envelope]
-        return [by_key.get(name, by_key[None]) for name in names]
-
-    @cached_property
-    def _probes(self) -> Spots:
-        return Spots(self._pairs[None], self.requests.probes)
-
-
-def _largest_deflection(pair: Comparison) -> Located:
-    value, point = pair.fine.largest_deflection()
-    _, gaps = Spots(pair, point[None]).compare(pair, named_field("deflection"))
-    gap = None if gaps is None else max(gaps[0], ACCIDENT * pair.change * abs(value))
-    return Located(point=point, value=pair.reading("deflection", value, gap))
-
-
-def _responses(solutions: SolutionSet) -> dict[Key, Response]:
-    """A single case is the sum of all, and needs no key of its own."""
-    found: dict[Key, Response] = {None: solutions.principal}
-    found.update(solutions.cases.items() if len(solutions.cases) > 1 else ())
-    for name, ends in solutions.envelopes.items():
-        found.update(((name, end), bound) for end, bound in ends.items())
-    return found
 
 
 def _path_to(key: Key) -> Path:

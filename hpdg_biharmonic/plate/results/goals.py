@@ -16,7 +16,7 @@ from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.data import moved_to
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison
+from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, Comparison
 from hpdg_biharmonic.plate.results.readings import Reading
 
 type Goal = ufl.Form | Callable[[ufl.Coefficient], ufl.Form]
@@ -73,14 +73,11 @@ def integrated(
 ) -> tuple[Reading, float]:
     """The reading of a functional, and its size if nothing in it cancelled."""
     fine, coarse = pair.both(lambda each: np.bincount(each.mesh.cells.root, by_cell(each)))
-    gap = None
-    if coarse is not None:
-        gap = max(
-            abs((fine - coarse).sum()),
-            ACCIDENT * abs(fine - coarse).sum(),
-            ACCIDENT**2 * pair.change * abs(fine).sum(),
-        )
-    return pair.reading(kind, fine.sum(), gap), float(abs(fine).sum())
+    size = float(abs(fine).sum())
+    if coarse is None:
+        return pair.reading(kind, fine.sum(), None), size
+    floor = LEAST_SHARE * max(abs(fine - coarse).sum(), LEAST_SHARE * pair.change * size)
+    return pair.reading(kind, fine.sum(), (fine - coarse).sum(), floor), size
 
 
 def _measure(

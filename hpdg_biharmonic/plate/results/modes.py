@@ -6,10 +6,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, SAFETY
-from hpdg_biharmonic.plate.results.readings import Reading
-from hpdg_biharmonic.plate.results.records import ModeRecord
-from hpdg_biharmonic.plate.results.scales import Scales
+from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, SAFETY, Scales
+from hpdg_biharmonic.plate.results.readings import ModeRecord, Reading
 
 
 def mode_records(
@@ -20,7 +18,7 @@ def mode_records(
     errors = np.zeros(wanted)
     if check:
         shares = abs(1 - [mode.eigenvalue for mode in check.members[:wanted]] / values[:wanted])
-        shares = np.maximum(shares, ACCIDENT**2 * np.maximum.accumulate(shares))
+        shares = np.maximum(shares, LEAST_SHARE**2 * np.maximum.accumulate(shares))
         errors = SAFETY * shares * values[:wanted]
     records = []
     for number, (mode, error) in enumerate(zip(solutions.members, errors, strict=False), 1):

@@ -1,77 +1,101 @@
 """The results at points."""
 
+from functools import partial
+from math import inf
 from typing import Any, cast
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.hp.mesh.locate import Hits
-from hpdg_biharmonic.plate.analysis import Solution
-from hpdg_biharmonic.plate.analysis.envelope import Response
-from hpdg_biharmonic.plate.analysis.fields import Fields
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
-from hpdg_biharmonic.plate.results.design import Derived
-from hpdg_biharmonic.plate.results.free_corners import corner_moments
+from hpdg_biharmonic.arrays import Floats, lengths_of
+from hpdg_biharmonic.hp.mesh.cells import INTERIOR
+from hpdg_biharmonic.hp.mesh.corners import face_ends
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.results.design_fields import DesignFields, fields_of, principal_angle
+from hpdg_biharmonic.plate.results.error_bars import (
+    LEAST_SHARE,
+    Comparison,
+    Neighbourhoods,
+    Sampler,
+)
 from hpdg_biharmonic.plate.results.line_forces import line_reactions
-from hpdg_biharmonic.plate.results.moments import principal_angle
-from hpdg_biharmonic.plate.results.records import Probe
-from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
-
-# By field: its key, its kind, and the derivatives of the deflection that it takes.
-_FIELDS = {
-    "deflection": ("value", "deflection", 0),
-    "slopes": ("slopes", "slope", 1),
-    "moments": ("moments", "moment", 2),
-    "shear_forces": ("shear_forces", "shear force", 3),
-    "principal_moments": ("principal_moments", "design moment", 2),
-    "wood_armer": ("wood_armer", "design moment", 2),
-    "stresses": ("stresses", "stress", 2),
-    "von_mises": ("von_mises", "stress", 2),
-    "soil_pressure": ("soil_pressure", "pressure", 0),
-}
+from hpdg_biharmonic.plate.results.quantities import FIELDS, KINDS
+from hpdg_biharmonic.plate.results.readings import Probe
+from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 
-def probes(pair: Comparison, spots: Spots) -> list[Probe]:
-    """A record for each point."""
-    records = _records(pair, spots, None)
-    for row, from_slopes in corner_moments(pair.fine.discrete.model, spots.points).items():
-        (records[row],) = _records(pair, Spots(pair, spots.points[row, None]), from_slopes)
+def probes(pair: Comparison, around: Neighbourhoods) -> list[Probe]:
+    """A record for each of some points."""
+    records = _records(pair, around, None)
+    for row, per_slope in corner_moments(pair.fine.discrete.model, around.points).items():
+        corner = Neighbourhoods(pair.solves, around.points[row, None])
+        (records[row],) = _records(pair, corner, per_slope)
     return records
 
 
-def _records(pair: Comparison, spots: Spots, from_slopes: Floats | None) -> list[Probe]:
-    exponents, points = pair.fine.exponents(spots.points), spots.points
+def _records(pair: Comparison, around: Neighbourhoods, per_slope: Floats | None) -> list[Probe]:
+    exponents, points = pair.fine.exponents(around.points), around.points
     records: list[dict[str, Any]] = [{"point": point} for point in points]
     if not records:
         return []
-    sampled: dict[tuple[int, int], Derived] = {}
 
-    def derived(response: Response, hits: Hits) -> Derived:
-        def sample(fields: Fields, name: str) -> Floats:
-            if name == "moments" and from_slopes is not None:
-                return np.inner(fields.at("slopes", hits), from_slopes)
-            return fields.at(name, hits)
+    def field(name: str, sample: Sampler, *_: object) -> Floats:
+        def source(basic: str) -> Floats:
+            if basic == "moments" and per_slope is not None:
+                return np.inner(sample("slopes"), per_slope)
+            return sample(basic)
 
-        return sampled.setdefault((id(response), id(hits)), Derived.of(response, sample))
+        return DesignFields(pair.loading, source)[name]
 
-    for name in [*list(_FIELDS)[:4], *derived(pair.fine, spots.hits).names]:
-        key, kind, order = _FIELDS[name]
-        values, differences = spots.compare(pair, lambda *where: derived(*where)[name])  # noqa: B023
-        if differences is not None:
-            largest = differences.max(axis=tuple(range(1, differences.ndim)), keepdims=True)
-            differences = np.maximum(differences, ACCIDENT * largest)
+    for name in fields_of(pair.fine.discrete):
+        key, kind, _ = FIELDS[name]
+        values, gaps = (each(partial(field, name)) for each in (around.values, around.differences))
         # The k-th derivatives go like r^(1+λ−k).
-        has_limit = exponents > NO_LIMIT + order - 2
+        has_limit = exponents > NO_LIMIT + KINDS[kind].order - 2
         for i, record in enumerate(records):
-            difference = None if differences is None else differences[i]
+            assert values is not None
+            gap, floor = (None, 0) if gaps is None else (gaps[i], LEAST_SHARE * gaps[i].max())
             record[key] = pair.reading(
-                kind, values[i], difference, has_limit=has_limit[i], point=points[i]
+                kind, values[i], gap, floor, has_limit=has_limit[i], point=points[i]
             )
-    for record, exponent, reaction in zip(
-        records, exponents, line_reactions(pair, spots), strict=True
-    ):
+    reactions = line_reactions(pair, around)
+    for record, exponent, reaction in zip(records, exponents, reactions, strict=True):
         record["singular"] = bool(exponent <= NO_LIMIT)
-        if pair.fine.mesh.dim == 2 and not record["singular"] and isinstance(pair.fine, Solution):
+        if pair.fine.mesh.dim == 2 and not record["singular"] and not pair.loading.is_envelope:
             record["principal_angle"] = float(principal_angle(record["moments"].value))
         record |= {} if reaction is None else {"line_reaction": reaction}
     return cast(list[Probe], records)
+
+
+def corner_moments(model: Model, points: Floats) -> dict[int, Floats]:
+    """By row, for points at a corner of two edges that deflect, the moments per slope.
+
+    The conditions of the edges fix the moments there. A solution tends to them like a root of the
+    distance, and round-off stops any mesh from following that beyond four digits.
+    """
+    mesh, lines = model.roots, model.markers.lines
+    found: dict[int, Floats] = {}
+    for corner in singularities(model) if mesh.dim == 2 and model.exact is None else ():
+        rows = np.flatnonzero(lengths_of(points - corner.point) <= 1e-6 * mesh.geometry.extent)
+        if len(rows) == 0 or corner.exponent <= NO_LIMIT:
+            continue
+        (ends,), (inner, _) = (
+            face_ends(mesh, each, each.tags != INTERIOR) for each in (mesh.boundary, mesh.interior)
+        )
+        ends = ends[ends.vertices == corner.vertex]
+        edges = [lines[tag] for tag in ends.tags]
+        is_loose = all(max(edge.grip) < inf and not edge.support.is_loading for edge in edges)
+        if len(edges) != 2 or not is_loose or corner.vertex in inner.vertices:
+            continue
+        t = -ends.directions[:, None] * ends.tangents(mesh)
+        n = t[:, ::-1] * [1, -1]
+        # Each edge gives its normal moment, and the corner takes no force.
+        conditions = np.array(
+            [*(np.outer(each, each) for each in n), np.outer(t[0], n[0]) - np.outer(t[1], n[1])]
+        )
+        matrix = (conditions + conditions.mT).reshape(3, 4)[:, [0, 1, 3]] / [2, 1, 2]
+        if abs(np.linalg.det(matrix)) > 1e-2:
+            springs = np.vstack([[[edge.grip.rotation] for edge in edges] * n, [0, 0]])
+            found |= dict.fromkeys(
+                rows.tolist(), np.linalg.solve(matrix, springs)[[0, 1, 1, 2]].reshape(2, 2, 2)
+            )
+    return found

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
+from hpdg_biharmonic.hp.evaluate.cuts import Cut
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.parts.places import Place
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison
-from hpdg_biharmonic.plate.results.cuts import Cut
+from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, Comparison
 from hpdg_biharmonic.plate.results.reactions import column_moments
-from hpdg_biharmonic.plate.results.records import Punching
+from hpdg_biharmonic.plate.results.readings import Punching
 from hpdg_biharmonic.plate.results.sections import shear_across
 
 # A perimeter is taken as two polygons, with so many sides in a full turn and with twice as many.
@@ -55,7 +55,7 @@ def punching(pair: Comparison[Solution], distance: float) -> dict[str, Punching]
     gaps = None
     if coarse is not None:
         gaps = abs(shears - _extrapolated(coarse)[0])
-        gaps = np.maximum(gaps, ACCIDENT * gaps.max()) + corrections
+        gaps = np.maximum(gaps, LEAST_SHARE * gaps.max()) + corrections
     names, moments, records = [items[i].part.name for i in columns], column_moments(pair), {}
     for row, (item, name) in enumerate(zip(columns, names, strict=True)):
         point = items[item].place.centre

@@ -10,11 +10,10 @@ from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import LINE
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots
+from hpdg_biharmonic.plate.results.balance import shared_points
+from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, Comparison, Neighbourhoods
 from hpdg_biharmonic.plate.results.line_forces import line_reactions
-from hpdg_biharmonic.plate.results.reaction_recovery import shared_points
-from hpdg_biharmonic.plate.results.readings import Reading
-from hpdg_biharmonic.plate.results.records import Reaction, Station
+from hpdg_biharmonic.plate.results.readings import Reaction, Reading, Station
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 _STATIONS = 21
@@ -89,7 +88,7 @@ def reactions(pair: Comparison) -> tuple[dict[str, Reaction], float]:
         if gaps is not None:
             # A force at a joint is what its supports leave, and is no surer than they are.
             beside = [abs(gaps[sums[each]].sum()) for each in neighbours.get(tuple(rows), [])]
-            gap = 0.0 if is_idle else max(abs(gaps[rows].sum()), ACCIDENT * usual, *beside)
+            gap = 0.0 if is_idle else max(abs(gaps[rows].sum()), LEAST_SHARE * usual, *beside)
         return pair.reading(
             "reaction", 0.0 if is_idle else value, gap, has_limit=has_limit, point=point
         )
@@ -139,7 +138,7 @@ def column_moments(pair: Comparison) -> dict[int, Reading]:
     gaps = {item: abs(own - coarse[item]) for item, own in fine.items()}
     usual = max(np.max(list(gaps.values())), pair.change * abs(np.array([*fine.values()])).max())
     return {
-        item: pair.reading("column moment", own, np.maximum(gaps[item], ACCIDENT * usual))
+        item: pair.reading("column moment", own, gaps[item], LEAST_SHARE * usual)
         for item, own in fine.items()
     }
 
@@ -167,10 +166,10 @@ def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
 
 
 def distributions(
-    pair: Comparison, lines: dict[str, tuple[Floats, Floats]], spots: Spots
+    pair: Comparison, lines: dict[str, tuple[Floats, Floats]], around: Neighbourhoods
 ) -> dict[str, list[Station]]:
-    """The reaction per length at the stations of each line, whose points are the spots."""
-    readings = iter(line_reactions(pair, spots))
+    """The reaction per length at the stations of each line, which are the points of `around`."""
+    readings = iter(line_reactions(pair, around))
     return {
         name: [
             {"point": point, "distance": distance, "value": reading}

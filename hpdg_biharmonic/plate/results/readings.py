@@ -1,16 +1,17 @@
-"""A number with its error bar, and how it is printed and stored."""
+"""A number with its error bar, the records that hold such numbers, and how both are stored."""
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal
-from typing import Any, cast
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Values
 
-type Rivals = tuple[tuple[Floats, float], ...]
+# Points at which refining would improve a number, each with its share of the bar.
+type WeakPoints = tuple[tuple[Floats, float], ...]
 type Path = tuple[str | int, ...]
 
 # A record with one of these as its only reading keeps the bar under "error".
@@ -38,7 +39,7 @@ class Reading:
     has_limit: bool = True
     point: Floats | None = None
     allowed: float | None = None
-    rivals: Rivals = ()
+    rivals: WeakPoints = ()
     governs: bool = True
 
     @property
@@ -131,3 +132,162 @@ def plain(record: object) -> Any:
 
 def _short(text: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text).replace("e0", "")
+
+
+# The shape of the findings. These are the keys of summary.json, with a `Reading` for each number.
+
+
+class Valued(TypedDict):
+    """A number that belongs to no place."""
+
+    value: Reading
+
+
+class Located(Valued):
+    """A number at a point."""
+
+    point: Floats
+
+
+class Probe(Located):
+    """All fields at a point. Its value is the deflection."""
+
+    slopes: Reading
+    moments: Reading
+    shear_forces: Reading
+    singular: bool
+    principal_moments: NotRequired[Reading]
+    principal_angle: NotRequired[float]
+    wood_armer: NotRequired[Reading]
+    stresses: NotRequired[Reading]
+    von_mises: NotRequired[Reading]
+    soil_pressure: NotRequired[Reading]
+    line_reaction: NotRequired[Reading]
+
+
+class Station(Located):
+    """A number at some distance along a line."""
+
+    distance: float
+
+
+class PointForce(TypedDict):
+    """The force on one column of a group."""
+
+    point: Floats
+    force: Reading
+    moments: NotRequired[Reading]
+
+
+class ForceSum(TypedDict):
+    """The force on some supports together, which has a limit where their own have none."""
+
+    of: list[str]
+    force: Reading
+
+
+class Reaction(TypedDict):
+    """The force on a support, or at a point `between` some supports."""
+
+    force: Reading
+    moments: NotRequired[Reading]
+    point: NotRequired[Floats]
+    between: NotRequired[list[str]]
+    singular: NotRequired[bool]
+    sum: NotRequired[ForceSum]
+    each: NotRequired[list[PointForce]]
+    along: NotRequired[list[Station]]
+
+
+class Elsewhere(Located):
+    """An extreme outside discs of some radius around the singular points."""
+
+    radius: float
+
+
+class Extreme(TypedDict):
+    """The largest or the smallest value of a field. A singular one has none.
+
+    One with a `face` leaves out the points within that distance of a joint of beams, where the
+    field is bounded or grows by at most a per cent for each decade of distance.
+    """
+
+    value: Reading | None
+    point: Floats
+    singular: bool
+    error: NotRequired[None]
+    elsewhere: NotRequired[Elsewhere]
+    face: NotRequired[float]
+
+
+type End = Literal["max", "min"]
+END_OF_SIGN: dict[int, End] = {1: "max", -1: "min"}
+type Extremes = dict[str, dict[End, Extreme]]
+
+
+class Resultants(TypedDict):
+    """What crosses a line."""
+
+    moment: Reading
+    shear: Reading
+
+
+class Section(Resultants):
+    """A line. If its resultants jump on it, they are those of the larger magnitude."""
+
+    length: float
+    along: list[Floats]
+    sides: NotRequired[dict[str, Resultants]]
+
+
+class BeamStation(TypedDict):
+    """The forces in a beam at some distance along it."""
+
+    point: Floats
+    distance: float
+    moment: Reading
+    shear: Reading
+    torque: Reading
+
+
+class BeamForces(TypedDict):
+    """The extremes of the forces in a beam, and their diagrams."""
+
+    moment: dict[End, Extreme]
+    shear: dict[End, Extreme]
+    torque: dict[End, Extreme]
+    along: NotRequired[list[BeamStation]]
+
+
+class Punching(TypedDict):
+    """The part in the plate of a perimeter around a column, and what that column takes."""
+
+    point: Floats
+    length: float
+    shear: Reading
+    moments: Reading
+
+
+class Case(TypedDict):
+    """The results of a load case, a combination, or one side of an envelope."""
+
+    largest_deflection: Located
+    integral: Reading
+    probes: list[Probe]
+    reactions: dict[str, Reaction]
+    total_load: float
+    sections: dict[str, Section]
+    goals: NotRequired[dict[str, Valued]]
+    extremes: NotRequired[Extremes]
+    beams: NotRequired[dict[str, BeamForces]]
+    strip_means: NotRequired[Extremes]
+    punching: NotRequired[dict[str, Punching]]
+
+
+class ModeRecord(TypedDict):
+    """A mode, with its deflection at the probes."""
+
+    eigenvalue: Reading
+    multiplicity: int
+    probes: NotRequired[Floats]
+    frequency: NotRequired[Reading]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import numpy.typing as npt
@@ -10,17 +11,22 @@ from hpdg_biharmonic.arrays import Bools, Floats, cross, format_point, lengths_o
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.figures import path_of
+from hpdg_biharmonic.hp.evaluate.cuts import Cut, is_in, stops_along
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import locate, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
+from hpdg_biharmonic.plate.analysis.loading import Loading
 from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.results.comparison import ACCIDENT, Comparison, Spots, named_field
-from hpdg_biharmonic.plate.results.cuts import Cut, is_in, stops_along
+from hpdg_biharmonic.plate.results.beams import beam_forces
+from hpdg_biharmonic.plate.results.error_bars import (
+    LEAST_SHARE,
+    Comparison,
+    Neighbourhoods,
+    bounded,
+)
 from hpdg_biharmonic.plate.results.reactions import reaction_changes
-from hpdg_biharmonic.plate.results.readings import Reading, Rivals
-from hpdg_biharmonic.plate.results.records import Resultants, Section
-from hpdg_biharmonic.plate.results.tracks import beam_forces
+from hpdg_biharmonic.plate.results.readings import Reading, Resultants, Section, WeakPoints
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
 SIDES = {"left": -1, "right": 1}
@@ -55,13 +61,37 @@ def sections(pair: Comparison, lines: Mapping[str, Sequence[Curve]]) -> dict[str
         # The fluxes are evaluated once for all.
         hairs = [side * each for side in SIDES.values() for each in _HAIRS]
         cuts = [_cut(solution.discrete, tuple(line), n) for line in lines.values() for n in hairs]
-        pair.balances[solution.discrete].across(cuts, solution.state.factors)
+        pair.solves.balances[solution.discrete].across(cuts, solution.state.factors)
     return {name: _section(pair, sides) for name, sides in lines.items()}
+
+
+def bounded_section(loading: Loading, by_case: Sequence[Section]) -> Section:
+    """A section of an envelope. If its resultants jump on it, the worse side counts."""
+    plain = [Resultants(moment=each["moment"], shear=each["shear"]) for each in by_case]
+    whole = Section(
+        **bounded(loading, plain), length=by_case[0]["length"], along=by_case[0]["along"]
+    )
+    if not any("sides" in each for each in compress(by_case, loading.largest_factors)):
+        return whole
+    whole["sides"] = sides = {
+        side: bounded(
+            loading,
+            [s.get("sides", {}).get(side, own) for s, own in zip(by_case, plain, strict=True)],
+        )
+        for side in SIDES
+    }
+
+    def badness(reading: Reading) -> tuple[bool, float]:
+        return not reading.has_limit, loading.sign * float(reading)
+
+    whole["moment"] = max((each["moment"] for each in sides.values()), key=badness)
+    whole["shear"] = max((each["shear"] for each in sides.values()), key=badness)
+    return whole
 
 
 def shear_across(pair: Comparison, solution: Solution, cuts: Sequence[Cut]) -> list[float]:
     """The force across each of some cuts."""
-    freed = pair.balances[solution.discrete].across(cuts, solution.state.factors)
+    freed = pair.solves.balances[solution.discrete].across(cuts, solution.state.factors)
     return [force + _unfreed(solution, cut) for cut, (force, _) in zip(cuts, freed, strict=True)]
 
 
@@ -93,7 +123,7 @@ def _merged(readings: list[Reading], pair: Comparison, length: float) -> tuple[R
     a, b = sorted(readings, key=lambda each: (each.has_limit, -abs(float(each))))
     if not a.has_limit:
         return a, b.has_limit
-    usual = length * pair.root_mean_square("moments") + abs(float(a))
+    usual = length * pair.usual_moment + abs(float(a))
     bars = _EVIDENT_JUMP * usual if a.error is None or b.error is None else a.error + b.error
     if abs(float(a) - float(b)) > bars + _LEAST_JUMP * usual:
         return a, True
@@ -106,7 +136,7 @@ def _freed(
 ) -> list[tuple[int, Cut, Floats]]:
     """For each path on one side: its weight, its cut, and the force and moment on its pieces."""
     cuts = [_cut(solution.discrete, line, side * hairs) for hairs in _HAIRS]
-    freed = pair.balances[solution.discrete].across(cuts, solution.state.factors)
+    freed = pair.solves.balances[solution.discrete].across(cuts, solution.state.factors)
     return list(zip(_HAIRS.values(), cuts, freed, strict=True))
 
 
@@ -124,7 +154,7 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
         return moment
 
     (fine, coarse), gap = pair.both(total), None
-    weakest: Rivals = ()
+    weakest: WeakPoints = ()
     if coarse is not None and pair.coarse is not None:
         model, cut = pair.fine.discrete.model, _cut(pair.fine.discrete, line, side)
         # Statics leaves open what passes at a corner, a loose end, or a support that is cut.
@@ -133,13 +163,13 @@ def _moment(pair: Comparison, line: _Line, side: int) -> Reading:
         if len(doubts):
             doubts += _unlevered_change(pair, cut) / len(doubts)
         reactions = reaction_changes(pair)
-        gap = max(abs(fine - coarse), ACCIDENT**2 * reactions.max() * cut.weights.sum())
+        gap = max(abs(fine - coarse), LEAST_SHARE**2 * reactions.max() * cut.weights.sum())
         # What the reactions cannot account for comes from those points.
         by_reactions = reactions.sum() * pair.fine.mesh.geometry.extent
-        if doubts.sum() > ACCIDENT * gap or (len(doubts) and gap > by_reactions):
+        if doubts.sum() > LEAST_SHARE * gap or (len(doubts) and gap > by_reactions):
             weakest = tuple(zip(doubtful, doubts / (doubts.max() or 1), strict=True))
         gap = max(gap, doubts.sum())
-    return pair.reading("section moment", fine, gap, rivals=weakest)
+    return pair.reading("section moment", fine, gap, weak_points=weakest)
 
 
 def _across(cut: Cut, moments: Floats) -> Floats:
@@ -147,7 +177,7 @@ def _across(cut: Cut, moments: Floats) -> Floats:
 
 
 def _unlevered_change(pair: Comparison, cut: Cut) -> float:
-    """That of the moment in the cells that statics leaves out. In the total it may cancel."""
+    """The change of the moment in the cells that statics leaves out, which the total may hide."""
     rest, changes = ~cut.has_lever, np.zeros((len(cut.cells), 2, 2))
     if rest.any():
         fine, coarse = pair.both(lambda w: w.fields.at("moments", search(w.mesh, cut.points[rest])))
@@ -171,7 +201,7 @@ def _shear(pair: Comparison, line: _Line, side: int) -> Reading:
     (fine, coarse), gap = pair.both(total), None
     if coarse is not None:
         doubts = _local_doubts(pair, _open_points(pair.fine.discrete.model, cut), "shear_forces", 2)
-        gap = max(abs(fine - coarse), ACCIDENT * reaction_changes(pair).max(), doubts.sum())
+        gap = max(abs(fine - coarse), LEAST_SHARE * reaction_changes(pair).max(), doubts.sum())
     has_limit = not (ways < _AT_POINT * model.roots.geometry.extent).any()
     return pair.reading("section shear", fine, gap, has_limit=has_limit)
 
@@ -233,10 +263,12 @@ def _local_doubts(pair: Comparison, points: Floats, name: str, power: int) -> Fl
         return np.zeros(0)
     mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points)
     cells = hits.cells[np.unique(hits.points, return_index=True)[1]]
-    values, gaps = Spots(pair, points).compare(pair, named_field(name))
+    around = Neighbourhoods(pair.solves, points)
+    values = around.values(lambda sample: pair.loading.of(sample(name)))
+    gaps = around.differences_in(name, pair.loading)
     assert gaps is not None
     sizes, gaps = (abs(each).reshape(len(points), -1).max(axis=1) for each in (values, gaps))
-    doubts = ACCIDENT * gaps
+    doubts = LEAST_SHARE * gaps
     if name == "shear_forces":  # No digit can be trusted in a cell that touches a singular point.
         doubts += sizes * np.isin(
             cells, search(mesh, _rough_points(pair.fine.discrete.model)).cells

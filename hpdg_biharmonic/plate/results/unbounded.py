@@ -1,6 +1,6 @@
 """Which fields grow without bound at the singular points, by their modes and their amplitudes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,9 +11,12 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import Hits, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
-from hpdg_biharmonic.plate.analysis.envelope import Response
-from hpdg_biharmonic.plate.results.comparison import SAFETY
-from hpdg_biharmonic.plate.results.design import Derived
+from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
+from hpdg_biharmonic.plate.analysis.fields import CaseFields
+from hpdg_biharmonic.plate.analysis.loading import Loading
+from hpdg_biharmonic.plate.model.model import Model
+from hpdg_biharmonic.plate.results.design_fields import DesignFields
+from hpdg_biharmonic.plate.results.error_bars import SAFETY
 from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius, singularities
 from hpdg_biharmonic.plate.singularities.wedges import Wedge
 
@@ -26,6 +29,10 @@ _NO_AMPLITUDE, _NO_VALUE = 1e-7, 1e-4
 # Where data jump no mode is known, and a trend counts from this share of the largest.
 _NO_TREND = 0.1
 _ALL_AROUND = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+
+_ONE_CASE = Loading.of_factors([1])
+# A quantity that gains at most this share of itself for each decade of distance has a value.
+SLOW_GROWTH = 0.01
 
 type Key = tuple[str, int]
 
@@ -45,26 +52,53 @@ class Growth(NamedTuple):
     is_mode: bool = True
 
 
-def unbounded(response: Response, keys: list[Key], usual_moment: float) -> dict[Key, Floats]:
-    """Those of some scalars, each times a sign, that have no upper bound; and where. Collective."""
+def unbounded(
+    response: Response,
+    keys: list[Key],
+    usual_moment: float,
+    is_slow: Callable[[Key, Singularity], bool],
+) -> dict[Key, Floats]:
+    """Those of some scalars, each times a sign, that have no upper bound; and where. Collective.
+
+    A point at which a scalar `is_slow` to grow does not count for it.
+    """
     found: dict[Key, Floats] = {}
     rough = [each for each in singularities(response.discrete.model) if each.exponent <= 1]
     for point in sorted(rough, key=lambda each: each.exponent):
-        if not (left := [key for key in keys if key not in found]):
-            break
-        patterns, side = _patterns(response, point)
+        if not (left := [key for key in keys if key not in found and not is_slow(key, point)]):
+            continue
+        patterns = _patterns(response, point) if isinstance(response, Envelope) else [response]
         growths = [list(_growths(each, point, _NO_AMPLITUDE * usual_moment)) for each in patterns]
         for name, sign in left:
-            rises = [_rises(patterns[0], terms, name, sign) for terms in growths]
-            if (any if sign == side else all)(rises):
+            rises = [_rises(terms, name, sign) for terms in growths]
+            if (any if response.fields.loading.governs(sign) else all)(rises):
                 found[name, sign] = point.point
     return found
 
 
-def _patterns(response: Response, point: Singularity) -> tuple[list[Solution], int]:
-    """The solutions in which each term at a point is largest and least; and the envelope's side."""
-    if isinstance(response, Solution):
-        return [response], 1
+def face_distance(model: Model, point: Floats) -> float | None:
+    """The distance from a joint to the face of the widest beam there, if one has a width."""
+    blur, widths = 1e-6 * model.roots.geometry.extent, []
+    for item, beam in model.markers.members.items():
+        curves = model.markers.items[item].place.curves
+        if beam.half_width and any(curve.nearest(point[None])[1][0] < blur for curve in curves):
+            widths.append(beam.half_width)
+    return max(widths, default=None)
+
+
+def growth_per_decade(cases: CaseFields, point: Singularity) -> Floats | None:
+    """What the moments of each case gain for each decade toward a joint of beams.
+
+    It has the axes (case, ray, x, x). It is None where they grow like a power, or there is no beam.
+    """
+    wedge = point.wedge
+    if not point.is_on_beam or wedge is None or wedge.exponent < 1:
+        return None
+    return np.log(10) * (not point.is_bounded) * _trends(cases, point)
+
+
+def _patterns(response: Envelope, point: Singularity) -> list[Solution]:
+    """The solutions in which each term at a point is largest and least."""
     members, wedge = response.members, point.wedge
     sizes = [np.array([_net_force(member, point.spot) for member in members])]
     if wedge is not None and any(mode.exponent.real < 1 for mode in wedge.modes):
@@ -75,18 +109,18 @@ def _patterns(response: Response, point: Singularity) -> tuple[list[Solution], i
             if mode.exponent.real < 1
         ]
     if wedge is None or point.has_rough_data:
-        trends = np.array([_trends(member, point).ravel() for member in members])
+        trends = _trends(response.fields.cases, point).reshape(len(members), -1)
         sizes += [trends[:, abs(trends).sum(axis=0).argmax()]] if trends.size else []
     sizes = [each for each in sizes if each.any()] or sizes[:1]
-    return [response.pattern(sign * each) for each in sizes for sign in (1, -1)], response.sign
+    return [response.pattern(sign * each) for each in sizes for sign in (1, -1)]
 
 
-def _rises(solution: Solution, terms: list[Growth], name: str, sign: int) -> bool:
+def _rises(terms: list[Growth], name: str, sign: int) -> bool:
     """Whether it rises along some ray, on which the first term that is not zero decides."""
     is_open: Bools | bool = True
     for patterns, least, is_mode in terms:
-        basic = {"moments": patterns, "thickness": np.full(patterns.shape[:2], 6**0.5)}
-        values = sign * Derived(solution, basic.__getitem__).scalar(name)
+        basic = {"moments": patterns[None], "thickness": np.full((1, *patterns.shape[:2]), 6**0.5)}
+        values = sign * DesignFields(_ONE_CASE, basic.__getitem__).scalar(name)
         if (is_open & (values > least)).any():
             return True
         if is_mode:
@@ -98,7 +132,7 @@ def _growths(solution: Solution, point: Singularity, negligible: float) -> Itera
     """The terms at a point, the fastest first."""
     wedge, force = point.wedge, _net_force(solution, point.spot)
     if wedge is None or point.has_rough_data:
-        trends = _trends(solution, point)
+        (trends,) = _trends(solution.fields.cases, point)
         if abs(trends).max(initial=0) > negligible:
             yield Growth(trends[None], _NO_TREND * abs(trends).max(), is_mode=False)
     if wedge is None:
@@ -173,15 +207,20 @@ def _fits(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, list[Flo
     ]
 
 
-def _trends(solution: Solution, point: Singularity) -> Floats:
-    """The factor on −ln r along each ray, from the moments on the circles."""
-    mesh, radius = solution.mesh, patch_radius(solution.discrete.model, point.point)
-    hits, circle, ray = _samples(mesh, point.point, radius, _ALL_AROUND + 0.1)
-    moments = np.full((len(_RADII), len(_ALL_AROUND), 2, 2), np.nan)
-    moments[circle, ray] = solution.fields.at("moments", hits)
+def _trends(cases: CaseFields, point: Singularity) -> Floats:
+    """For each case the factor on −ln r along each ray, from the moments on the circles."""
+    hits, circle, ray = _circles(cases.discrete, point)
+    moments = np.full((len(cases), len(_RADII), len(_ALL_AROUND), 2, 2), np.nan)
+    moments[:, circle, ray] = cases.at("moments", hits)
     fit = np.linalg.pinv(np.column_stack([-np.log(_RADII), _RADII**0, _RADII]))[0]
-    trends = np.tensordot(fit, moments, 1)
-    return trends[np.isfinite(trends).all(axis=(1, 2))]
+    trends = np.tensordot(fit, moments, (0, 1))
+    return trends[:, np.isfinite(trends).all(axis=(0, 2, 3))]
+
+
+@kept_with_space
+def _circles(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, Ints, Ints]:
+    radius = patch_radius(discrete.model, point.point)
+    return _samples(discrete.mesh, point.point, radius, _ALL_AROUND + 0.1)
 
 
 def _samples(mesh: Mesh, centre: Floats, radius: float, angles: Floats) -> tuple[Hits, Ints, Ints]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints, lengths_of
-from hpdg_biharmonic.hp.mesh.corners import vertex_points
 from hpdg_biharmonic.hp.space.singular import MOST_TERMS, SingularFunctions, Terms
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius, singularities
@@ -51,7 +50,7 @@ def enrichment_of(model: Model) -> Enrichment:
     mesh = model.roots
     if mesh.dim != 2 or model.exact is not None or model.layer_width:
         return NO_ENRICHMENT
-    places, points, found = vertex_points(mesh), [], []
+    places, points, found = mesh.vertex_points, [], []
     for each in singularities(model):
         if each.wedge is None or not each.is_certain or each.exponent >= WORTH_MODES:
             continue

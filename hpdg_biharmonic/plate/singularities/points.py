@@ -11,7 +11,7 @@ from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends, vertex_points
+from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends
 from hpdg_biharmonic.hp.mesh.locate import Hits, locate
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.model.markers import NOBODY, Line
@@ -42,6 +42,8 @@ class Singularity:
         has_rough_data: Whether data jump there, which adds to the modes.
         spot: Its number among the points at which forces act, or −1.
         is_on_beam: Whether a beam that bends passes through it, or ends there.
+        is_bounded: Whether its moments are bounded whatever the data, though they may have no
+            limit. So it is between rays that all clamp the plate and are less than straight apart.
     """
 
     point: Floats
@@ -54,6 +56,7 @@ class Singularity:
     has_rough_data: bool = False
     spot: int = -1
     is_on_beam: bool = False
+    is_bounded: bool = False
 
 
 @lru_cache(maxsize=8)
@@ -102,7 +105,7 @@ def suspects(model: Model) -> list[Singularity]:
 
 def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     mesh, lines = model.roots, model.markers.lines
-    (outer,), points = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0), vertex_points(mesh)
+    (outer,), points = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0), mesh.vertex_points
     special = FaceEnds.joined(
         [outer, face_ends(mesh, mesh.interior, mesh.interior.tags != INTERIOR)[0]]
     )
@@ -169,6 +172,8 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
                 is_pure=is_pure,
                 has_rough_data=is_rough or not is_certain,
                 is_on_beam=any(beam.bending for beam in beams),
+                is_bounded=all(last or ())
+                and all(all(each.holds) and each.angle < np.pi - _STRAIGHT for each in sectors),
             )
 
 

@@ -97,9 +97,10 @@ class Batch:
             values = self.tables[side].evaluate(local, component, orders)
             indices = multi_indices(self.space.mesh.dim, orders)
             known.update({leaf: values[indices.index(leaf.axes)] for leaf in leaves})
-        return program(lambda leaf: known[leaf] if leaf in known else self._datum(leaf))
+        return program(lambda leaf: known[leaf] if leaf in known else self.datum(leaf))
 
-    def _datum(self, leaf: Leaf) -> Values:
+    def datum(self, leaf: Leaf) -> Values:
+        """The value of a leaf that is no function of the space."""
         side = self.sides[leaf.side]
         match leaf.kind:
             case "constant":

@@ -40,15 +40,9 @@ class SingularTable(Table):
     @cached_property
     def dofs(self) -> Ints:
         """The places in a local array, with axes (component, entity, column)."""
-        space, singular = self._space, self._patches.singular
-        vertices = singular.vertex_of[self.functions]
-        dofs = (
-            space.local_starts(space.mesh.num_cells + vertices)
-            + self.functions
-            - singular.offsets[vertices]
-        )
-        smooth = space.local_dofs(self._side.cells, self.basis.size)
-        return np.hstack([smooth, np.where(self.functions >= 0, dofs, space.num_local)])[None]
+        smooth = self._space.local_dofs(self._side.cells, self.basis.size)
+        rough = self._space.singular_dofs(self._side.cells)[:, : self.functions.shape[1]]
+        return np.hstack([smooth, rough])[None]
 
     @cached_property
     def blocks(self) -> tuple[Ints, Ints]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, cross, format_point, lengths_of
-from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.geometry.chains import chains_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model import Problem
@@ -13,7 +12,7 @@ from hpdg_biharmonic.plate.parts.materials import MATERIAL_LABELS
 from hpdg_biharmonic.plate.parts.part import phrase
 from hpdg_biharmonic.plate.parts.places import LINE
 from hpdg_biharmonic.plate.parts.units import Units, in_words
-from hpdg_biharmonic.plate.results.table import Table
+from hpdg_biharmonic.plate.tables.table import Table
 
 
 def shape_in_words(problem: Problem, units: Units) -> str:
@@ -86,7 +85,7 @@ def _place(model: Model, number: int, units: Units) -> str:
 def _extent(mesh: Mesh, faces: Bools, units: Units) -> str:
     if mesh.dim == 3 or not faces.any():
         return f"{faces.sum()} faces"
-    points = face_points(mesh, np.linspace(0, 1, 65))
+    points = mesh.face_points(np.linspace(0, 1, 65))
     lengths = lengths_of(np.diff(points, axis=2)).sum(axis=2) / np.where(
         mesh.cells.on_boundary, 1, 2
     )

@@ -1,4 +1,8 @@
-"""The force that each support carries, from the scheme's own fluxes, so that they balance."""
+"""The forces on supports and across cuts, from the scheme's own fluxes.
+
+Those fluxes balance on every cell. So the forces obey statics exactly, even at singular points,
+where the shear forces of a solution are far off.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -8,7 +12,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
 from hpdg_biharmonic.hp.assembly import Action
-from hpdg_biharmonic.hp.mesh.corners import vertex_points
+from hpdg_biharmonic.hp.assembly.pieces import Piece
+from hpdg_biharmonic.hp.evaluate.cuts import Cut
 from hpdg_biharmonic.hp.solvers.equation import Operator
 from hpdg_biharmonic.parallel import add_up
 from hpdg_biharmonic.plate.analysis import Solution
@@ -18,8 +23,6 @@ from hpdg_biharmonic.plate.model.markers import NOBODY
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import PointData
 from hpdg_biharmonic.plate.model.point_sets import BEARER, VERTEX
-from hpdg_biharmonic.plate.results.cuts import Cut
-from hpdg_biharmonic.plate.results.free_bodies import forces_on_pieces
 
 
 class Shared(NamedTuple):
@@ -45,7 +48,7 @@ def shared_points(model: Model) -> Shared:
         (v for v, items in meeting.items() if len(items) > 1), key=meeting.__getitem__
     )
     numbers = np.array(vertices, dtype=np.int64)
-    return Shared(numbers, vertex_points(model.roots)[numbers], [meeting[v] for v in vertices])
+    return Shared(numbers, model.roots.vertex_points[numbers], [meeting[v] for v in vertices])
 
 
 class Balance:
@@ -142,3 +145,39 @@ def _support_forces(solution: Solution, operator: Operator) -> Floats:
         np.add.at(forces, point_data.bearers_of(ends.cells, ends.placements), twists)
         np.add.at(forces, count + find(ends.vertices, vertices), -twists)
     return np.delete(forces, -2)
+
+
+def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequence[Piece]) -> Floats:
+    """How the rest of its cell loads each piece, with axes (load case, piece, 3). Collective.
+
+    The three are the force, and its moments in x and y about the cell's first node.
+    """
+    discrete, net_forces = solutions.discrete, operator.net_forces(pieces)
+    borne, forces = _borne(discrete, pieces), []
+    for member in solutions.members:
+        state = member.state
+        assert state.answer is not None
+        scalars = discrete.data(state.factors).scalars
+        forces.append(borne @ state.anchor_forces - net_forces(*state.answer[:2], scalars))
+    return np.array(forces)
+
+
+def _borne(discrete: DiscreteProblem, pieces: Sequence[Piece]) -> Floats:
+    """The same of a unit force in each spring of the columns, along a last axis."""
+    anchors, mesh = discrete.point_data.anchors, discrete.mesh
+    stencil = anchors.stencil(np.zeros(mesh.num_cells, dtype=np.int64))
+    shares = np.zeros((len(pieces), 3, len(anchors.springs)))
+    for piece, row in zip(pieces, shares, strict=True):
+        rows = np.flatnonzero(stencil.cells == piece.cell)
+        for spring in np.unique(stencil.sums[rows]):
+            item, axis = anchors.springs[spring]
+            if head := anchors.heads.get(item):
+                (offsets, weights), (middle, gradient) = piece.quadrature, head.pressure(axis)
+                arms = mesh.cells.nodes[piece.cell, 0] - head.centre + offsets
+                forces = weights * (middle + arms @ gradient)
+            else:
+                own = stencil[rows[stencil.sums[rows] == spring]]
+                offsets = mesh.geometry.mapped(own.cells, own.coordinates[:, None])[0, :, 0]
+                forces = piece.at(own.coordinates) * own.weights
+            row[:, spring] = forces.sum(), *(forces @ offsets)
+    return shares

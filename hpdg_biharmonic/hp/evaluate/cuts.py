@@ -6,7 +6,6 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, cross, lengths_of
-from hpdg_biharmonic.geometry.bending import face_points
 from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
@@ -82,7 +81,9 @@ class Cut:
             # Across a tagged face the fluxes of two cells only hold together.
             is_tied = gates.tags[1:-1:2] < INTERIOR
             for order in (slice(None), slice(None, None, -1)):
-                is_freed[order][: 1 + np.append(is_tied[order], False).argmin()] = False
+                num_tied_to_end = np.append(is_tied[order], False).argmin()
+                from_end = is_freed[order]
+                from_end[: 1 + num_tied_to_end] = False
         self.is_freed = is_freed.repeat(np.diff(bounds))[inside].repeat(len(nodes))
         self.pieces = [
             self._piece(int(cells[i]), stops[bounds[i] : bounds[i + 1] + 1], len(cells) == 1)
@@ -211,7 +212,7 @@ def stops_along(mesh: Mesh, corners: Floats) -> Floats:
     )
     stations = np.linspace(0, 1, 2 if mesh.cells.order == 1 else _PIECES_OF_A_FACE + 1)
     origins = mesh.cells.nodes[near[rows], 0] - starts[sides]
-    on_faces = origins[:, None, None] + face_points(mesh, stations, near)[rows]
+    on_faces = origins[:, None, None] + mesh.face_points(stations, near)[rows]
     heights = cross(chords[sides, None, None], on_faces)
     pair, face, piece = np.nonzero(
         (heights[..., :-1] * heights[..., 1:] <= 0) & (np.diff(heights) != 0)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
-from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
+from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.parts.units import NO_UNITS, Units, with_unit
-from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plate.results.findings import Findings
-from hpdg_biharmonic.plate.results.readings import readings_in
-from hpdg_biharmonic.plate.results.records import BeamForce, Case, End, Extreme, Extremes
-from hpdg_biharmonic.plate.results.table import Cell, Table, text_of
+from hpdg_biharmonic.plate.results.quantities import SCALARS, beam_units
+from hpdg_biharmonic.plate.results.readings import Case, End, Extreme, Extremes, readings_in
+from hpdg_biharmonic.plate.tables.table import Cell, Table, text_of
 
 __all__ = ["NO_UNITS", "Table", "Units", "text_of"]
 
@@ -82,7 +81,7 @@ def probes(case: Case, units: Units) -> Table:
                     (
                         title,
                         dict(readings_in(probe))[each.field,][each.component],
-                        units.of(each.force, each.length),
+                        each.unit(units),
                     )
                 )
         if "line_reaction" in probe:
@@ -169,11 +168,6 @@ def along_beams(case: Case, units: Units) -> Table:
     return Table("Forces along beams", ["beam", "distance", "point", *header], rows)
 
 
-def beam_units(units: Units) -> dict[BeamForce, str]:
-    """The unit of each force in a beam."""
-    return {"moment": units.of(1, 1), "shear": units.force, "torque": units.of(1, 1)}
-
-
 def extremes(case: Case, units: Units, names: Iterable[str] = SCALARS) -> Table:
     """The largest and the smallest value of each field."""
     chosen = {name: ends for name, ends in case.get("extremes", {}).items() if name in names}
@@ -186,7 +180,7 @@ def _extremes(title: str, records: Extremes, units: Units) -> Table:
         scalar = SCALARS[name]
         for end, record in ends.items():
             for label, value, point in peaks(record, units):
-                unit = units.of(scalar.force, scalar.length)
+                unit = scalar.unit(units)
                 table.rows.append([scalar.title, end + label, value, unit, point])
     return table
 
@@ -247,7 +241,7 @@ class View(NamedTuple):
     @property
     def is_envelope(self) -> bool:
         """Whether its numbers come from different patterns of load."""
-        return isinstance(self.response, Envelope)
+        return self.response.fields.loading.is_envelope
 
 
 def views_of(findings: Findings) -> dict[str, View]:
@@ -286,9 +280,16 @@ def csv_tables(findings: Findings, units: Units) -> dict[str, Table]:
 def peaks(record: Extreme | None, units: Units) -> Iterator[tuple[str, Cell, Floats]]:
     """The rows of an extreme: what to add to its name, its value and its point."""
     if record and not record["singular"]:
-        yield "", record["value"], record["point"]
+        yield at_face(record, units), record["value"], record["point"]
     elif record:
         yield "", "singular peak, no limit", record["point"]
         if rest := record.get("elsewhere"):
             radius = units.quantity(float(f"{rest['radius']:.3g}"), "{L}")
             yield f", {radius} or more from such peaks", rest["value"], rest["point"]
+
+
+def at_face(record: Extreme, units: Units) -> str:
+    """What to add to the name of an extreme that leaves out the joints of beams, if it does."""
+    if "face" not in record:
+        return ""
+    return f", from the beam's face, {units.quantity(record['face'], '{L}', digits=3)} from a joint"

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
-from hpdg_biharmonic.plate.results.comparison import hits_on
+from hpdg_biharmonic.plate.results.error_bars import hits_on
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
 
 # The columns of a history that hold them start so.

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.plate.parts.units import Units, in_words, with_unit
-from hpdg_biharmonic.plate.results.design import SCALARS
 from hpdg_biharmonic.plate.results.findings import Findings
-from hpdg_biharmonic.plate.results.readings import Reading
-from hpdg_biharmonic.plate.results.records import End, Extreme
-from hpdg_biharmonic.plate.results.table import Table
-from hpdg_biharmonic.plate.results.tables import View, total_reaction, views_of
+from hpdg_biharmonic.plate.results.quantities import SCALARS
+from hpdg_biharmonic.plate.results.readings import End, Extreme, Reading
+from hpdg_biharmonic.plate.tables.results import View, at_face, total_reaction, views_of
+from hpdg_biharmonic.plate.tables.table import Table
 
 _SIGNS: dict[End, int] = {"max": 1, "min": -1}
 _DESIGN_FIELDS: list[tuple[str, End, str]] = [
@@ -49,7 +48,7 @@ class Governing(NamedTuple):
 
 def design_views(findings: Findings) -> dict[str, View]:
     """The envelopes and the combinations, or if there are none all cases."""
-    views, factored = views_of(findings), findings.solutions.principal.problem.combinations
+    views, factored = views_of(findings), findings.problem.combinations
     return {
         name: view for name, view in views.items() if view.is_envelope or name in factored
     } or views
@@ -64,19 +63,20 @@ def governing(findings: Findings, units: Units) -> Iterator[Governing]:
         "Deflection", largest["value"], units.of(0, 1), view, _at(largest["point"]), "deflection"
     )
     for field, end, title in _DESIGN_FIELDS:
-        unit, found = units.of(SCALARS[field].force, SCALARS[field].length), []
+        unit, found = SCALARS[field].unit(units), []
         for view, case in cases.items():
-            if (mean := case.get("strip_means", {}).get(field)) is not None:
+            if (mean := case.get("strip_means", {}).get(field, {}).get(end)) is not None:
                 width = units.quantity(findings.requests.strip_width, "{L}")
-                found += _of_extreme(mean[end], title, unit, view, units, f"mean over {width} ")
-            elif (peak := case.get("extremes", {}).get(field)) is not None:
-                found += _of_extreme(peak[end], title, unit, view, units)
+                found += _of_extreme(mean, title, unit, view, units, f"mean over {width} ")
+            elif (peak := case.get("extremes", {}).get(field, {}).get(end)) is not None:
+                found += _of_extreme(peak, title, unit, view, units)
         yield from (each._replace(field=field) for each in _worst(found, _SIGNS[end]))
     for end, title in _BEAM_MOMENTS.items():
         found = [
             each
             for view, case in cases.items()
             for name, beam in case.get("beams", {}).items()
+            if end in beam["moment"]
             for each in _of_extreme(
                 beam["moment"][end], title, units.of(1, 1), view, units, f"{name} "
             )
@@ -140,7 +140,7 @@ def balance_in_words(findings: Findings, units: Units) -> str:
 
 def _reactions(findings: Findings, units: Units) -> Iterator[Governing]:
     """Each column of a group counts alone. Forces that have a limit only together count so."""
-    supports = findings.solutions.discrete.model.markers.supports.values()
+    supports = findings.model.markers.supports.values()
     idle = {part.name for part in supports if not part.grip.deflection}
     for view, (case, _) in design_views(findings).items():
         forces = {}
@@ -159,7 +159,8 @@ def _of_extreme(
     record: Extreme, title: str, unit: str, view: str, units: Units, prefix: str = ""
 ) -> list[Governing]:
     if record["value"] is not None:
-        return [Governing(title, record["value"], unit, view, prefix + _at(record["point"]))]
+        place = prefix + _at(record["point"]) + at_face(record, units)
+        return [Governing(title, record["value"], unit, view, place)]
     place = f"no limit {_at(record['point'])}"
     if (rest := record.get("elsewhere")) is None:
         return [
