@@ -9,6 +9,9 @@ def main() -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         from hpdg_biharmonic.cli import main as run
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
     except ImportError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

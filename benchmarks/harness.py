@@ -14,7 +14,7 @@ from typing import Any
 
 ROOT = Path(__file__).parents[1]
 FLOORS = ROOT / "benchmarks/floors"
-RELEASES = {"0.1": "8c638ad", "0.2": "c2de55b"}
+RELEASES = {"0.1": "8c638ad", "0.2": "c2de55b", "0.3": "072f5cc"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NGS_NUM_THREADS"), "1")
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import ufl
 from helpers import CLAMPED_CENTRE, MESHES, ROOT, WORLD, box, slow
-from hpdg_biharmonic.plate.analysis.extremum import climb
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.domains import as_dolfinx, box_arrays
@@ -165,20 +164,6 @@ def test_the_extreme_beyond_a_singular_peak(accuracy):
     assert peak["singular"]
     assert radius == pytest.approx(np.pi**0.5 / 40)
     assert peak["elsewhere"]["value"].holds((1.3 * np.log(1 / radius) - 0.3) / (4 * np.pi))
-
-
-@pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
-def test_a_peak_is_found_along_a_narrow_ridge(cell, seed):
-    rng = np.random.default_rng(seed)
-    peak, (c, s) = rng.uniform(0.05, 0.45, 2), rng.normal(size=2)
-
-    def height(_, points):
-        along, across = ((points - peak) @ [[c, -s], [s, c]]).T / np.hypot(c, s)
-        return np.cos(along) - 1e3 * across**2
-
-    reference = box_arrays(cell, [1, 1], [1, 1])[0]
-    assert climb(height, reference, np.array([[0.3, 0.3]]), 0.1, 3e-5)[1] == pytest.approx(1, 1e-10)
 
 
 def test_stretched_cells_cost_little():

@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import quad
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic.plate.analysis.envelope import Envelope
-from hpdg_biharmonic.plate.results import moments as design
+from hpdg_biharmonic.plate.analysis.loading import Loading
+from hpdg_biharmonic.plate.results.design_fields import DesignFields
 
 SUPPORTED = hb.SimplySupported()
 
@@ -105,21 +105,19 @@ def test_an_envelope_is_the_worst_of_its_listed_patterns():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_pattern_lies_beyond_the_bounds_of_design_moments(seed):
-    rng, envelope = np.random.default_rng(seed), Envelope.__new__(Envelope)
+    rng = np.random.default_rng(seed)
     moments = rng.normal(size=(5, 300, 2, 2))
     moments += moments.mT
-    envelope.lower, envelope.upper = np.sort(rng.uniform(-0.3, 1.5, (2, 5)), axis=0)
-    patterns = np.tensordot(
-        list(product(*zip(envelope.lower, envelope.upper, strict=True))), moments, 1
-    )
-    for envelope.sign in (1, -1):
-        sign, exact = envelope.sign, 0 if envelope.sign > 0 else 1
-        for plain, bound in (
-            (design.wood_armer, design.wood_armer_bounds),
-            (design.von_mises, design.von_mises_bound),
-            (design.principal_moments, design.principal_bounds),
-        ):
-            margins = sign * bound(envelope, moments) - (sign * plain(patterns)).max(axis=0)
+    lower, upper = np.sort(rng.uniform(-0.3, 1.5, (2, 5)), axis=0)
+    sample = {"moments": moments, "thickness": np.ones((5, 300))}.get
+    patterns = [
+        DesignFields(Loading.of_factors(each), sample)
+        for each in product(*zip(lower, upper, strict=True))
+    ]
+    for sign, exact in ((1, 0), (-1, 1)):
+        bounds = DesignFields(Loading(lower, upper, sign), sample)
+        for name in ("wood_armer", "von_mises", "principal_moments"):
+            margins = sign * bounds[name] - np.max([sign * each[name] for each in patterns], axis=0)
             assert margins.min() > -1e-12
         assert margins[:, exact].max() < 1e-12
 

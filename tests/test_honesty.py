@@ -5,15 +5,13 @@ import warnings
 import numpy as np
 import pytest
 from helpers import box
-from hpdg_biharmonic.plate.analysis.extremum import climb
-from hpdg_biharmonic.plate.results.design import Derived
-from hpdg_biharmonic.plate.results.lattice import lattice_of
 from petsc4py import PETSc
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.hp.mesh.locate import search
-from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.hp.solvers import memory, modes
+from hpdg_biharmonic.plate.results.design_fields import DesignFields
+from hpdg_biharmonic.plate.results.peak_domain import peak_domain_of
 from hpdg_biharmonic.plate.results.readings import readings_in
 from hpdg_biharmonic.plate.singularities.points import singularities
 from hpdg_biharmonic.plate.tables import results as tables
@@ -63,7 +61,9 @@ def test_no_final_extreme_grows_toward_a_singular_point(name):
     centres = [each.point for each in singularities(problem.model) if each.exponent <= 1]
     moments = [key for key in extremes if key != "deflection"]
     for centre in centres:
-        rings = [Derived.at(deep, search(deep.mesh, centre + r * circle)) for r in (3e-2, 3e-3)]
+        rings = [
+            DesignFields.at(deep, search(deep.mesh, centre + r * circle)) for r in (3e-2, 3e-3)
+        ]
         for key in moments:
             for end, record in extremes[key].items():
                 sign = 1 if end == "max" else -1
@@ -227,8 +227,10 @@ def test_no_sample_exceeds_an_extreme_where_a_ridge_has_two_peaks_in_a_cell(seed
 
     solution = findings.solutions.principal
     everywhere = np.arange(solution.num_cells), solution.mesh.reference.lattice(36)
-    sampled = Derived.of(solution, lambda fields, name: fields.on_cells(name, *everywhere))
-    ways = lattice_of(solution.discrete).way_to_rough(solution.mesh.cells.points(everywhere[1]))
+    sampled = DesignFields(
+        solution.fields.loading, lambda name: solution.fields.cases.on_cells(name, *everywhere)
+    )
+    ways = peak_domain_of(solution.discrete).way_to_rough(solution.mesh.cells.points(everywhere[1]))
     largest = findings["largest_deflection"]["value"].value
     assert abs(sampled.scalar("deflection")).max() <= abs(largest) * (1 + 1e-9)
     for name, ends in findings["extremes"].items():
@@ -237,15 +239,3 @@ def test_no_sample_exceeds_an_extreme_where_a_ridge_has_two_peaks_in_a_cell(seed
             regular, slack = extreme.get("elsewhere", extreme), 1e-4 * np.median(abs(heights))
             highest = heights[ways >= regular.get("radius", 0)].max()
             assert highest <= sign * regular["value"].value + slack
-
-
-@pytest.mark.parametrize("angle", np.linspace(0.1, 3, 7))
-def test_a_search_follows_a_crease_to_its_top(angle):
-    top, along = np.array([0.5, 0.5]), np.array([np.cos(angle), np.sin(angle)])
-
-    def height(_, points):
-        s, n = (points - top) @ along, (points - top) @ [-along[1], along[0]]
-        return 1 - s**2 - 0.5 * abs(n)
-
-    _, (found,) = climb(height, reference_cell("quadrilateral"), top[None] + 0.2 * along, 0.1, 1e-6)
-    assert 1 - 5e-4 < found <= 1

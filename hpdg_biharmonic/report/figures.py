@@ -172,11 +172,18 @@ def plans_of(result: Result, units: Units) -> Plans:
     return kept[key]
 
 
+def shows_check(result: Result) -> bool:
+    """Whether the chart of a single step has η of its check too, which takes long to estimate."""
+    return (
+        result.reported is not result.step.solutions and result.findings.requests.results == "all"
+    )
+
+
 def convergence_canvas(result: Result) -> Canvas:
     """η of each step, and any true error. After a single step, η of its check as well."""
     dofs, etas = (np.array(result.history.column(key), dtype=float) for key in ("dofs", "eta"))
     curves, check = [charts.Series(dofs, etas, "estimate η")], result.reported
-    if len(dofs) == 1 and check is not result.step.solutions:
+    if len(dofs) == 1 and shows_check(result):
         dofs, etas = (
             np.append(dofs, check.principal.num_dofs),
             np.append(etas, Estimate(*check.members).total),

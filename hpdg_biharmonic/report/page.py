@@ -21,7 +21,7 @@ from hpdg_biharmonic.plot.marks import Mark
 from hpdg_biharmonic.report import texts
 from hpdg_biharmonic.report.canvas import FONT, WIDTH
 from hpdg_biharmonic.report.diagrams import diagrams_of
-from hpdg_biharmonic.report.figures import Picture, convergence_canvas, plans_of
+from hpdg_biharmonic.report.figures import Picture, convergence_canvas, plans_of, shows_check
 from hpdg_biharmonic.report.viewer import viewer_data
 
 _FOLDER = Path(__file__).parent
@@ -102,7 +102,7 @@ def _numbers(result: Result, units: Units) -> dict[str, Any]:
 
 def _drawings(result: Result, units: Units) -> dict[str, Any]:
     convergence = convergence_canvas(result)
-    has_curve = len(result.history) > 1 or result.reported is not result.step.solutions
+    has_curve = len(result.history) > 1 or shows_check(result)
     method = [convergence] if has_curve else []
     if result.solution.mesh.dim != 2:
         return {"method": method}

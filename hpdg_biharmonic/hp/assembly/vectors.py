@@ -72,6 +72,9 @@ class Action:
         for _, kernel, batch in self._work:
             row, side, number = np.nonzero(batch.entities.cells[..., None] == cells)
             if len(row):
+                if batch.is_divisible:
+                    rows, row = np.unique(row, return_inverse=True)
+                    batch = batch.part(rows)
                 values = indicators_on(batch, [pieces[k] for k in number], row, side)
                 offsets = np.array([each.offsets for each in batch.sides])[side, row]
                 weights = values * batch.weights[:, row].T

@@ -67,7 +67,8 @@ class FunctionBlock:
         mine = mine[np.argsort(space.degrees[cells[mine]] * len(space.sizes) + cells[mine])]
         floats = count * (int(space.sizes.max()) + len(self) * max(len(own), 1))
         step = max(_FLOATS_PER_CHUNK // floats, 1)
-        for rows in (mine[start : start + step] for start in range(0, len(mine), step)):
+        for start in range(0, len(mine), step):
+            rows = mine[start : start + step]
             at = points if points.ndim == 2 else points[rows]
             batch = Batch(
                 space,
@@ -85,8 +86,11 @@ class FunctionBlock:
                 return known[leaf] if leaf in known else np.transpose(batch.datum(leaf))
 
             for component, value in zip(values, program(value_of), strict=True):
-                component[:, rows] = value
-        values = add_up(space.mesh.comm, values)
+                component[:, start : start + len(rows)] = value
+        # The entities of other ranks take the zeros that follow this rank's.
+        places = np.full(len(cells), len(mine))
+        places[mine] = np.arange(len(mine))
+        values = add_up(space.mesh.comm, values.take(places, axis=2))
         return np.moveaxis(values, 0, -1).reshape(*values.shape[1:], *expression.shape)
 
     def _leaves(self, leaves: list[Leaf], side: Side) -> dict[Leaf, Floats]:

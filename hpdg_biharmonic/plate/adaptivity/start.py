@@ -16,7 +16,7 @@ from hpdg_biharmonic.hp.adaptivity.refinement import refine
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.hp.space import cell_degrees
-from hpdg_biharmonic.hp.space.space import count_dofs
+from hpdg_biharmonic.hp.space.space import MAX_DEGREE, count_dofs
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex
 from hpdg_biharmonic.plate.adaptivity.layers import with_layers
@@ -45,7 +45,17 @@ _BASE_DEGREE, _DEGREES_PER_DIGIT = 2.2, 0.7
 # Vertices up to this exponent are graded at once, until h^(2λ) is the accuracy times 2^bits.
 _WORTH_GRADING_AT_ONCE, _SPARED_BITS = 1.3, 4.5
 # A cell loses a degree below the first share of the usual size, and gains one above each other.
-_SIZES, _MORE_AT_PROBES = (0.15, 0.4, 0.8), 3
+_SIZES = (0.15, 0.4, 0.8)
+# A failed check costs a second round of solves and searches. Up to so many unknowns a degree costs
+# far less than that, since most of a round's time does not depend on it.
+_DOFS_AT_NO_COST = 25_000
+# So a small space starts with the degrees that the check would add: it then measures the error of
+# the solution that the usual first space would have reported.
+_SPARE_DEGREES = 2
+# A head of at most so many cells is spanned by each of them. One of more is resolved by its mesh.
+_CELLS_ACROSS_HEAD = 4
+# A moment at a point converges more slowly than the energy, and needs so many more degrees.
+_MORE_AT_PEAKS = 3
 _LEAST_RING_DEGREE, _LEAST_LEVELS, _MOST_LEVELS = 4, 2, 30
 
 
@@ -87,8 +97,16 @@ def first_mesh(
         graded_mesh, graded_degrees = _graded(discretisation, mesh, degrees, settings.accuracy or 1)
         graded_mesh, graded_degrees = _apart(discretisation, graded_mesh, graded_degrees, requests)
         if settings.degree is None and mesh.dim == 2 and not modes:
-            graded_degrees = _for_moments(graded_mesh, graded_degrees, requests.probes)
-        if dofs(graded_degrees) <= settings.most_dofs:
+            graded_degrees = _for_moments(model, graded_mesh, graded_degrees, requests.probes)
+            spare = min(_DOFS_AT_NO_COST, settings.most_dofs)
+            for _ in range(_SPARE_DEGREES):
+                richer = np.minimum(graded_degrees + 1, MAX_DEGREE[2] // 2)
+                if count_dofs(graded_mesh, richer, discretisation.scheme.polynomials) <= spare:
+                    graded_degrees = np.maximum(graded_degrees, richer)
+        if (
+            count_dofs(graded_mesh, graded_degrees, discretisation.scheme.polynomials)
+            <= settings.most_dofs
+        ):
             mesh, degrees = graded_mesh, graded_degrees
 
     allowed = DATA_SHARE * (settings.accuracy or settings.rtol or DEFAULT_RTOL)
@@ -137,17 +155,24 @@ def _graded(forms: Discretisation, mesh: Mesh, degrees: Ints, accuracy: float) -
     return _refined(model, mesh, marks, hanging_nodes=True)
 
 
-def _for_moments(mesh: Mesh, degrees: Ints, probes: Floats) -> Ints:
+def _for_moments(model: Model, mesh: Mesh, degrees: Ints, probes: Floats) -> Ints:
     """Degrees that suit moments at points, which err most in large cells.
 
-    Small cells are there for the geometry's sake, and can do with less.
+    Small cells are there for the geometry's sake, and can do with less. But a head carries the load
+    of whole bays, so the moments peak on it, and its cells count as those of a probe do.
     """
     order, highest = np.argsort(mesh.geometry.diameters), degrees.max()
     areas = np.cumsum(abs(mesh.geometry.determinants[order]))
     usual = mesh.geometry.diameters[order[np.searchsorted(areas, areas[-1] / 2)]]
     gains = np.searchsorted(_SIZES, mesh.geometry.diameters / usual) - 1
     degrees = degrees + gains * (degrees == highest)
-    degrees[search(mesh, probes).cells] = highest + _MORE_AT_PROBES
+    is_head = np.zeros(mesh.num_cells, dtype=bool)
+    for item in model.markers.springs.keys() & model.markers.masks.keys():
+        cells = model.markers.masks[item][mesh.cells.root]
+        is_head |= cells & (cells.sum() <= _CELLS_ACROSS_HEAD)
+    touches_head = np.isin(mesh.cells.vertices, mesh.cells.vertices[is_head]).any(axis=1)
+    degrees[touches_head] = np.maximum(degrees[touches_head], highest + 1)
+    degrees[is_head] = degrees[search(mesh, probes).cells] = highest + _MORE_AT_PEAKS
     return smooth_degrees(degrees.clip(LOWEST_DEGREE), mesh.interior.cells)
 
 

@@ -18,8 +18,12 @@ from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.findings import Findings, Shortfall
 from hpdg_biharmonic.plate.results.quantities import kind_named
 
-# So many of the bars above this share of what is allowed steer, and each is to come down to it.
-_MOST_BARS, _AIM = 300, 0.2
+# The bars above this share of what is allowed steer, and each is to come down to it.
+_AIM = 0.2
+# One that misses the accuracy at a point aims this much lower. A few more degrees around a point
+# cost far less than another check does.
+_OVERSHOOT = 4
+_MOST_BARS = 300
 
 
 # Stands for all load cases, each on its own.
@@ -74,9 +78,8 @@ def steering_of(
         else:
             holders = search(mesh, point[None]).cells
             slopes = np.sqrt(energies[key]) / mesh.geometry.diameters
-            needs = np.maximum(
-                needs, _excess(_nearness(mesh, point, holders) * slopes, excess) ** 2
-            )
+            total = excess * (_OVERSHOOT if excess > 1 else 1)
+            needs = np.maximum(needs, _excess(_nearness(mesh, point, holders) * slopes, total) ** 2)
             at_focus[holders] |= excess > 1
     weights = np.divide(needs, squares, out=np.zeros(len(needs)), where=squares > 0)
     tolerance, eta = np.sqrt([needs.clip(max=1).sum(), needs.sum()]).tolist()

@@ -17,7 +17,7 @@ from hpdg_biharmonic.plate.analysis.loading import Loading
 __all__ = ["FIELDS", "CaseFields", "Fields"]
 
 # The floats that a chunk of samples may take, whatever the number of load cases.
-FLOATS_PER_CHUNK = 2**22
+FLOATS_PER_CHUNK = 2**20
 # The largest deflection is sought to this share of itself, which fixes its place to six digits.
 _DEFLECTION_TOLERANCE = 1e-13
 

@@ -26,7 +26,7 @@ SAFETY = 3
 # counts for less than this share of those around it.
 LEAST_SHARE = 0.3
 # A peak within this share of the highest may be the true one, if its own error is large enough.
-PEAK_MARGIN = 0.02
+PEAK_MARGIN = 0.04
 # The change of the deflection is averaged over so many of the largest cells.
 _SAMPLED_CELLS = 300
 # A neighbourhood reaches at most this share of the way to a vertex with singular functions.

@@ -86,7 +86,7 @@ def heights_of_own(targets: Sequence[Target], sample: Sampler, numbers: Ints) ->
 
 def in_chunks[T](items: Sequence[T], floats_each: int) -> Iterator[Sequence[T]]:
     """Runs of items that take a bounded amount of memory together."""
-    step = max(4 * FLOATS_PER_CHUNK // floats_each, 1)
+    step = max(16 * FLOATS_PER_CHUNK // floats_each, 1)
     return (items[start : start + step] for start in range(0, len(items), step))
 
 

@@ -44,6 +44,8 @@ from hpdg_biharmonic.plate.results.strips import strip_means
 _PRECISION = 3e-3
 # It may also fall short by this share of its value, which is rounding.
 _ROUNDING = 1e-10
+# The entries of a record that need a search.
+_SEARCHES = ("extremes", "beams", "strip_means")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Requests:
     strip_width: float | None = None
     punching: float | None = None
     results: str = "all"
+
+    @property
+    def waits_for_peaks(self) -> bool:
+        """Whether peak moments hold up a run. They do not if strips are designed with instead."""
+        return self.results == "all" or self.strip_width is None
 
 
 class Shortfall(NamedTuple):
@@ -99,7 +106,7 @@ class Findings(Mapping[str, Any]):
         self.modes: list[ModeRecord] = []
         self._pairs: dict[Key, Comparison] = {}
         self._quick: dict[Key, Case] = {}
-        self._peaks: dict[Key, dict[str, Any]] = {}
+        self._peaks: dict[Key, dict[str, Any]] = {key: {} for key in keys}
         if solutions.analysis.modes:
             self.modes = mode_records(solutions, check, requests.probes, self._scales[None])
             return
@@ -171,7 +178,9 @@ class Findings(Mapping[str, Any]):
         found = self._shortfalls({key: self._quick[key] for key in self._governing})
         if found and found[0].share > accuracy:
             return found
-        self._search(self._governing)
+        # The sum of the cases always has its extremes, and costs least in the same search.
+        for entry in _SEARCHES:
+            self._search(entry, list(dict.fromkeys([None, *self._governing])))
         return self._shortfalls(
             {key: {**self._quick[key], **self._peaks[key]} for key in self._governing}
         )
@@ -204,8 +213,8 @@ class Findings(Mapping[str, Any]):
         return sorted(found, key=lambda each: -each.share)
 
     def _holds_up_run(self, kind: str) -> bool:
-        has_strips = self._is_for_design and self.requests.strip_width is not None
-        return kind_named(kind).holds_up_run and not (has_strips and kind == "peak moment")
+        is_waited_for = kind != "peak moment" or self.requests.waits_for_peaks
+        return is_waited_for and kind_named(kind).holds_up_run
 
     @cached_property
     def _by_key(self) -> dict[str, Any]:
@@ -221,29 +230,27 @@ class Findings(Mapping[str, Any]):
         """What belongs to each load case, in the order of their axis."""
         return [by_key.get(name, by_key[None]) for name in self.problem.cases]
 
-    def _search(self, keys: Sequence[Key]) -> None:
-        """Find the extremes of the loadings among some that have none yet, all at once."""
-        keys = [key for key in keys if key not in self._peaks]
-        found: dict[Key, dict[str, Any]] = {key: {} for key in keys}
-        wanted = [key for key in keys if not (self._is_for_design and key in self._feeding)]
-        pairs, only_governing = [self._pairs[key] for key in wanted], self._is_for_design
-        by_entry: dict[str, Sequence[Any]] = {}
-        if pairs and self.model.roots.dim == 2:
-            by_entry["extremes"] = extremes(pairs, only_governing=only_governing)
-        if pairs and self.model.markers.members:
+    def _search(self, entry: str, keys: Sequence[Key]) -> None:
+        """Find the "extremes", "beams" or "strip_means" of the loadings that lack them, at once."""
+        is_design, width = self._is_for_design, self.requests.strip_width
+        keys = [
+            key
+            for key in keys
+            if entry not in self._peaks[key] and not (is_design and key in self._feeding)
+        ]
+        pairs = [self._pairs[key] for key in keys]
+        records: Sequence[Any] = []
+        if pairs and entry == "extremes" and self.model.roots.dim == 2:
+            records = extremes(pairs, only_governing=is_design)
+        elif pairs and entry == "beams" and self.model.markers.members:
             by_beam = {
-                name: beam.extremes(only_governing=only_governing)
-                for name, beam in self._beams(pairs)
+                name: beam.extremes(only_governing=is_design) for name, beam in self._beams(pairs)
             }
-            by_entry["beams"] = [
-                {name: each[i] for name, each in by_beam.items()} for i in range(len(pairs))
-            ]
-        if pairs and (width := self.requests.strip_width) is not None:
-            by_entry["strip_means"] = strip_means(pairs, width, only_governing=only_governing)
-        for entry, records in by_entry.items():
-            for key, record in zip(wanted, records, strict=True):
-                found[key][entry] = self._scales[key].finished(record)
-        self._peaks |= found
+            records = [{name: each[i] for name, each in by_beam.items()} for i in range(len(pairs))]
+        elif pairs and entry == "strip_means" and width is not None:
+            records = strip_means(pairs, width, only_governing=is_design)
+        for key, record in zip(keys, records, strict=False):
+            self._peaks[key][entry] = self._scales[key].finished(record)
 
     def _beams(self, pairs: Sequence[Comparison]) -> Iterator[tuple[str, BeamResults]]:
         for item, part in self.model.markers.members.items():
@@ -266,7 +273,8 @@ class Findings(Mapping[str, Any]):
     @cached_property
     def _whole(self) -> dict[Key, Case]:
         """All results, each judged against the accuracy."""
-        self._search(list(self._pairs))
+        for entry in _SEARCHES:
+            self._search(entry, list(self._pairs))
         cases: dict[Key, Any] = {
             key: {**case, **mapped(self._peaks[key], lambda reading: reading)}
             for key, case in self._with_distributions.items()

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, format_point, lengths_of
 from hpdg_biharmonic.hp.evaluate.cuts import Cut
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.parts.places import Place
 from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, Comparison
-from hpdg_biharmonic.plate.results.reactions import column_moments
+from hpdg_biharmonic.plate.results.reactions import column_moments, reaction_changes
 from hpdg_biharmonic.plate.results.readings import Punching
 from hpdg_biharmonic.plate.results.sections import shear_across
 
@@ -48,13 +48,18 @@ def punching(pair: Comparison[Solution], distance: float) -> dict[str, Punching]
     columns = [i for i in anchors.items if not items[i].place.is_everywhere]
     if not columns:
         return {}
-    fine, coarse = pair.both(lambda each: _forces(pair, each, tuple(columns), distance))
     cuts = _cuts(discrete, tuple(columns), distance)
     lengths, _ = _extrapolated(np.array([cut.weights.sum() for cut in cuts]))
-    shears, corrections = _extrapolated(fine)
+    shears, corrections = _extrapolated(_forces(pair, pair.fine, tuple(columns), distance))
     gaps = None
-    if coarse is not None:
-        gaps = abs(shears - _extrapolated(coarse)[0])
+    if pair.coarse is not None:
+        # By statics, a perimeter around nothing but its column is as sure as that reaction.
+        gaps = reaction_changes(pair)[columns]
+        if others := np.flatnonzero(
+            _hold_other_supports(discrete, tuple(columns), distance)
+        ).tolist():
+            coarse = _forces(pair, pair.coarse, tuple(columns[row] for row in others), distance)
+            gaps[others] = abs(shears[others] - _extrapolated(coarse)[0])
         gaps = np.maximum(gaps, LEAST_SHARE * gaps.max()) + corrections
     names, moments, records = [items[i].part.name for i in columns], column_moments(pair), {}
     for row, (item, name) in enumerate(zip(columns, names, strict=True)):
@@ -75,6 +80,27 @@ def _forces(
 ) -> Floats:
     cuts = _cuts(solution.discrete, columns, distance)
     return np.array(shear_across(pair, solution, cuts))
+
+
+@kept_with_space
+def _hold_other_supports(
+    discrete: DiscreteProblem, columns: tuple[int, ...], distance: float
+) -> Bools:
+    """Whether the perimeter of each of some columns may hold or cross another support."""
+    import shapely
+
+    markers, mesh = discrete.model.markers, discrete.model.roots
+    rings = [shapely.Polygon(perimeter(markers.items[i].place, distance, _SIDES)) for i in columns]
+    is_supported = np.isin(
+        mesh.cells.face_tags, [tag for tag, line in markers.lines.items() if any(line.grip)]
+    )
+    cells = is_supported.any(axis=1)
+    for item in discrete.discretisation.resistances:
+        cells |= markers.masks[item]
+    tree = shapely.STRtree(shapely.convex_hull(shapely.multipoints(mesh.cells.nodes[cells])))
+    holds = np.isin(np.arange(len(rings)), tree.query(rings, "intersects")[0])
+    # Two perimeters overlap if either reaches the other's column.
+    return holds | (np.bincount(shapely.STRtree(rings).query(rings, "intersects")[0]) > 1)
 
 
 def _extrapolated(values: Floats) -> tuple[Floats, Floats]:

@@ -37,6 +37,8 @@ _CREASE_ERROR = 5e-4
 _BY_RULE = 1e-7
 # In a sharp corner a strip shrinks to a point. If that is singular, this share of a width is left.
 _SHORTEST = 0.1
+# The ends of boxes around a point with very high moments, in widths across and along the strips.
+_AROUND_SHARP = np.array([[[-1 / 32, 1 / 32]], [[-0.5, 0.5]]])
 # The strips beside one, in widths across and along it, over which the two solves are compared.
 _BESIDE = np.array([[0, 0], [0, -0.2], [0, 0.2], [-0.05, 0], [0.05, 0]])
 
@@ -216,15 +218,19 @@ class _Grid:
         nodes, extent = lines.places(mesh.cells.nodes), float((lines.high - lines.low).max())
         sizes = np.maximum(mesh.geometry.diameters / 2, _SMALLEST_BOX * extent)
         corners = lines.places(_corners(discrete.model, only_edges=False))
-        levels = _distinct([lines.low[0], *corners[:, 0], lines.high[0]], 1e-7 * extent)
+        # Near a point where moments grow like a power, a mean changes fast from line to line. It
+        # has a cusp where the end of its strip passes that point.
+        sharp = [each.point for each in singularities(discrete.model) if each.exponent < 1]
+        across, cusps = (
+            lines.places(np.reshape(sharp, (-1, 2))).T[..., None] + width * _AROUND_SHARP
+        )
+        levels = np.concatenate([corners[:, 0], across.ravel(), [-np.inf, np.inf]])
+        levels = _distinct(levels.clip(lines.low[0], lines.high[0]), 1e-7 * extent)
         levels = _halved(levels, nodes[..., 0], np.maximum(sizes, width / 2))
         # Along the lines, boxes of whole widths let neighbouring strips share their rules.
         span = width * 2.0 ** np.ceil(np.log2((lines.high - lines.low)[1] / width))
         along = _halved(lines.low[1] + np.array([0, span]), nodes[..., 1], np.maximum(sizes, width))
         ends = lines.places(_corners(discrete.model, only_edges=True))[:, 1]
-        # A mean has a cusp where the end of its strip passes a point of very high moments.
-        sharp = [each.point for each in singularities(discrete.model) if each.exponent < 1]
-        cusps = lines.places(np.reshape(sharp, (-1, 2)))[:, 1:] + [-width / 2, width / 2]
         along = np.concatenate([along, ends, cusps.ravel()]).clip(lines.low[1], lines.high[1])
         along = _distinct(along, 1e-7 * extent)
 

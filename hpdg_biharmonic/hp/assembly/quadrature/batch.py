@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import ufl
 
-from hpdg_biharmonic.arrays import Floats, Values
+from hpdg_biharmonic.arrays import Floats, Ints, Values
 from hpdg_biharmonic.hp.assembly.data import Data, Entities
 from hpdg_biharmonic.hp.assembly.quadrature.root_functions import evaluate_on_roots
 from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
@@ -57,6 +57,18 @@ class Batch:
         if self._projections is None:
             return [Table(self.space, side) for side in self.sides]
         return [SingularTable(self.space, side, self._projections) for side in self.sides]
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether a `part` costs less than the whole, whose singular functions are tabulated."""
+        return self._projections is None and self.rule.is_shared
+
+    def part(self, rows: Ints) -> "Batch":
+        """Some of its entities, with the same rule."""
+        affine, data = self.sides[0].is_affine, Data(self._fields)
+        return Batch(
+            self.space, data, self.entities[rows], self.rule, affine=affine, sums=self.is_sum
+        )
 
     def with_data(self, data: Data) -> "Batch":
         """The same points and tables, for other data."""

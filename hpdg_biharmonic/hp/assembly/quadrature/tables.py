@@ -12,6 +12,9 @@ from hpdg_biharmonic.hp.assembly.quadrature.sides import Side
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.hp.space.basis import Basis
 
+# With so many entities to each set of points, a table of all derivatives pays for itself.
+_LEAST_SHARING = 16
+
 
 class Table:
     """The basis on one side of a batch. Cells of lower degree are padded with zeros.
@@ -30,6 +33,7 @@ class Table:
         self.basis = space.basis(int(space.degrees[side.cells].max()))
         self._space, self.width = space, self.basis.size
         self._records: dict[tuple[int, ...], kernels.Record] = {}
+        self._shared: dict[tuple[int, ...], Floats] = {}
         self._points = side.patterns
         if not side.is_affine:
             self._points = self._geometry.in_frame(side.cells, side.offsets)
@@ -48,7 +52,7 @@ class Table:
         values = np.empty(
             (len(self.basis.derivatives(orders)), self._values.shape[1], len(self.sizes))
         )
-        kernels.run("evaluate", self.record(orders), local, self.dofs[component], values)
+        self._run("evaluate", orders, local, self.dofs[component], values)
         return values
 
     def integrate(
@@ -56,7 +60,7 @@ class Table:
     ) -> None:
         """The transpose of `evaluate`, which is added to a local array."""
         if kernels.are_available():
-            kernels.run("integrate", self.record(orders), weights, self.dofs[component], local)
+            self._run("integrate", orders, weights, self.dofs[component], local)
         else:
             np.add.at(
                 local, self.dofs[component].ravel(), self._integrated(weights, orders).ravel()
@@ -99,6 +103,18 @@ class Table:
                 *self._singular(orders),
             )
         return self._records[orders]
+
+    def _run(self, kernel: str, orders: tuple[int, ...], *arrays: Floats | Ints) -> None:
+        """Call a kernel. Tables of the derivatives pay once many entities share each of them."""
+        if _LEAST_SHARING * len(self._points) <= len(self.sizes):
+            if orders not in self._shared:
+                self._shared[orders] = np.ascontiguousarray(
+                    self.basis.derivative_values(self._points, orders)
+                )
+            tables = self._shared[orders]
+            kernels.run(f"{kernel}_shared", self.record(orders), len(tables), tables, *arrays)
+        else:
+            kernels.run(kernel, self.record(orders), *arrays)
 
     def _singular(self, orders: tuple[int, ...]) -> tuple[Floats | None, Floats | None]:
         return None, None
