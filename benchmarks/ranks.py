@@ -59,7 +59,7 @@ def report(out: Path, repeats: int) -> None:
 
 def _state(level: object, found: object) -> object:
     import hpdg_biharmonic as hb
-    from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
+    from hpdg_biharmonic.hp.adaptivity.marks import Lineage
     from hpdg_biharmonic.hp.space.basis import basis_sizes
 
     mesh, degrees = level.mesh, level.space.degrees
@@ -74,5 +74,5 @@ def _state(level: object, found: object) -> object:
         mesh.cells.vertices,
         mesh.interior.cells,
         0,
-        first_lineage(mesh.num_cells),
+        Lineage.first(mesh.num_cells),
     )

@@ -19,13 +19,9 @@ from hpdg_biharmonic.errors import InputError, LiftOffWarning, PlateWarning, Sol
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.building_blocks import biharmonic
 from hpdg_biharmonic.geometry import Circle, Outline
+from hpdg_biharmonic.hp.adaptivity import CellState, HpGrading, HRefinement, Marks, MelenkWohlmuth
 from hpdg_biharmonic.io import load, load_step, read_mesh, read_problem, save, write_vtk
 from hpdg_biharmonic.plate.adaptivity import (
-    CellState,
-    HpGrading,
-    HRefinement,
-    Marks,
-    MelenkWohlmuth,
     Result,
     Step,
     adapt,

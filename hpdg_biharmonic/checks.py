@@ -1,13 +1,16 @@
 """Checks of the numbers and names that users pass."""
 
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 from math import inf, isfinite
 from numbers import Real
 from unicodedata import normalize
 
 import numpy as np
+import numpy.typing as npt
 
+from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 
 # Limits far above real use. Within them no product of the scheme overflows.
@@ -86,3 +89,31 @@ def check_first_dofs(dofs: float, max_dofs: float) -> None:
             f"the first mesh would have {dofs:.3g} unknowns, far above the limit max_dofs ="
             f" {max_dofs:g}; start from a coarser mesh, or raise the limit"
         )
+
+
+# No point is moved by more than this share of the domain for the rounding of its digits.
+_MOST_ROUNDING = 3e-4
+
+
+def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
+    """Points as an array of rows. In 2D a third coordinate of zero, as DOLFINx has, is dropped."""
+    try:
+        array = np.array(points, dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"each {what} must be a list of {dim} numbers") from None
+    if array.size == 0:
+        return np.empty((0, dim))
+    if array.ndim == 2 and array.shape[1] == 3 and not array[:, dim:].any():
+        array = array[:, :dim]
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"each {what} needs {dim} coordinates, not {array.shape[-1]}")
+    if not np.isfinite(array).all():
+        raise InputError(f"a {what} has a coordinate that is NaN or infinite")
+    within_limit(f"a coordinate of a {what}", abs(array).max(), 1e20)
+    return array
+
+
+def typed_rounding(point: Floats, size: float) -> float:
+    """How far a point may be off if its last digit was rounded. Round numbers are meant."""
+    unit = min(10.0 ** int(Decimal(repr(float(x))).as_tuple().exponent) for x in point)
+    return min(0.5 * unit * len(point) ** 0.5, _MOST_ROUNDING * size)

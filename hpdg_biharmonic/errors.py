@@ -36,6 +36,10 @@ class OutOfMemoryError(SolverError):
     """The matrix or its factorisation would not fit in memory."""
 
 
+class TooFewModesError(SolverError):
+    """The space is too small for the modes that are asked for."""
+
+
 class PlottingError(RuntimeError):
     """A plotting library, or OpenGL, is missing."""
 

@@ -17,7 +17,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic import hp
 from hpdg_biharmonic.errors import OutOfMemoryError
 from hpdg_biharmonic.hp import kernels
-from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage
 from hpdg_biharmonic.hp.assembly.quadrature import pull_back
 from hpdg_biharmonic.hp.kernels import build
 
@@ -58,7 +58,7 @@ def random_space(seed, shape=()):
         V.move_to(
             V.current.mesh,
             rng.integers(1, 6 - mesh.geometry.dim, V.num_cells),
-            first_lineage(V.num_cells),
+            Lineage.first(V.num_cells),
         )
     return V
 

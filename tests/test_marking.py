@@ -8,12 +8,12 @@ from helpers import box, split
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.hp.adaptivity.marking import dorfler_marking, maximum_marking, smooth_degrees
-from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage, refine
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage, refine
 from hpdg_biharmonic.hp.mesh import from_dolfinx
 
 
 def state(indicators, degrees, predictions):
-    lineage = replace(first_lineage(len(degrees)), predictions=np.array(predictions, dtype=float))
+    lineage = replace(Lineage.first(len(degrees)), predictions=np.array(predictions, dtype=float))
     return hb.CellState(
         2,
         np.array(indicators, dtype=float),

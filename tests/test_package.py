@@ -1,5 +1,6 @@
 """The shape of the package: the docs cover what is exported."""
 
+import ast
 import re
 
 from helpers import ROOT
@@ -26,3 +27,14 @@ def test_links_in_the_docs_lead_somewhere():
     ]
     assert len(links) > 10
     assert [link for link in links if not link.exists()] == []
+
+
+def test_the_plate_needs_a_small_core_of_the_engine():
+    imports = [
+        node
+        for path in (ROOT / "hpdg_biharmonic/plate").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("hpdg_biharmonic.hp")
+    ]
+    assert len({node.module for node in imports}) <= 8
+    assert len({each.name for node in imports for each in node.names}) <= 60

@@ -41,5 +41,5 @@ def bent(mesh: Mesh, deviations: Floats) -> Mesh:
     nodes[:, : weights.shape[1]] = cells.nodes[:, : weights.shape[1]]
     cells = replace(cells, order=ARC_ORDER, nodes=nodes, offsets=offsets)
     # Data refer to the old domain, which serves as long as it says that cells may be curved.
-    domain = mesh.domain if mesh.cells.order > 1 else ufl_domain(reference, ARC_ORDER)
+    domain = mesh.domain if mesh.cells.order > 1 else ufl_domain(reference.name, ARC_ORDER)
     return replace(mesh, domain=domain, cells=cells, ancestors=cells[:0])

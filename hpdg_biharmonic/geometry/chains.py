@@ -9,7 +9,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.geometry.bending import off_chord
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh.faces import face_keys
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def angles_between(first: Floats, second: Floats) -> Floats:
 
 def chains_of(mesh: Mesh, chosen: Bools) -> list[Chain]:
     """The chains of some faces of each cell. They end where they branch."""
-    reference, ends = mesh.reference, face_vertices(mesh.cells)
+    reference, ends = mesh.reference, mesh.cells.face_vertices
     faces = np.flatnonzero(chosen)
     faces = faces[np.sort(np.unique(face_keys(ends[faces]), return_index=True)[1])]
     cells, local = np.divmod(faces, len(reference.faces))

@@ -17,7 +17,7 @@ from hpdg_biharmonic.geometry.curves import Curve, encloses, onto, piece, signed
 from hpdg_biharmonic.geometry.cusps import without_cusps
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
-from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh.faces import face_keys
 from hpdg_biharmonic.hp.mesh.gather import from_arrays
 from hpdg_biharmonic.hp.mesh.quality import least_volumes
 from hpdg_biharmonic.hp.mesh.reference import reference_cell
@@ -228,7 +228,7 @@ def _following(comm: MPI.Comm, triangles: _Triangles, links: list[Link]) -> Mesh
     curved = segments[[links[i].curve.turning > 0 for i in segments[:, 2]]]
     if len(curved) == 0:
         return mesh
-    ends = numbers[face_vertices(mesh.cells)]
+    ends = numbers[mesh.cells.face_vertices]
     keys = face_keys(np.concatenate([curved[:, :2], ends]))
     match = find(keys[len(curved) :], keys[: len(curved)])
     deviations = np.zeros((len(ends), ARC_ORDER + 1, 2))

@@ -15,7 +15,7 @@ from hpdg_biharmonic.geometry.curves import Curve, onto, piece
 from hpdg_biharmonic.geometry.fitting import Run, runs_of
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
-from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
+from hpdg_biharmonic.hp.mesh.faces import face_keys
 from hpdg_biharmonic.hp.mesh.quality import least_volumes
 
 # Nodes are never moved by more than this share of the plate, whatever their digits.
@@ -132,7 +132,7 @@ def _with_vertices_on(runs: list[Run], mesh: Mesh) -> Mesh:
 
 def _deviations(curves: list[Run], mesh: Mesh) -> Floats:
     """Those of every face of every cell: from its curve, and none if it is on no curve."""
-    ends = face_vertices(mesh.cells)
+    ends = mesh.cells.face_vertices
     listed = np.concatenate([run.chain.ends for run in curves])
     spans = [(run.curve, *run.cuts[i : i + 2]) for run in curves for i in range(len(run.chain))]
     keys = face_keys(np.concatenate([listed, ends]))

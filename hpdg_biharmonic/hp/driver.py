@@ -12,14 +12,14 @@ from hpdg_biharmonic.arrays import Floats, Ints, Values
 from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS, count, not_negative
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.adaptivity import refinement
-from hpdg_biharmonic.hp.adaptivity.history import History, first_columns
+from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.hp.adaptivity.indicators import Indicators
-from hpdg_biharmonic.hp.adaptivity.loop import AdaptiveProblem, run
+from hpdg_biharmonic.hp.adaptivity.loop import AdaptiveProblem
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks, Strategy, lowest_degree
 from hpdg_biharmonic.hp.adaptivity.progress import Progress
 from hpdg_biharmonic.hp.adaptivity.round_off import levels_left
 from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
-from hpdg_biharmonic.hp.adaptivity.stopping import StoppingCriterion, StopReason
+from hpdg_biharmonic.hp.adaptivity.stopping import StopReason
 from hpdg_biharmonic.hp.adaptivity.strategies import checked_marks, strategy_of
 from hpdg_biharmonic.hp.eigenproblem import EigenProblem
 from hpdg_biharmonic.hp.estimators import ErrorEstimate, ErrorEstimator, ResidualEstimator
@@ -27,7 +27,7 @@ from hpdg_biharmonic.hp.function import Function
 from hpdg_biharmonic.hp.goals import EigenvalueGoal, FunctionalGoal
 from hpdg_biharmonic.hp.mesh import Mesh, forest
 from hpdg_biharmonic.hp.problems import Problem, VariationalProblem
-from hpdg_biharmonic.hp.space.space import count_dofs
+from hpdg_biharmonic.hp.space.space import HpSpace
 from hpdg_biharmonic.parallel import one_blas_thread
 
 type Estimator = ufl.Form | Mapping[str, ufl.Form] | None
@@ -98,7 +98,7 @@ def adaptive_steps(
     error_estimator = _error_estimator(problem, estimator, goal)
     progress = Progress(verbose and problem.u.function_space.mesh.comm.rank == 0)
     adaptive = _AdaptiveForms(problem, error_estimator, not_negative("tol", tol), progress)
-    steps = run(adaptive, strategy_of(strategy), StoppingCriterion(max_dofs, max_steps), True)
+    steps = adaptive.run(strategy_of(strategy), max_dofs, max_steps, hanging_nodes=True)
     return progress.following(steps)
 
 
@@ -199,7 +199,7 @@ class _AdaptiveForms(AdaptiveProblem[Step]):
 
     def count_dofs(self, mesh: Mesh, degrees: Ints) -> int:
         space = self._V.current
-        return space.block_size * count_dofs(mesh, degrees, space.polynomials)
+        return space.block_size * HpSpace.count_dofs(mesh, degrees, space.polynomials)
 
     def verdict(self, step: Step) -> StopReason | None:
         return StopReason.CONVERGED if step.converged else None
@@ -217,7 +217,7 @@ class _AdaptiveForms(AdaptiveProblem[Step]):
             return indicators
         # The rates of an earlier run were for other data, but its singular vertices are likely.
         suspects = noted_decays(V.lineage, V.current.mesh.cells.vertices)
-        return replace(indicators, lineage=refinement.first_lineage(V.num_cells), suspects=suspects)
+        return replace(indicators, lineage=Lineage.first(V.num_cells), suspects=suspects)
 
     def _solved(self, past: History, started: float) -> Step:
         V = self._V
@@ -227,7 +227,7 @@ class _AdaptiveForms(AdaptiveProblem[Step]):
             estimate = self._estimator.estimate()
         self._estimate, self._solved_on = estimate, V.current
         eta = float(np.sqrt(estimate.squares.sum()))
-        row = first_columns(len(past), V.current, V.num_dofs, eta)
+        row = History.first_columns(len(past), V.current, V.num_dofs, eta)
         if estimate.value is not None:
             row |= {"value": float(np.ravel(estimate.value)[0]), "error": estimate.size}
         row["seconds"] = past.seconds + V.mesh.comm.bcast(perf_counter() - started)

@@ -14,13 +14,13 @@ import ufl
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.checks import as_points
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
-from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm, assemble_vector
 from hpdg_biharmonic.hp.assembly.projection import overlaps, solve_mass, transfer
 from hpdg_biharmonic.hp.mesh import Mesh, from_dolfinx
-from hpdg_biharmonic.hp.mesh.locate import as_points, locate
+from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.hp.space import HpFunction, HpSpace, cell_degrees
 from hpdg_biharmonic.hp.space.export import cellwise_copy, lagrange_copy
 from hpdg_biharmonic.hp.space.symbols import BrokenSpace, CellDegree, piecewise_constants
@@ -46,7 +46,7 @@ class FunctionSpace(BrokenSpace):
         # UFL would take two spaces with one label for the same.
         super().__init__(mesh.ufl_domain(), shape, f"hp {next(_labels)}")
         self.mesh, self.current, self.degree = mesh, first, _Degree(self)
-        self.lineage = first_lineage(first.mesh.num_cells)
+        self.lineage = Lineage.first(first.mesh.num_cells)
         self._members: WeakValueDictionary[int, Function] = WeakValueDictionary()
         self._numbers, self.first_degree = count(), int(first.degrees.min())
         # The domain keeps its newest space for the forms that name none.

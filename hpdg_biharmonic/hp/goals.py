@@ -13,9 +13,8 @@ import ufl
 
 from hpdg_biharmonic.arrays import Floats, Ints, Values
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.hp.adaptivity.enrichment import enriched, halving_levels, trusted_decays
+from hpdg_biharmonic.hp.adaptivity.enrichment import RicherSpace
 from hpdg_biharmonic.hp.adaptivity.round_off import levels_left
-from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.hp.assembly import Action, assemble_vector, integrate_by_cell
 from hpdg_biharmonic.hp.assembly.matrices import product_with
 from hpdg_biharmonic.hp.assembly.projection import overlaps, transfer
@@ -72,9 +71,8 @@ class _DualWeights(ErrorEstimator):
     def _enriched(self) -> Iterator[Enrichment]:
         """For a while, the space has more degrees, and more levels at its singular vertices."""
         V, poor = self._u.function_space, self._u.function_space.current
-        decays = trusted_decays(noted_decays(V.lineage, poor.mesh.cells.vertices), poor.mesh.dim)
         room = levels_left(poor.mesh, self._order, self._u.snapshot().spectra())
-        mesh, degrees, lineage = enriched(poor.mesh, poor.degrees, halving_levels(decays), room)
+        mesh, degrees, lineage = RicherSpace(poor.mesh, poor.degrees, V.lineage).build(room)
         with V.restored():
             V.move_to(mesh, degrees, lineage)
             yield Enrichment(poor, V.current, lineage.origins)

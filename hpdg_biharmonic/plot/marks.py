@@ -14,7 +14,7 @@ from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.weights import Weight
 from hpdg_biharmonic.plate.parts import Support
-from hpdg_biharmonic.plate.parts.places import AREA, LINE, borders
+from hpdg_biharmonic.plate.parts.places import AREA, LINE
 
 INK, LOAD, SPRING, GUIDE, PROBE, BEAM = (
     "#1b1f24",
@@ -96,9 +96,7 @@ def structure(model: Model) -> Iterator[Mark]:
     check_flat(mesh)
     yield Mark(silhouette(mesh), stroke=INK)
     if len(markers.materials) > 1:
-        yield Mark(
-            _lines(mesh, borders(mesh, markers.zones)), stroke=INK, width=0.7, is_dashed=True
-        )
+        yield Mark(_lines(mesh, mesh.borders(markers.zones)), stroke=INK, width=0.7, is_dashed=True)
     for number in markers.members:
         yield Mark(_lines(mesh, markers.masks[number]), stroke=BEAM, width=4, label="beam")
     for number, part in markers.supports.items():
@@ -139,7 +137,7 @@ def layout(model: Model, probes: Floats, sections: Mapping[str, npt.ArrayLike]) 
             continue
         if place.extent == AREA:
             mask = markers.masks[number]
-            rim = _lines(mesh, borders(mesh, mask) | (mask[:, None] & mesh.cells.on_boundary))
+            rim = _lines(mesh, mesh.borders(mask) | (mask[:, None] & mesh.cells.on_boundary))
             areas.append(Mark(rim, stroke=LOAD, is_dashed=True, label="loaded area"))
         elif place.extent == LINE:
             lines.append(

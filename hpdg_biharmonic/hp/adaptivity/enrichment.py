@@ -1,68 +1,59 @@
-"""Spaces that are graded toward vertices, and the richer space that a solution is checked in."""
+"""The richer space that a solution is checked in."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.hp.adaptivity.marks import Grading, Lineage, Marks
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks
 from hpdg_biharmonic.hp.adaptivity.refinement import refine
 from hpdg_biharmonic.hp.adaptivity.round_off import highest_degrees
+from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.space.space import MAX_DEGREE
 
-# Symmetry often empties every other degree, so one more could change nothing.
-MORE_DEGREES = 2
-# The power of h that is assumed at a singular vertex where it is unknown, or only roughly seen.
-LEAST_DECAY = 0.25
 _MOST_LEVELS = 40
 
 
-def graded_marks(
-    vertices: Ints,
-    levels_by_vertex: Ints,
-    degrees: Ints,
-    ring_degree: Callable[[Ints, Floats], Ints],
-) -> Marks:
-    """Marks that add levels toward some vertices.
+class RicherSpace:
+    """Plans the space that a solution is checked in: more degrees, and levels at singular vertices.
 
-    Args:
-        vertices: Those of each cell. A cell is graded toward the one that has the most levels.
-        levels_by_vertex: The levels.
-        degrees: The new degree of each cell.
-        ring_degree: That of a ring, from the cell's degree and the share of the levels above it.
+    Attributes:
+        decays: By vertex, the power of h at which the error falls there, or zero if it is smooth.
+            It starts as what the strategy has seen, and a problem may add what it knows.
+        least_levels: By vertex, the levels that it gets in any case.
     """
-    wanted = levels_by_vertex[vertices]
-    levels, depths = wanted.max(axis=1), np.arange(wanted.max(initial=1))
-    rings = ring_degree(degrees[:, None], depths / np.maximum(levels, 1)[:, None])
-    innermost = np.where(levels > 0, ring_degree(degrees, np.ones(len(degrees))), degrees)
-    return Marks(levels > 0, innermost, grading=Grading(levels, wanted.argmax(axis=1), rings))
 
+    # Symmetry often empties every other degree, so one more could change nothing.
+    MORE_DEGREES = 2
+    # The power of h that is assumed at a singular vertex where it is unknown, or only roughly seen.
+    LEAST_DECAY = 0.25
 
-def halving_levels(decays: Floats) -> Ints:
-    """The levels that halve an error which falls like h^decay. None where the decay is zero."""
-    levels = np.ceil(1 / np.where(decays > 0, decays, np.inf) - 1e-3)
-    return levels.clip(0, _MOST_LEVELS).astype(np.int64)
+    def __init__(self, mesh: Mesh, degrees: Ints, lineage: Lineage) -> None:
+        self._mesh, self._degrees = mesh, degrees
+        seen = noted_decays(lineage, mesh.cells.vertices)
+        # In 3D one level is all that fits.
+        trusted = np.maximum(seen, self.LEAST_DECAY) if mesh.dim == 2 else 1
+        self.decays: Floats = np.where(seen > 0, trusted, 0.0)
+        self.least_levels: Ints = np.zeros(len(seen), dtype=np.int64)
 
+    @property
+    def levels(self) -> Ints:
+        """By vertex, the levels that halve the error that comes from it."""
+        halving = np.ceil(1 / np.where(self.decays > 0, self.decays, np.inf) - 1e-3)
+        return np.maximum(halving.clip(0, _MOST_LEVELS).astype(np.int64), self.least_levels)
 
-def trusted_decays(seen: Floats, dim: int) -> Floats:
-    """The decays to enrich by, from those that a strategy saw. In 3D one level is all that fits."""
-    return np.where(seen > 0, np.maximum(seen, LEAST_DECAY) if dim == 2 else 1, 0)
+    def build(self, room: Ints) -> tuple[Mesh, Ints, Lineage]:
+        """Its mesh, its degrees and its lineage. A cell that can take no more degrees is split."""
+        mesh, degrees, more = self._mesh, self._degrees, self.MORE_DEGREES
+        highest = np.minimum(highest_degrees(mesh) + more, MAX_DEGREE[mesh.dim])
+        is_capped = degrees + more > highest
+        # At a weak singularity the error falls like a power of p, so a high degree needs more.
+        raised = np.minimum(degrees + np.maximum(more, degrees // 4), highest)
+        richer = np.where(is_capped, degrees, raised)
 
+        def ring_degree(outer: Ints, share: Floats) -> Ints:
+            return np.broadcast_to(outer, share.shape)
 
-def enriched(
-    mesh: Mesh, degrees: Ints, levels_by_vertex: Ints, room: Ints
-) -> tuple[Mesh, Ints, Lineage]:
-    """A space with more degrees and more levels. A cell that can take no more degrees is split."""
-    highest = np.minimum(highest_degrees(mesh) + MORE_DEGREES, MAX_DEGREE[mesh.dim])
-    is_capped = degrees + MORE_DEGREES > highest
-    # At a weak singularity the error falls like a power of p, so a high degree needs more.
-    raised = np.minimum(degrees + np.maximum(MORE_DEGREES, degrees // 4), highest)
-    richer = np.where(is_capped, degrees, raised)
-
-    def ring_degree(outer: Ints, share: Floats) -> Ints:
-        return np.broadcast_to(outer, share.shape)
-
-    marks = graded_marks(mesh.cells.vertices, levels_by_vertex, richer, ring_degree)
-    return refine(mesh, replace(marks, split=marks.split | is_capped), room, hanging_nodes=True)
+        marks = Marks.graded(mesh.cells.vertices, self.levels, richer, ring_degree)
+        return refine(mesh, replace(marks, split=marks.split | is_capped), room, hanging_nodes=True)

@@ -23,18 +23,6 @@ _SHOWN = {
 }
 
 
-def first_columns(number: int, space: HpSpace, dofs: int, eta: float) -> Row:
-    """The figures that every step has."""
-    return {
-        "step": number,
-        "cells": space.mesh.num_cells,
-        "dofs": dofs,
-        "min_degree": int(space.degrees.min()),
-        "max_degree": int(space.degrees.max()),
-        "eta": eta,
-    }
-
-
 def header(row: Row) -> str:
     """The names over the columns of `line`."""
     return " ".join(name.rjust(len(text)) for name, text in _texts(row).items())
@@ -47,6 +35,18 @@ def line(row: Row) -> str:
 
 class History(list[Row]):
     """A list with a dict per step. Its keys are the columns of history.csv."""
+
+    @staticmethod
+    def first_columns(number: int, space: HpSpace, dofs: int, eta: float) -> Row:
+        """The figures that every step has."""
+        return {
+            "step": number,
+            "cells": space.mesh.num_cells,
+            "dofs": dofs,
+            "min_degree": int(space.degrees.min()),
+            "max_degree": int(space.degrees.max()),
+            "eta": eta,
+        }
 
     def column(self, name: str) -> list[float]:
         """One figure of every step."""

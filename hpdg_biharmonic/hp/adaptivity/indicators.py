@@ -8,8 +8,6 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.hp.adaptivity.marks import CellState, Lineage
 from hpdg_biharmonic.hp.adaptivity.round_off import highest_degrees
 from hpdg_biharmonic.hp.space import HpSpace
-from hpdg_biharmonic.hp.space.basis import basis_sizes
-from hpdg_biharmonic.hp.space.space import MAX_DEGREE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,13 +44,12 @@ class Indicators:
     def cell_state(self) -> CellState:
         """The same for a strategy."""
         space, mesh = self.space, self.space.mesh
-        all_sizes = basis_sizes(mesh.dim, space.is_tensor, np.arange(MAX_DEGREE[mesh.dim] + 1))
         return CellState(
             dim=mesh.dim,
             indicators=np.where(self.at_floor, 0, self.squares),
             degrees=space.degrees.copy(),
             max_degrees=highest_degrees(mesh),
-            sizes=all_sizes if self.sizes is None else self.sizes,
+            sizes=space.sizes_by_degree if self.sizes is None else self.sizes,
             spectra=self.spectra,
             diameters=mesh.geometry.diameters,
             vertices=mesh.cells.vertices,

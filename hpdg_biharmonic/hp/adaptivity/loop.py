@@ -51,6 +51,16 @@ class AdaptiveProblem[Step: HasHistory](ABC):
     def indicators(self, step: Step) -> Indicators:
         """The error of the latest step, with any weights and singular vertices."""
 
+    def run(
+        self,
+        strategy: Strategy,
+        max_dofs: int | None,
+        max_steps: int | None,
+        hanging_nodes: bool | None,
+    ) -> Generator[Step, None, StopReason]:
+        """The adaptive loop on this problem, as `run` has it. The limits are checked at once."""
+        return run(self, strategy, StoppingCriterion(max_dofs, max_steps), hanging_nodes)
+
     def verified(self, step: Step) -> Step:
         """A step after any further check of its accuracy."""
         return step
@@ -87,7 +97,7 @@ def run[Step: HasHistory](
         space, marks = indicators.space, checked_marks(strategy, indicators.cell_state())
         hangs = hanging_nodes
         if hangs is None:
-            hangs = needs_hanging_nodes(space.mesh) or marks.grading is not None
+            hangs = space.mesh.needs_hanging_nodes or marks.grading is not None
         mesh, degrees, lineage = refine(space.mesh, marks, indicators.room, hangs)
         if mesh is space.mesh and np.array_equal(degrees, space.degrees):
             return StopReason.STAGNATION
@@ -99,8 +109,3 @@ def run[Step: HasHistory](
             return StopReason.ROUND_OFF
         except OutOfMemoryError:
             return StopReason.MEMORY
-
-
-def needs_hanging_nodes(mesh: Mesh) -> bool:
-    """Whether a mesh cannot be refined without them."""
-    return not mesh.reference.is_simplex or len(mesh.ancestors) > 0

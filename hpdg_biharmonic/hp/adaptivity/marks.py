@@ -1,7 +1,10 @@
 """What a strategy is told, and what it answers. Arrays have a row per cell of the whole mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 
@@ -24,6 +27,14 @@ class Lineage:
     kept_vertices: Ints
     predictions: Floats
     notes: Floats
+
+    @classmethod
+    def first(cls, count: int) -> "Lineage":
+        """The lineage of the cells of a first step."""
+        unknown = np.full(count, np.inf)
+        return cls(
+            np.arange(count), np.zeros(count), np.full(count, -1), unknown, np.empty((count, 0))
+        )
 
 
 @dataclass(frozen=True)
@@ -113,6 +124,28 @@ class Marks:
     predictions: Floats | None = None
     grading: Grading | None = None
     notes: Floats | None = None
+
+    @staticmethod
+    def graded(
+        vertices: Ints,
+        levels_by_vertex: Ints,
+        degrees: Ints,
+        ring_degree: Callable[[Ints, Floats], Ints],
+    ) -> "Marks":
+        """Marks that add levels toward some vertices.
+
+        Args:
+            vertices: Those of each cell. A cell is graded toward the one that has the most levels.
+            levels_by_vertex: The levels.
+            degrees: The new degree of each cell.
+            ring_degree: That of a ring, from the cell's degree and the share of the levels above
+                it.
+        """
+        wanted = levels_by_vertex[vertices]
+        levels, depths = wanted.max(axis=1), np.arange(wanted.max(initial=1))
+        rings = ring_degree(degrees[:, None], depths / np.maximum(levels, 1)[:, None])
+        innermost = np.where(levels > 0, ring_degree(degrees, np.ones(len(degrees))), degrees)
+        return Marks(levels > 0, innermost, grading=Grading(levels, wanted.argmax(axis=1), rings))
 
 
 @runtime_checkable

@@ -10,20 +10,9 @@ from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Marks
 from hpdg_biharmonic.hp.mesh import Mesh, conforming, forest
 
 
-def first_lineage(count: int) -> Lineage:
-    """The lineage of the cells of the first step."""
-    return Lineage(
-        np.arange(count),
-        np.zeros(count),
-        np.full(count, -1),
-        np.full(count, np.inf),
-        np.empty((count, 0)),
-    )
-
-
 def refine(mesh: Mesh, marks: Marks, room: Ints, hanging_nodes: bool) -> tuple[Mesh, Ints, Lineage]:
     """The next mesh, its degrees and its lineage. No cell is graded more levels than `room`."""
-    grading, blank = marks.grading, first_lineage(mesh.num_cells)
+    grading, blank = marks.grading, Lineage.first(mesh.num_cells)
     wanted = np.maximum(marks.split, 0 if grading is None else grading.levels).clip(max=room)
     corners = _names(mesh, hanging_nodes)
     apexes = corners[blank.origins, 0 if grading is None else grading.vertices]

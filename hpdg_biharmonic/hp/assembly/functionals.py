@@ -54,6 +54,15 @@ class Stencil:
             np.ones(len(owners), bool),
         )
 
+    @property
+    def couplings(self) -> Ints:
+        """The pairs of cells that springs on its sums couple."""
+        pairs = [np.empty((0, 2), dtype=np.int64)]
+        for _, rows in groups(self.sums):
+            members = np.unique(self.cells[rows])
+            pairs.append(members[np.column_stack(np.triu_indices(len(members), 1))])
+        return np.concatenate(pairs)
+
     def points(self, mesh: Mesh) -> Floats:
         """Where its points lie."""
         return mesh.cells[self.cells].points(self.coordinates[:, None])[:, 0]
@@ -122,6 +131,11 @@ class Springs:
     functionals: Functionals
     stiffnesses: Floats
 
+    @classmethod
+    def on(cls, space: HpSpace, stencil: Stencil, stiffnesses: Floats) -> "Springs":
+        """One spring on each sum of a stencil."""
+        return cls(Functionals(space, stencil, len(stiffnesses)), stiffnesses)
+
     def forces(self, owned: Floats, rests: Floats | float = 0) -> Floats:
         """The force in each spring. Collective."""
         return self.stiffnesses * (self.functionals(owned) - rests)
@@ -129,15 +143,6 @@ class Springs:
     def __call__(self, owned: Floats, rests: Floats | float = 0) -> Floats:
         """The owned entries of the terms. Collective."""
         return self.functionals.spread(self.forces(owned, rests))
-
-
-def cliques(sums: Ints, cells: Ints) -> Ints:
-    """The pairs of cells that springs on some sums couple."""
-    pairs = [np.empty((0, 2), dtype=np.int64)]
-    for _, rows in groups(sums):
-        members = np.unique(cells[rows])
-        pairs.append(members[np.column_stack(np.triu_indices(len(members), 1))])
-    return np.concatenate(pairs)
 
 
 def _entries(space: HpSpace, stencil: Stencil) -> Iterator[tuple[Ints, Ints, Floats]]:

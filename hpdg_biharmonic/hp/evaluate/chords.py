@@ -240,4 +240,4 @@ def _common_parts(chords: Chords, lines: Ints, ends: Floats) -> tuple[Chords, In
     kept_before = np.empty(len(order), dtype=np.int64)
     kept_before[order] = np.cumsum(is_kept) - is_kept
     parts = chords.taken(chord_of[is_kept])._replace(starts=starts[is_kept], ends=stops[is_kept])
-    return parts, *kept_before[count:].reshape(2, -1)
+    return parts, kept_before[count : count + stretches], kept_before[count + stretches :]

@@ -9,7 +9,7 @@ from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, cross, lengths_of
 from hpdg_biharmonic.hp.assembly.pieces import Piece
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.locate import pull_back, search
+from hpdg_biharmonic.hp.mesh.locate import search
 
 # As shares of the plate: how far beside its line a path runs, and how far an end may miss the edge.
 _HAIR, _REACH = 1e-7, 1e-5
@@ -65,7 +65,7 @@ class Cut:
         chords = np.diff(stops, axis=0)[inside]
         points = stops[inside, None] + chords[:, None] * (nodes[:, None] + 1) / 2
         self.cells, self.points = holders[inside].repeat(len(nodes)), points.reshape(-1, 2)
-        self.coordinates = self._pulled_back(self.cells, self.points)
+        self.coordinates = self._mesh.coordinates_in(self.cells, self.points)
         normals = chords[:, ::-1] * [1, -1] / lengths_of(chords)[:, None]
         self.normals = normals.repeat(len(nodes), axis=0)
         self.weights = np.outer(lengths_of(chords), weights / 2).ravel()
@@ -104,13 +104,13 @@ class Cut:
             shares = np.linspace(0, 1, _PIECES_OF_A_CHORD, endpoint=False)[:, None]
             between = stops[:-1, None] + shares * np.diff(stops, axis=0)[:, None]
             stops = np.vstack([*between, stops[-1]])
-        path = self._pulled_back(np.full(len(stops), cell), stops)
+        path = self._mesh.coordinates_in(np.full(len(stops), cell), stops)
         return Piece(self._mesh, cell, path, is_closed=is_closed)
 
     def _gates(self, cells: Ints, points: Floats, ahead: Floats) -> Gates:
         """Both ends of every passage. One outside the plate has no tags."""
         mesh, held = self._mesh, cells.clip(0)
-        coordinates = self._pulled_back(held, points)
+        coordinates = self._mesh.coordinates_in(held, points)
         faces = mesh.reference.beyond_faces(coordinates).argmax(axis=1)
         along = np.diff(mesh.reference.vertices[mesh.reference.faces[faces]], axis=1)[:, 0]
         t, bends = mesh.geometry.tangents(held, coordinates, along)
@@ -120,14 +120,6 @@ class Cut:
         return Gates(
             held, coordinates, points, t, bends, normals, senses, tags, cells >= 0, cells >= 0
         )
-
-    def _pulled_back(self, cells: Ints, points: Floats) -> Floats:
-        return pull_back(self._mesh, cells, points - self._mesh.cells.nodes[cells, 0])[0]
-
-
-def is_in(mesh: Mesh, points: Floats) -> Bools:
-    """Whether each point lies in the plate."""
-    return np.isin(np.arange(len(points)), search(mesh, points).points)
 
 
 def _lever(mesh: Mesh, corners: Floats, cell: int, stops: Floats) -> Floats:
@@ -173,7 +165,7 @@ def _way_out(mesh: Mesh, end: Floats, tip: Floats, outward: Floats) -> Floats:
     turns = np.copysign(np.arange(0, 1.5 * np.pi, 0.13), cross(tip - end, outward))
     rays = (complex(*outward) * np.exp(1j * turns)).view(float).reshape(-1, 2)
     points = np.vstack([tip + reach * outward, end + reach * rays[1:]])
-    is_out = ~is_in(mesh, points)
+    is_out = ~mesh.contains(points)
     return points[: is_out.argmax() + 1 if is_out.any() else 0]
 
 

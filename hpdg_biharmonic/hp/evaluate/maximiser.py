@@ -119,7 +119,7 @@ class Maximiser:
         is_close[np.arange(len(tops)), tops.argmax(axis=1)] = True
         functions, patches = np.nonzero(is_close & np.isfinite(tops))
         at = self.samples[sampled[functions, patches].argmax(axis=1)]
-        close = Peaks(functions, patches, at, tops[functions, patches], 0.0 * functions)
+        close = Peaks(functions, patches, at, tops[functions, patches], np.zeros(len(functions)))
         peaks = Peaks(
             *map(np.concatenate, zip(*(vars(p).values() for p in (climbed, close)), strict=True))
         )
@@ -364,7 +364,7 @@ def _solved(matrices: Floats, right: Floats) -> Floats:
 @cache
 def _directions(reference: ReferenceCell) -> Floats:
     """One of each pair of opposite steps to a neighbour on a lattice."""
-    steps = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T - 1.0
+    steps = np.indices((3,) * reference.dim).reshape(reference.dim, -1).T.astype(float) - 1
     steps = steps[: len(steps) // 2]
     # A simplex has those along its edges, so that a step on a slanted face can stay on it.
     return steps[abs(steps.sum(axis=1)) <= 1] if reference.is_simplex else steps

@@ -173,10 +173,10 @@ class _Derivatives:
                 "sample", polynomials, *entities, len(in_frame) == 1, basis.size, table, values
             )
             return values
-        for cell, entities in groups(cells):
+        for cell, own in groups(cells):
             coefficients = self._coefficients[self._starts[cell] : self._starts[cell + 1]]
-            own = table[: len(coefficients), entities % len(in_frame)]
-            values[:, entities] = np.tensordot(coefficients, own, (0, 0))
+            at_points = table[: len(coefficients), own % len(in_frame)]
+            values[:, own] = np.tensordot(coefficients, at_points, (0, 0))
         return values
 
     def _work_out(self, cells: Ints) -> None:

@@ -59,6 +59,12 @@ class Cells:
         """Which faces of each cell lie on the boundary."""
         return self.face_tags >= 0
 
+    @property
+    def face_vertices(self) -> Ints:
+        """The vertices of every face of every cell, one face to a row."""
+        faces = self.reference.faces
+        return self.vertices[:, faces].reshape(-1, faces.shape[1])
+
     def joined(self, other: "Cells") -> "Cells":
         """These cells followed by others."""
         columns = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in COLUMNS)

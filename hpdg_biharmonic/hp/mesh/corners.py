@@ -39,6 +39,25 @@ class FaceEnds:
         """The rows of several."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    @staticmethod
+    def of(mesh: Mesh, faces: Faces, chosen: Bools) -> list["FaceEnds"]:
+        """Both ends of some faces, from each of their sides. The rows of the sides correspond."""
+        reference, cells, tags = mesh.reference, faces.cells[chosen], np.tile(faces.tags[chosen], 2)
+        cells, sides = np.tile(cells, (2, 1)), []
+        for side in range(cells.shape[1]):
+            ends = placement_corners(faces.placements[chosen, side], 2)
+            ends = np.concatenate([ends, ends[:, ::-1]])
+            turn = (
+                np.linalg.det(ends - reference.centre) * mesh.geometry.determinants[cells[:, side]]
+            )
+            if side == 0:  # At a hanging face only the first cell has both vertices.
+                local = reference.vertex_weights(ends[:, 0]).argmax(axis=1)
+                vertices = mesh.cells.vertices[cells[:, 0], local]
+            sides.append(
+                FaceEnds(vertices, cells[:, side], placement_codes(ends), -np.sign(turn), tags)
+            )
+        return sides
+
     @property
     def coordinates(self) -> Floats:
         """The vertex in the cell's reference coordinates."""
@@ -57,26 +76,9 @@ class FaceEnds:
         return mesh.geometry.tangents(self.cells, ends[:, 0], ends[:, 1] - ends[:, 0])[1]
 
 
-def face_ends(mesh: Mesh, faces: Faces, chosen: Bools) -> list[FaceEnds]:
-    """Both ends of some faces, from each of their sides. The rows of the sides correspond."""
-    reference, cells, tags = mesh.reference, faces.cells[chosen], np.tile(faces.tags[chosen], 2)
-    cells, sides = np.tile(cells, (2, 1)), []
-    for side in range(cells.shape[1]):
-        ends = placement_corners(faces.placements[chosen, side], 2)
-        ends = np.concatenate([ends, ends[:, ::-1]])
-        turn = np.linalg.det(ends - reference.centre) * mesh.geometry.determinants[cells[:, side]]
-        if side == 0:  # At a hanging face only the first cell has both vertices.
-            local = reference.vertex_weights(ends[:, 0]).argmax(axis=1)
-            vertices = mesh.cells.vertices[cells[:, 0], local]
-        sides.append(
-            FaceEnds(vertices, cells[:, side], placement_codes(ends), -np.sign(turn), tags)
-        )
-    return sides
-
-
 def pinch_point(mesh: Mesh) -> Floats | None:
     """A vertex at which more than two boundary faces meet, if there is one."""
-    (ends,) = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0)
+    (ends,) = FaceEnds.of(mesh, mesh.boundary, mesh.boundary.tags >= 0)
     counts = np.bincount(ends.vertices)
     return mesh.vertex_points[counts.argmax()] if counts.max() > 2 else None
 

@@ -14,16 +14,16 @@ from hpdg_biharmonic.arrays import Floats, Ints, offsets_of, row_keys
 from hpdg_biharmonic.hp.mesh.cells import Cells
 from hpdg_biharmonic.hp.mesh.faces import matching_faces
 from hpdg_biharmonic.hp.mesh.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
+from hpdg_biharmonic.hp.mesh.reference import ReferenceCell, reference_cell
 
 # Functions that are exported from one mesh share its copy.
 _exported: WeakKeyDictionary[Mesh, dolfinx.mesh.Mesh] = WeakKeyDictionary()
 
 
-def ufl_domain(reference: ReferenceCell, order: int) -> ufl.Mesh:
+def ufl_domain(cell: str, order: int) -> ufl.Mesh:
     """A new UFL domain with equispaced geometry nodes."""
     variant = basix.LagrangeVariant.equispaced
-    return ufl.Mesh(basix.ufl.element("P", reference.name, order, variant, shape=(reference.dim,)))
+    return ufl.Mesh(basix.ufl.element("P", cell, order, variant, shape=(reference_cell(cell).dim,)))
 
 
 def create_mesh(
@@ -33,7 +33,7 @@ def create_mesh(
 
     Ranks take equal ranges of the cells, which works with more ranks than cells too.
     """
-    domain = ufl_domain(reference, order)
+    domain = ufl_domain(reference.name, order)
     if comm.size == 1:
         return dolfinx.mesh.create_mesh(comm, cells, domain, points)
     if comm.rank > 0:

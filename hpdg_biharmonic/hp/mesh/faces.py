@@ -24,6 +24,10 @@ class Faces:
     placements: Ints
     tags: Ints
 
+    def corners(self, dim: int, side: int = 0) -> Floats:
+        """The corners that span each face, in the reference coordinates of its cell on one side."""
+        return placement_corners(self.placements[:, side], dim)
+
 
 def placement_codes(corners: Floats) -> Ints:
     """The d corners that span a face, with coordinates 0, 1/2 or 1, as the digits of a code."""
@@ -35,12 +39,6 @@ def placement_codes(corners: Floats) -> Ints:
 def placement_corners(codes: Ints, dim: int) -> Floats:
     """The inverse of `placement_codes`."""
     return (codes[:, None] // 3 ** np.arange(dim * dim) % 3 / 2).reshape(-1, dim, dim)
-
-
-def face_vertices(cells: Cells) -> Ints:
-    """The vertices of every face of every cell, one face to a row."""
-    faces = cells.reference.faces
-    return cells.vertices[:, faces].reshape(-1, faces.shape[1])
 
 
 def face_keys(vertices: Ints) -> Ints:
@@ -73,7 +71,7 @@ def faces_within(inner: Cells, ancestors: Cells, leaves: Cells) -> tuple[Ints, I
     cell, face = np.nonzero((parent_faces >= 0) & (inner.parent >= 0)[:, None])
     parent_corners = reference.faces[parent_faces[cell, face]]
     parent_vertices = ancestors.vertices[inner.parent[cell, None], parent_corners]
-    keys = face_keys(np.concatenate([parent_vertices, face_vertices(leaves)]))
+    keys = face_keys(np.concatenate([parent_vertices, leaves.face_vertices]))
     match = find(keys[: len(cell)], keys[len(cell) :])
     found = match >= 0
     return cell[found], face[found], match[found] // len(reference.faces)
@@ -92,7 +90,7 @@ def interior_faces(leaves: Cells, ancestors: Cells) -> Faces:
     reference = leaves.reference
     own_corners = reference.vertices[reference.faces]
 
-    first, second = matching_faces(face_vertices(leaves))
+    first, second = matching_faces(leaves.face_vertices)
     cell, face = np.divmod(first, len(reference.faces))
     neighbour = second // len(reference.faces)
     shared = leaves.vertices[cell[:, None], reference.faces[face]]
@@ -118,10 +116,3 @@ def interior_faces(leaves: Cells, ancestors: Cells) -> Faces:
 def _positions(reference: ReferenceCell, wanted: Ints, cell_vertices: Ints) -> Floats:
     """The reference coordinates of vertices in a cell; zero for those that it does not have."""
     return (wanted[:, :, None] == cell_vertices[:, None, :]) @ reference.vertices
-
-
-def root_faces(cells: Cells, placements: Ints) -> Ints:
-    """The face of its root in which a face of each cell lies, which must be one."""
-    reference = cells.reference
-    corners = reference.vertex_weights(placement_corners(placements, reference.dim)) @ cells.in_root
-    return abs(reference.beyond_faces(corners)).sum(axis=1).argmin(axis=1)

@@ -13,7 +13,7 @@ from hpdg_biharmonic.arrays import Array, Floats, Ints, find
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR, Cells
 from hpdg_biharmonic.hp.mesh.export import ufl_domain
-from hpdg_biharmonic.hp.mesh.faces import cells_per_face, face_vertices
+from hpdg_biharmonic.hp.mesh.faces import cells_per_face
 from hpdg_biharmonic.hp.mesh.mesh import Mesh, Source
 from hpdg_biharmonic.hp.mesh.quality import check_cells, check_coordinates, height_of
 from hpdg_biharmonic.hp.mesh.reference import CELL_TYPES, ReferenceCell, reference_cell
@@ -36,7 +36,9 @@ def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Mesh:
     nodes = concatenate(comm, geometry.x[dofmap])
     height_of(nodes.reshape(-1, 3), reference.dim)
     nodes = _equispaced(mesh, reference, nodes[..., : reference.dim])
-    domain = mesh.ufl_domain() if geometry.dim == reference.dim else ufl_domain(reference, order)
+    domain = (
+        mesh.ufl_domain() if geometry.dim == reference.dim else ufl_domain(reference.name, order)
+    )
     described, curve, _ = _described(comm, domain, reference, order, vertices, nodes)
     global_cells = np.concatenate([np.arange(*cell_map.local_range), cell_map.ghosts])
     return replace(described, source=Source(mesh, np.argsort(curve)[global_cells]), is_source=True)
@@ -47,7 +49,7 @@ def from_arrays(
 ) -> tuple[Mesh, Ints]:
     """Describe straight cells that every rank holds. Also returns the point of each vertex."""
     mesh, _, numbers = _described(
-        comm, ufl_domain(reference, 1), reference, 1, cells, points[cells]
+        comm, ufl_domain(reference.name, 1), reference, 1, cells, points[cells]
     )
     return mesh, numbers
 
@@ -78,7 +80,7 @@ def _described(
         parent=np.full(count, -1),
         birth=np.zeros(count, dtype=np.int64),
     )
-    sharing = cells_per_face(face_vertices(cells)).reshape(count, -1)
+    sharing = cells_per_face(cells.face_vertices).reshape(count, -1)
     cells = replace(cells, face_tags=np.where(sharing == 1, 0, INTERIOR))
     mesh = Mesh(comm, domain, cells, cells[:0])
     check_cells(mesh, sharing)

@@ -1,23 +1,25 @@
 """Finds the cells that hold given points."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints, format_point, lengths_of
-from hpdg_biharmonic.checks import within_limit
+from hpdg_biharmonic.checks import as_points, typed_rounding
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.faces import placement_corners
-from hpdg_biharmonic.hp.mesh.mesh import Mesh
+
+if TYPE_CHECKING:
+    from hpdg_biharmonic.hp.mesh.mesh import Mesh
 
 # A point this far outside, as a share of the domain's size, counts as on the boundary.
 BOUNDARY_SLACK = 1e-9
 _PAIRS_WITHOUT_TREE, _POINTS_WITHOUT_TREE = 20_000, 16
-# No point is moved by more than this share of the domain for the rounding of its digits.
-_MOST_ROUNDING = 3e-4
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Hits:
     on_faces: Bools
 
     @classmethod
-    def single(cls, cells: Ints, coordinates: Floats) -> "Hits":
+    def single(cls, cells: Ints, coordinates: Floats) -> Hits:
         """Points that each count in one cell."""
         return cls(np.arange(len(cells)), cells, coordinates, np.empty((len(cells), 0), dtype=bool))
 
@@ -53,24 +55,6 @@ class Hits:
         means = np.zeros((self.points.max(initial=-1) + 1, *values.shape[1:]))
         np.add.at(means, self.points, (values.T * self.shares).T)
         return means
-
-
-def as_points(points: npt.ArrayLike, dim: int, what: str = "point") -> Floats:
-    """Points as an array of rows. In 2D a third coordinate of zero, as DOLFINx has, is dropped."""
-    try:
-        array = np.array(points, dtype=np.float64, ndmin=2)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"each {what} must be a list of {dim} numbers") from None
-    if array.size == 0:
-        return np.empty((0, dim))
-    if array.ndim == 2 and array.shape[1] == 3 and not array[:, dim:].any():
-        array = array[:, :dim]
-    if array.ndim != 2 or array.shape[1] != dim:
-        raise InputError(f"each {what} needs {dim} coordinates, not {array.shape[-1]}")
-    if not np.isfinite(array).all():
-        raise InputError(f"a {what} has a coordinate that is NaN or infinite")
-    within_limit(f"a coordinate of a {what}", abs(array).max(), 1e20)
-    return array
 
 
 def points_inside(
@@ -89,12 +73,6 @@ def points_inside(
             raise _outside(mesh, array[row], what, "plate")
         array[row] = foot
     return array
-
-
-def typed_rounding(point: Floats, size: float) -> float:
-    """How far a point may be off if its last digit was rounded. Round numbers are meant."""
-    unit = min(10.0 ** int(Decimal(repr(float(x))).as_tuple().exponent) for x in point)
-    return min(0.5 * unit * len(point) ** 0.5, _MOST_ROUNDING * size)
 
 
 def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate") -> Hits:

@@ -20,6 +20,17 @@ class RootTags:
 
     values: Ints
 
+    @classmethod
+    def gathered(cls, mesh: Mesh, tags: dolfinx.mesh.MeshTags, dim: int) -> "RootTags":
+        """DOLFINx's tags on the entities of a dimension, for the mesh made of its own. Collective."""
+        assert mesh.source is not None
+        return cls(gather_tags(mesh.source, tags, dim))
+
+    @property
+    def given(self) -> Ints:
+        """The distinct tags that any entity has."""
+        return np.unique(self.values[self.values != UNTAGGED])
+
     def ufl_id(self) -> int:
         """Lets it serve as the `subdomain_data` of a measure."""
         return id(self)
@@ -44,8 +55,7 @@ def root_tags(mesh: Mesh, markers: object, dim: int, tag: int) -> RootTags:
         raise InputError("subdomain_data needs the DOLFINx mesh that it was made for")
     tags = _gathered(mesh.source, markers, dim)
     if not (tags.values == tag).any():
-        known = np.unique(tags.values[tags.values != UNTAGGED])
-        raise unknown("cell tag" if dim == mesh.dim else "facet tag", tag, known)
+        raise unknown("cell tag" if dim == mesh.dim else "facet tag", tag, tags.given)
     return tags
 
 

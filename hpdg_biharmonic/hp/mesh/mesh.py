@@ -7,12 +7,21 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import numpy.typing as npt
 import ufl
 
-from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
+from hpdg_biharmonic.hp.mesh import locate
 from hpdg_biharmonic.hp.mesh.cells import Cells
-from hpdg_biharmonic.hp.mesh.faces import Faces, boundary_faces, interior_faces
+from hpdg_biharmonic.hp.mesh.faces import (
+    Faces,
+    boundary_faces,
+    face_keys,
+    interior_faces,
+    placement_corners,
+)
 from hpdg_biharmonic.hp.mesh.geometry import Geometry
+from hpdg_biharmonic.hp.mesh.locate import Hits
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 
 
@@ -98,3 +107,43 @@ class Mesh:
         points = ends[:, :1] + stations[:, None] * (ends[:, 1:] - ends[:, :1])
         table = self.reference.shape_functions(self.cells.order, points)[0]
         return table @ self.cells.offsets[cells, None]
+
+    @property
+    def needs_hanging_nodes(self) -> bool:
+        """Whether it cannot be refined without them."""
+        return not self.reference.is_simplex or len(self.ancestors) > 0
+
+    def search(self, points: Floats) -> Hits:
+        """The cells that hold each point. A point outside has none."""
+        return locate.search(self, points)
+
+    def locate(self, points: Floats, what: str = "point") -> Hits:
+        """The cells that hold each point. One outside is refused, and the error calls it `what`."""
+        return locate.locate(self, points, what)
+
+    def contains(self, points: Floats) -> Bools:
+        """Whether each point lies in a cell."""
+        return np.isin(np.arange(len(points)), self.search(points).points)
+
+    def points_inside(
+        self, points: npt.ArrayLike, what: str, slack: float = 0, given: "Mesh | None" = None
+    ) -> Floats:
+        """A user's points, with those that miss the mesh by their rounding taken onto it."""
+        return locate.points_inside(self, points, what, slack, given)
+
+    def coordinates_in(self, cells: Ints, points: Floats) -> Floats:
+        """The reference coordinates of points, each in a given cell."""
+        return locate.pull_back(self, cells, points - self.cells.nodes[cells, 0])[0]
+
+    def borders(self, labels: Array) -> Bools:
+        """The faces of each cell across which a label of the cells changes."""
+        face = np.unique(face_keys(self.cells.face_vertices), return_inverse=True)[1]
+        own = labels.repeat(len(self.reference.faces))
+        differs = np.bincount(face, own)[face] != own * np.bincount(face)[face]
+        return differs.reshape(self.num_cells, -1)
+
+    def root_faces(self, cells: Ints, placements: Ints) -> Ints:
+        """The face of its root in which a face of each of some cells lies, which must be one."""
+        corners = self.reference.vertex_weights(placement_corners(placements, self.dim))
+        in_root = corners @ self.cells.in_root[cells]
+        return abs(self.reference.beyond_faces(in_root)).sum(axis=1).argmin(axis=1)

@@ -22,6 +22,24 @@ class Label(NamedTuple):
             return self.name or str(self.number)
         return f"{self.name} ({self.number})"
 
+    @staticmethod
+    def look_up(what: str, name: str | int, labels: Iterable["Label"]) -> list["Label"]:
+        """The labels that a name or a number means. An exact name comes first."""
+        text, labels = str(name), list(labels)
+        for matches in (
+            [label for label in labels if label.name == text],
+            [label for label in labels if label.name and folded(label.name) == folded(text)],
+            [label for label in labels if str(label.number) == text.strip()],
+        ):
+            if len({label.name for label in matches}) > 1:
+                raise InputError(
+                    f"the {what} {name!r} is ambiguous: it could be any of"
+                    f" {', '.join(map(str, matches))}"
+                )
+            if matches:
+                return matches
+        raise unknown(what, name, labels)
+
 
 @dataclass(frozen=True, repr=False)
 class MeshFile:
@@ -54,7 +72,7 @@ class MeshFile:
 
     def edge(self, name: str | int) -> list[int]:
         """The facet tags of the group with a name or number."""
-        labels = look_up("edge", name, {**self.edges, **self.flaws})
+        labels = Label.look_up("edge", name, {**self.edges, **self.flaws})
         for label in labels:
             if label in self.flaws:
                 raise InputError(f"the edge {name!r} cannot be used: {self.flaws[label]}")
@@ -62,7 +80,7 @@ class MeshFile:
 
     def region(self, name: str | int) -> list[int]:
         """The cell tags of the group with a name or number."""
-        labels = look_up("region", name, self.regions)
+        labels = Label.look_up("region", name, self.regions)
         return sorted({tag for label in labels for tag in self.regions[label]})
 
     def __repr__(self) -> str:
@@ -70,21 +88,3 @@ class MeshFile:
             ", ".join(map(str, each)) or "none" for each in (self.edges, self.regions)
         )
         return f"<MeshFile with edges {edges}; regions {regions}>"
-
-
-def look_up(what: str, name: str | int, labels: Iterable[Label]) -> list[Label]:
-    """The labels that a name or a number means. An exact name comes first."""
-    text, labels = str(name), list(labels)
-    for matches in (
-        [label for label in labels if label.name == text],
-        [label for label in labels if label.name and folded(label.name) == folded(text)],
-        [label for label in labels if str(label.number) == text.strip()],
-    ):
-        if len({label.name for label in matches}) > 1:
-            raise InputError(
-                f"the {what} {name!r} is ambiguous: it could be any of"
-                f" {', '.join(map(str, matches))}"
-            )
-        if matches:
-            return matches
-    raise unknown(what, name, labels)

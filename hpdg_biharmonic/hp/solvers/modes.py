@@ -7,7 +7,7 @@ from petsc4py import PETSc
 from scipy.linalg import eigh
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.errors import RoundOffError, SolverError
+from hpdg_biharmonic.errors import RoundOffError, TooFewModesError
 from hpdg_biharmonic.hp.solvers.eigen import lowest_modes
 from hpdg_biharmonic.hp.solvers.factorisation import count_negative_eigenvalues
 from hpdg_biharmonic.hp.solvers.system import Map
@@ -19,10 +19,6 @@ _CLUSTER = 5e-3
 _MOST_SEARCHES = 12
 # A solve that errs by this share leaves its square in the eigenvalues, after an accurate last one.
 _CLOSE = 1e-7
-
-
-class TooFewModesError(SolverError):
-    """The space is too small for the modes that are asked for."""
 
 
 class ModeSearch:

@@ -8,7 +8,7 @@ order four; for Laplace's, b = 0.
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -19,8 +19,6 @@ from hpdg_biharmonic.hp.space.basis import multi_indices
 # Finite parts and their derivatives by the power are taken by differences with this step. It
 # must add to an integer with no rounding, which the pole would magnify by its inverse square.
 _STEP = 2**-17
-# The terms that a function can have on a sector.
-MOST_TERMS = 4
 # A point is the vertex if it is this close to it, as a share of the way to its cell's middle.
 BLUR = 1e-12
 
@@ -91,6 +89,7 @@ class SingularFunctions:
         axes: For each, the angle in the middle of its sectors. The branch cut lies opposite.
         terms: With axes (function, sector, term), the functions of the first vertex first.
         reach: A cell holds a vertex's functions if that is within so many of its diameters.
+        MOST_TERMS: The terms that a function can have on a sector.
     """
 
     centres: Array
@@ -100,6 +99,7 @@ class SingularFunctions:
     axes: Floats
     terms: Terms
     reach: float = 0.97
+    MOST_TERMS: ClassVar[int] = 4
 
     @cached_property
     def offsets(self) -> Ints:
@@ -137,7 +137,7 @@ class SingularFunctions:
         angles, sectors = self._sectors(functions, middles)
         *numbers, has_conjugate, has_log = (each[functions, sectors] for each in self.terms)
         terms = np.stack([*numbers, has_conjugate + 1j * has_log], axis=-1)
-        terms = np.pad(terms, [(0, 0), (0, MOST_TERMS - terms.shape[1]), (0, 0)])
+        terms = np.pad(terms, [(0, 0), (0, self.MOST_TERMS - terms.shape[1]), (0, 0)])
         table = np.column_stack([terms.reshape(len(terms), -1), origins]).view(float)
         scales = self.scales[self.vertex_of[functions]]
         return np.column_stack([table, angles, scales, BLUR * abs(middles), np.ones(len(table))])

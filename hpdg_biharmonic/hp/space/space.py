@@ -69,6 +69,17 @@ class HpSpace(DofMap):
         starts = self.local_starts(self.mesh.num_cells + vertices) - singular.offsets[vertices]
         return np.where(functions >= 0, starts + functions, self.num_local)
 
+    @property
+    def sizes_by_degree(self) -> Ints:
+        """The polynomials that a cell has for each degree, up to the highest that it can take."""
+        return basis_sizes(self.mesh.dim, self.is_tensor, np.arange(MAX_DEGREE[self.mesh.dim] + 1))
+
+    @staticmethod
+    def count_dofs(mesh: Mesh, degrees: Ints, polynomials: str) -> int:
+        """The unknowns of a scalar space, without building it."""
+        is_tensor = polynomials == "Q" and not mesh.reference.is_simplex
+        return int(basis_sizes(mesh.dim, is_tensor, degrees).sum())
+
     def matches(self, other: "HpSpace") -> bool:
         """Whether the same local array means the same function in both."""
         return other is self or (
@@ -103,9 +114,3 @@ def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     if source is None:
         return np.full(mesh.num_cells, int(given))
     return gather_cell_values(source, np.broadcast_to(given, owned).astype(np.int64))
-
-
-def count_dofs(mesh: Mesh, degrees: Ints, polynomials: str) -> int:
-    """The unknowns of a scalar space, without building it."""
-    is_tensor = polynomials == "Q" and not mesh.reference.is_simplex
-    return int(basis_sizes(mesh.dim, is_tensor, degrees).sum())

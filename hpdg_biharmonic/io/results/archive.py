@@ -180,7 +180,7 @@ def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model
     reference, order = reference_cell(header["cells"][0]), header["cells"][1]
     cells = Cells(reference, order, **_part(arrays, "roots"))
     cells = replace(cells, face_tags=np.where(cells.on_boundary, 0, INTERIOR))
-    roots = Mesh(problem.comm, ufl_domain(reference, order), cells, cells[:0])
+    roots = Mesh(problem.comm, ufl_domain(reference.name, order), cells, cells[:0])
     if header["is_given"] and (given := problem.domain.given):
         domain = given.domain if given.cells.order > 1 or order == 1 else roots.domain
         roots = replace(given, domain=domain, cells=cells, ancestors=cells[:0])

@@ -8,18 +8,10 @@ from time import perf_counter
 import numpy as np
 
 from hpdg_biharmonic.arrays import Ints
-from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.hp.adaptivity.history import History
-from hpdg_biharmonic.hp.adaptivity.indicators import Indicators
-from hpdg_biharmonic.hp.adaptivity.loop import AdaptiveProblem, run
-from hpdg_biharmonic.hp.adaptivity.marks import Lineage
-from hpdg_biharmonic.hp.adaptivity.refinement import first_lineage
-from hpdg_biharmonic.hp.adaptivity.stopping import StoppingCriterion, StopReason
+from hpdg_biharmonic.errors import InputError, TooFewModesError
+from hpdg_biharmonic.hp.adaptivity import AdaptiveProblem, History, Indicators, Lineage, StopReason
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.solvers.modes import TooFewModesError
-from hpdg_biharmonic.hp.space import HpSpace
-from hpdg_biharmonic.hp.space.basis import basis_sizes
-from hpdg_biharmonic.hp.space.space import MAX_DEGREE
+from hpdg_biharmonic.hp.space import MAX_DEGREE, HpSpace
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.enriched_solve import checked
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, suspected_decays
@@ -61,7 +53,6 @@ class AdaptivePlate(AdaptiveProblem[Step]):
 
     def __init__(self, problem: Problem, settings: Settings, resume: Step | None) -> None:
         self._settings, self._resume, self._verdicts = settings, resume, Verdicts(settings)
-        self._criterion = StoppingCriterion(settings.max_dofs, settings.max_steps)
         self._steering: Steering | None = None
         self.announce: Callable[[str, int], None] = lambda *_: None
         if resume is None:
@@ -86,7 +77,10 @@ class AdaptivePlate(AdaptiveProblem[Step]):
 
     def steps(self) -> Generator[Step, None, StopReason]:
         """Yield the steps, and return why they end."""
-        return run(self, self._settings.strategy, self._criterion, self._hanging_nodes)
+        settings = self._settings
+        return self.run(
+            settings.strategy, settings.max_dofs, settings.max_steps, self._hanging_nodes
+        )
 
     def first_step(self) -> Step:
         """The step to resume, or one on a mesh that suits the plate."""
@@ -96,7 +90,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
         mesh, degrees = first_mesh(self._forms, self._settings, self.requests, self._hanging_nodes)
         while True:
             try:
-                return self._solved(None, mesh, degrees, first_lineage(mesh.num_cells), started)
+                return self._solved(None, mesh, degrees, Lineage.first(mesh.num_cells), started)
             except TooFewModesError:
                 if degrees.max() >= MAX_DEGREE[mesh.dim] // 2:
                     raise
@@ -222,7 +216,7 @@ def _new_discretisation(problem: Problem, settings: Settings) -> Discretisation:
     if settings.has_one_degree:
         is_free = settings.chooses_mesh and not settings.goals
         model = problem.mesher.best_model(is_free_to_choose=is_free)
-    scheme = settings.scheme_on(model.roots.reference)
+    scheme = settings.scheme_on(model.roots.reference.name)
     return Discretisation(problem, scheme, model, settings.analysis)
 
 
@@ -239,6 +233,5 @@ def _resumed_discretisation(problem: Problem, settings: Settings, step: Step) ->
 
 def _trefftz_sizes(space: HpSpace) -> Ints:
     """The unknowns of a cell of each degree p: 4p − 2 biharmonic polynomials, and the load's."""
-    degrees = np.arange(MAX_DEGREE[space.mesh.dim] + 1)
-    sizes = basis_sizes(space.mesh.dim, space.is_tensor, degrees)
-    return np.minimum(sizes, 4 * degrees.clip(1) - 1)
+    sizes = space.sizes_by_degree
+    return np.minimum(sizes, 4 * np.arange(len(sizes)).clip(1) - 1)

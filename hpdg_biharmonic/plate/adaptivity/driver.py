@@ -9,10 +9,7 @@ import numpy.typing as npt
 from hpdg_biharmonic.checks import DEFAULT_MAX_DOFS
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.forms import Estimator
-from hpdg_biharmonic.hp.adaptivity.marks import Strategy
-from hpdg_biharmonic.hp.adaptivity.progress import Progress
-from hpdg_biharmonic.hp.adaptivity.stopping import StopReason
-from hpdg_biharmonic.hp.adaptivity.strategies import strategy_of
+from hpdg_biharmonic.hp.adaptivity import Progress, StopReason, Strategy, strategy_of
 from hpdg_biharmonic.plate.adaptivity.adaptive_plate import AdaptivePlate
 from hpdg_biharmonic.plate.adaptivity.result import Result
 from hpdg_biharmonic.plate.adaptivity.settings import (

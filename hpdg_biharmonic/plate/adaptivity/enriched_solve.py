@@ -4,16 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Ints
 from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
-from hpdg_biharmonic.hp.adaptivity.enrichment import (
-    LEAST_DECAY,
-    MORE_DEGREES,
-    enriched,
-    halving_levels,
-    trusted_decays,
-)
-from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
+from hpdg_biharmonic.hp.adaptivity import RicherSpace
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex, graded_points
 from hpdg_biharmonic.plate.adaptivity.step import Step
@@ -39,7 +31,7 @@ def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
     oscillation = data_oscillation(step.solution.problem.mesher, discrete.model, discrete.mesh)
     doubt = discrete.model.doubt + float(np.sum(oscillation))
     richer, unsplit = _richer(step)
-    lower_degrees = discrete.space.degrees - MORE_DEGREES
+    lower_degrees = discrete.space.degrees - RicherSpace.MORE_DEGREES
     can_drop = lower_degrees.min() >= LOWEST_DEGREE
     if richer.space.num_dofs <= most_dofs or not can_drop:
         with suppress(OutOfMemoryError, RoundOffError):
@@ -55,27 +47,27 @@ def checked(step: Step, requests: Requests, most_dofs: float) -> Findings:
 
 def _richer(step: Step) -> tuple[DiscreteProblem, float]:
     """The richer problem, and the share of the energy in singular cells that it cannot split."""
-    discrete, mesh, levels = step.solutions.discrete, step.solution.mesh, _more_levels(step)
+    discrete, mesh, plan = step.solutions.discrete, step.solution.mesh, _plan(step)
     room = round_off.levels_left(discrete.model, mesh, step.estimate.spectra)
-    fine, degrees, _ = enriched(mesh, discrete.space.degrees, levels, room)
+    fine, degrees, _ = plan.build(room)
     richer = DiscreteProblem(discrete.discretisation.enriched, fine, degrees)
     squares = step.estimate.by_cell / _OVERSTATEMENT
-    is_stuck = room < levels[mesh.cells.vertices].max(axis=1)
+    is_stuck = room < plan.levels[mesh.cells.vertices].max(axis=1)
     return richer, float(squares[is_stuck].sum()) / (step.estimate.size or 1) ** 2
 
 
-def _more_levels(step: Step) -> Ints:
-    """For each vertex, the levels that halve the error that comes from it."""
-    discrete, mesh = step.solutions.discrete, step.solution.mesh
+def _plan(step: Step) -> RicherSpace:
+    """The richer space, with what the plate's theory says of its vertices."""
+    discrete = step.solutions.discrete
     forms, vertex_of = discrete.discretisation.enriched, discrete.point_data.first_vertices
-    decays = trusted_decays(noted_decays(step.lineage, mesh.cells.vertices), mesh.dim)
+    plan = RicherSpace(discrete.mesh, discrete.space.degrees, step.lineage)
     for each in graded_points(forms):
         if each.exponent <= NO_LIMIT:
-            decays[vertex_of[each.vertex]] = LEAST_DECAY
+            plan.decays[vertex_of[each.vertex]] = plan.LEAST_DECAY
     known = decays_by_vertex(forms, discrete.point_data)
-    decays = np.select([known > NO_LIMIT, known > 0], [_MOMENT_GAIN * (known - 1), known], decays)
-    levels = halving_levels(decays)
+    plan.decays = np.select(
+        [known > NO_LIMIT, known > 0], [_MOMENT_GAIN * (known - 1), known], plan.decays
+    )
     # Where supports meet, a corner force gains too little from degrees to show its error.
-    joints = vertex_of[shared_points(discrete.model).vertices]
-    levels[joints] = levels[joints].clip(1)
-    return levels
+    plan.least_levels[vertex_of[shared_points(discrete.model).vertices]] = 1
+    return plan

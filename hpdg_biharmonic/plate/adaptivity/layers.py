@@ -6,12 +6,9 @@ from hpdg_biharmonic.arrays import Bools, Ints, lengths_of
 from hpdg_biharmonic.geometry.bending import off_chord
 from hpdg_biharmonic.geometry.curves import onto
 from hpdg_biharmonic.geometry.repair import curves_of
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.cutting import cut_edges
-from hpdg_biharmonic.hp.mesh.faces import face_vertices
+from hpdg_biharmonic.hp.mesh import INTERIOR, Mesh, cut_edges
 from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.parts.places import AREA, borders
+from hpdg_biharmonic.plate.parts.places import AREA
 
 # Where the cuts lie, in widths of the layer. Beyond the first it has decayed to 1e-7.
 _DEPTHS = (16, 6, 2)
@@ -32,7 +29,7 @@ def with_layers(model: Model) -> Mesh:
     while True:
         # A polynomial follows a layer only along a face that bends by no more than its width.
         bulges = lengths_of(off_chord(mesh.face_points(np.linspace(0, 1, 3)))[:, :, 1])
-        bent = face_vertices(mesh.cells)[(_lines(model, mesh) & (bulges > width / 2)).ravel()]
+        bent = mesh.cells.face_vertices[(_lines(model, mesh) & (bulges > width / 2)).ravel()]
         if len(bent) == 0:
             break
         mesh = cut_edges(mesh, bent, np.full(len(bent), 0.5))
@@ -46,7 +43,7 @@ def with_layers(model: Model) -> Mesh:
             break
         mesh = cut_edges(mesh, edges, np.full(len(edges), _SHRINKAGE))
     lines = _lines(model, mesh)
-    on_lines = np.unique(face_vertices(mesh.cells)[lines.ravel()])
+    on_lines = np.unique(mesh.cells.face_vertices[lines.ravel()])
     mesh = _apart(mesh, on_lines, lines)
     for depth in _DEPTHS:
         edges = _outward(mesh, on_lines)
@@ -59,19 +56,19 @@ def _lines(model: Model, mesh: Mesh) -> Bools:
     """The faces on edges and other lines, and on the borders of areas."""
     lines = mesh.cells.face_tags != INTERIOR
     for number in model.markers.numbers(AREA):
-        lines |= borders(mesh, model.markers.masks[number][mesh.cells.root] * 1)
+        lines |= mesh.borders(model.markers.masks[number][mesh.cells.root] * 1)
     return lines
 
 
 def _outward(mesh: Mesh, vertices: Ints) -> Ints:
     """The edges from some vertices to the others."""
-    edges = face_vertices(mesh.cells)
+    edges = mesh.cells.face_vertices
     edges = np.concatenate([edges, edges[:, ::-1]])
     return edges[(np.isin(edges, vertices) == [True, False]).all(axis=1)]
 
 
 def _apart(mesh: Mesh, vertices: Ints, but: Bools) -> Mesh:
     """The mesh with the edges between some vertices halved, but for some faces."""
-    edges = face_vertices(mesh.cells)
+    edges = mesh.cells.face_vertices
     edges = edges[np.isin(edges, vertices).all(axis=1) & ~but.ravel()]
     return cut_edges(mesh, edges, np.full(len(edges), 0.5))

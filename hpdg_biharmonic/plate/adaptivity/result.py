@@ -7,7 +7,7 @@ from typing import Any
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError, PlateWarning
-from hpdg_biharmonic.hp.adaptivity.history import History
+from hpdg_biharmonic.hp.adaptivity import History
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.adaptivity.stopping import STOP_REASONS
 from hpdg_biharmonic.plate.analysis import Estimate, Solution

@@ -3,9 +3,8 @@
 import numpy as np
 
 from hpdg_biharmonic.arrays import EPS, Floats, Ints
-from hpdg_biharmonic.hp.adaptivity import round_off
+from hpdg_biharmonic.hp.adaptivity import levels_left as levels_above_round_off
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.solution import ORDER
 from hpdg_biharmonic.plate.model.model import Model
@@ -24,8 +23,8 @@ def levels_left(model: Model, mesh: Mesh, spectra: Floats | None = None) -> Ints
     needs_place = np.full(mesh.num_cells, model.exact is not None or is_conforming)
     needs_place |= model.has_varying_edges & mesh.cells.on_boundary.any(axis=1)
     if len(model.markers.points):
-        needs_place[locate(mesh, model.markers.points).cells] = True
-    levels = round_off.levels_left(mesh, ORDER, spectra, needs_place)
+        needs_place[mesh.locate(model.markers.points).cells] = True
+    levels = levels_above_round_off(mesh, ORDER, spectra, needs_place)
     beams = [tag for tag, line in model.markers.lines.items() if line.beam]
     on_beams = mesh.cells.vertices[:, mesh.reference.faces][np.isin(mesh.cells.face_tags, beams)]
     beside = np.isin(mesh.cells.vertices, on_beams).any(axis=1)

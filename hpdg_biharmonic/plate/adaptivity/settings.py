@@ -11,10 +11,8 @@ from hpdg_biharmonic.checks import checked_number, not_negative, positive, unkno
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.forms import Estimator
-from hpdg_biharmonic.hp.adaptivity.loop import needs_hanging_nodes
-from hpdg_biharmonic.hp.adaptivity.marks import Strategy
+from hpdg_biharmonic.hp.adaptivity import Strategy
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
 from hpdg_biharmonic.plate.analysis import Estimate
 from hpdg_biharmonic.plate.analysis.continuous import NEEDS_CONFORMING_MESH
 from hpdg_biharmonic.plate.analysis.solution_set import Analysis
@@ -68,10 +66,10 @@ class Settings:
         """The limit on the unknowns of a step."""
         return math.inf if self.max_dofs is None else self.max_dofs
 
-    def scheme_on(self, reference: ReferenceCell) -> Scheme:
+    def scheme_on(self, cell: str) -> Scheme:
         """The scheme that was given, or else the fastest for the strategy on some cells."""
         # On triangles, and for values at points, the Trefftz space saves no more than it loses.
-        pays = reference.name == "quadrilateral" and self.accuracy is None
+        pays = cell == "quadrilateral" and self.accuracy is None
         own = Scheme(
             trefftz=pays and not self.keeps_space, singular_functions=self.wants_singular_functions
         )
@@ -92,7 +90,7 @@ class Settings:
             raise InputError(NEEDS_CONFORMING_MESH)
         if self.hanging_nodes is None:
             return False if scheme.continuous else None
-        if needs_hanging_nodes(mesh) and not self.hanging_nodes:
+        if mesh.needs_hanging_nodes and not self.hanging_nodes:
             raise InputError(
                 "only conforming triangles and tetrahedra refine without hanging nodes"
             )

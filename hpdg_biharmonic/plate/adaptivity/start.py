@@ -8,15 +8,9 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints
 from hpdg_biharmonic.checks import check_first_dofs
 from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.hp.adaptivity.enrichment import graded_marks
-from hpdg_biharmonic.hp.adaptivity.loop import needs_hanging_nodes
-from hpdg_biharmonic.hp.adaptivity.marking import smooth_degrees
-from hpdg_biharmonic.hp.adaptivity.marks import Marks
-from hpdg_biharmonic.hp.adaptivity.refinement import refine
+from hpdg_biharmonic.hp.adaptivity import Marks, refine
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import search
-from hpdg_biharmonic.hp.space import cell_degrees
-from hpdg_biharmonic.hp.space.space import MAX_DEGREE, count_dofs
+from hpdg_biharmonic.hp.space import MAX_DEGREE, HpSpace, cell_degrees
 from hpdg_biharmonic.plate.adaptivity import round_off
 from hpdg_biharmonic.plate.adaptivity.grading import decays_by_vertex
 from hpdg_biharmonic.plate.adaptivity.layers import with_layers
@@ -73,10 +67,10 @@ def first_mesh(
     )
     mesh = with_layers(model) if is_tailored and section and section.is_taut else model.roots
     if hanging_nodes is None:
-        hanging_nodes = needs_hanging_nodes(mesh) or not settings.keeps_space
+        hanging_nodes = mesh.needs_hanging_nodes or not settings.keeps_space
 
     def dofs(degrees: Ints) -> int:
-        return count_dofs(mesh, degrees, discretisation.scheme.polynomials)
+        return HpSpace.count_dofs(mesh, degrees, discretisation.scheme.polynomials)
 
     def split(marked: Bools) -> tuple[Mesh, Ints]:
         return _refined(model, mesh, Marks(marked, degrees), hanging_nodes)
@@ -87,7 +81,7 @@ def first_mesh(
         budget = min(_CHEAP_DOFS[mesh.dim], settings.most_dofs)
         while degree > LOWEST_DEGREE and dofs(np.full(mesh.num_cells, degree)) > budget:
             degree -= 1
-    degrees = smooth_degrees(cell_degrees(mesh, degree, LOWEST_DEGREE), mesh.interior.cells)
+    degrees = _smoothed(mesh, cell_degrees(mesh, degree, LOWEST_DEGREE))
     check_first_dofs(dofs(degrees), settings.most_dofs)
 
     modes = settings.analysis.modes
@@ -101,10 +95,13 @@ def first_mesh(
             spare = min(_DOFS_AT_NO_COST, settings.most_dofs)
             for _ in range(_SPARE_DEGREES):
                 richer = np.minimum(graded_degrees + 1, MAX_DEGREE[2] // 2)
-                if count_dofs(graded_mesh, richer, discretisation.scheme.polynomials) <= spare:
+                if (
+                    HpSpace.count_dofs(graded_mesh, richer, discretisation.scheme.polynomials)
+                    <= spare
+                ):
                     graded_degrees = np.maximum(graded_degrees, richer)
         if (
-            count_dofs(graded_mesh, graded_degrees, discretisation.scheme.polynomials)
+            HpSpace.count_dofs(graded_mesh, graded_degrees, discretisation.scheme.polynomials)
             <= settings.most_dofs
         ):
             mesh, degrees = graded_mesh, graded_degrees
@@ -151,7 +148,7 @@ def _graded(forms: Discretisation, mesh: Mesh, degrees: Ints, accuracy: float) -
         inner = np.minimum(outer, _LEAST_RING_DEGREE)
         return np.rint(outer + share * (inner - outer)).astype(np.int64)
 
-    marks = graded_marks(mesh.cells.vertices, levels, degrees, ring_degree)
+    marks = Marks.graded(mesh.cells.vertices, levels, degrees, ring_degree)
     return _refined(model, mesh, marks, hanging_nodes=True)
 
 
@@ -172,8 +169,8 @@ def _for_moments(model: Model, mesh: Mesh, degrees: Ints, probes: Floats) -> Int
         is_head |= cells & (cells.sum() <= _CELLS_ACROSS_HEAD)
     touches_head = np.isin(mesh.cells.vertices, mesh.cells.vertices[is_head]).any(axis=1)
     degrees[touches_head] = np.maximum(degrees[touches_head], highest + 1)
-    degrees[is_head] = degrees[search(mesh, probes).cells] = highest + _MORE_AT_PEAKS
-    return smooth_degrees(degrees.clip(LOWEST_DEGREE), mesh.interior.cells)
+    degrees[is_head] = degrees[mesh.search(probes).cells] = highest + _MORE_AT_PEAKS
+    return _smoothed(mesh, degrees.clip(LOWEST_DEGREE))
 
 
 def _apart(
@@ -184,7 +181,7 @@ def _apart(
     points = np.vstack(places + [open_points(model, sides) for sides in requests.sections.values()])
     rough = [each.vertex for each in singularities(model) if each.exponent <= NO_LIMIT]
     for _ in range(_MOST_LEVELS if len(points) else 0):
-        cells, is_marked = search(mesh, points).cells, np.zeros(mesh.num_cells, dtype=bool)
+        cells, is_marked = mesh.search(points).cells, np.zeros(mesh.num_cells, dtype=bool)
         is_marked[cells] = np.isin(mesh.cells.vertices[cells], rough).any(axis=1)
         if not is_marked.any():
             break
@@ -195,3 +192,9 @@ def _apart(
 def _refined(model: Model, mesh: Mesh, marks: Marks, hanging_nodes: bool) -> tuple[Mesh, Ints]:
     fine, degrees, _ = refine(mesh, marks, round_off.levels_left(model, mesh), hanging_nodes)
     return fine, degrees
+
+
+def _smoothed(mesh: Mesh, degrees: Ints) -> Ints:
+    """Degrees that differ by at most one across a face, as those of every later step do."""
+    none = np.zeros(mesh.num_cells, dtype=np.int64)
+    return refine(mesh, Marks(none > 0, degrees), none, hanging_nodes=False)[1]

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, lengths_of
-from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
+from hpdg_biharmonic.hp.assembly import gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results.findings import Findings, Shortfall
@@ -76,7 +75,7 @@ def steering_of(
         if point is None:
             needs = np.maximum(needs, _excess(energies[key], excess))
         else:
-            holders = search(mesh, point[None]).cells
+            holders = mesh.search(point[None]).cells
             slopes = np.sqrt(energies[key]) / mesh.geometry.diameters
             total = excess * (_OVERSHOOT if excess > 1 else 1)
             needs = np.maximum(needs, _excess(_nearness(mesh, point, holders) * slopes, total) ** 2)
@@ -129,7 +128,7 @@ class _Difference:
         self._own, self._other = own, other
         mesh, fine = own.discrete.mesh, other.discrete.mesh
         self._rule, centre = gauss_rule(mesh.reference, 5), mesh.reference.centre[None]
-        hits = search(mesh, fine.cells.points(centre)[:, 0])
+        hits = mesh.search(fine.cells.points(centre)[:, 0])
         self._origins = np.zeros(fine.num_cells, dtype=np.int64)
         self._origins[hits.points] = hits.cells
         corners = mesh.cells.in_root[self._origins]

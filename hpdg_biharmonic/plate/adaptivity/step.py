@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from hpdg_biharmonic.hp.adaptivity.history import History, Row, first_columns
-from hpdg_biharmonic.hp.adaptivity.marks import Lineage
+from hpdg_biharmonic.hp.adaptivity import History, Lineage
 from hpdg_biharmonic.plate.analysis import Estimate, Solution
 from hpdg_biharmonic.plate.analysis.solution_set import SolutionSet
 from hpdg_biharmonic.plate.results import Findings
@@ -42,9 +41,9 @@ class Step:
 
 def history_row(
     solution: Solution, estimate: Estimate, number: int, seconds: float, errors: bool
-) -> Row:
+) -> dict[str, float]:
     """The figures of a step. With `errors` it is collective."""
-    row = first_columns(number, solution.discrete.space, solution.num_dofs, estimate.total)
+    row = History.first_columns(number, solution.discrete.space, solution.num_dofs, estimate.total)
     row |= {f"eta_{i}": term for i, term in enumerate(estimate.terms, 1)}
     row["seconds"] = seconds
     if errors:

@@ -1,6 +1,6 @@
 """Whether a step on a plate is good enough, or as good as its data and its shape allow."""
 
-from hpdg_biharmonic.hp.adaptivity.stopping import StopReason
+from hpdg_biharmonic.hp.adaptivity import StopReason
 from hpdg_biharmonic.plate.adaptivity.settings import DEFAULT_RTOL, Settings
 from hpdg_biharmonic.plate.adaptivity.step import Step
 from hpdg_biharmonic.plate.model.data_oscillation import data_oscillation

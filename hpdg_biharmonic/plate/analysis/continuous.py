@@ -8,8 +8,7 @@ from hpdg_biharmonic.arrays import Floats, Ints, offsets_of
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.assembly import LoweredExpression
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.export import node_numbers
+from hpdg_biharmonic.hp.mesh import Mesh, node_numbers
 from hpdg_biharmonic.hp.solvers import Solver, System
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.analysis.discretisation import Discretisation

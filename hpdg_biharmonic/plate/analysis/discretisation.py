@@ -17,13 +17,10 @@ from hpdg_biharmonic.formulation.forms import Estimator
 from hpdg_biharmonic.formulation.norms import hessian_norm
 from hpdg_biharmonic.formulation.operators import Expr, hessian
 from hpdg_biharmonic.formulation.setting import Setting
-from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm
-from hpdg_biharmonic.hp.assembly.functionals import Functionals, Springs
-from hpdg_biharmonic.hp.assembly.trefftz import TrefftzSpace
+from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm, Springs, TrefftzSpace
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.solvers import Equation
-from hpdg_biharmonic.hp.space import HpSpace
-from hpdg_biharmonic.hp.space.singular import SingularFunctions
+from hpdg_biharmonic.hp.space import HpSpace, SingularFunctions
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.point_data import PointData
@@ -252,7 +249,7 @@ class DiscreteProblem:
         scales = self.space.degrees[cells] ** 6.0 / self.mesh.geometry.diameters[cells] ** 2
         stiffness = self.point_data.joint_stiffness[cells]
         np.maximum.at(rigid, stencil.sums, _ANCHOR_PENALTY * scales * stiffness)
-        return Springs(Functionals(self.space, stencil, len(rigid)), anchors.stiffnesses(rigid))
+        return Springs.on(self.space, stencil, anchors.stiffnesses(rigid))
 
 
 def kept_with_space[*Args, T](

@@ -8,7 +8,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.forms import Estimator
-from hpdg_biharmonic.hp.space.export import cellwise_copy
+from hpdg_biharmonic.hp.space import cellwise_copy
 from hpdg_biharmonic.plate.analysis.solution import Solution
 
 # A deflection counts as bent by at least this share of its size, or a rigid one would be judged

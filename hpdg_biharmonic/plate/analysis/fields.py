@@ -9,8 +9,8 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, groups
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
 from hpdg_biharmonic.hp.evaluate import FunctionBlock, Maximiser
-from hpdg_biharmonic.hp.mesh.locate import Hits, pull_back
-from hpdg_biharmonic.hp.space.export import lagrange_copy
+from hpdg_biharmonic.hp.mesh import Hits
+from hpdg_biharmonic.hp.space import lagrange_copy
 from hpdg_biharmonic.plate.analysis.discretisation import FIELDS, DiscreteProblem
 from hpdg_biharmonic.plate.analysis.loading import Loading
 
@@ -120,9 +120,9 @@ class Fields:
             if given is None or given.cells.offsets is mesh.cells.offsets:
                 return self.on_cells(name, every, nodes)
             # The copy lives on the user's cells, which differ a little from the rebuilt ones.
-            offsets = (given.cells.points(nodes) - mesh.cells.nodes[:, :1]).reshape(-1, mesh.dim)
+            points = given.cells.points(nodes).reshape(-1, mesh.dim)
             cells = every.repeat(len(nodes))
-            values = self.within(name, cells, pull_back(mesh, cells, offsets)[0])
+            values = self.within(name, cells, mesh.coordinates_in(cells, points))
             return values.reshape(len(every), len(nodes), *values.shape[1:])
 
         return lagrange_copy(discrete.space, values_at, name, given)

@@ -7,9 +7,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.solvers import Solver, System
-from hpdg_biharmonic.hp.solvers.equation import Operator
-from hpdg_biharmonic.hp.space.space import count_dofs
+from hpdg_biharmonic.hp.solvers import Operator, Solver, System
+from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, Discretisation
 
@@ -41,7 +40,7 @@ class LinearProblem:
     def count_dofs(mesh: Mesh, degrees: Ints, forms: Discretisation) -> int:
         """The number of unknowns."""
         singular = forms.enrichment.functions
-        return count_dofs(mesh, degrees, forms.scheme.polynomials) + (
+        return HpSpace.count_dofs(mesh, degrees, forms.scheme.polynomials) + (
             int(singular.counts.sum()) if singular else 0
         )
 

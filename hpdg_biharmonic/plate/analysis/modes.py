@@ -9,10 +9,8 @@ from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.errors import IndefiniteError, InputError
 from hpdg_biharmonic.formulation import Plate
 from hpdg_biharmonic.formulation.operators import Expr
-from hpdg_biharmonic.hp.assembly.matrices import product_with
-from hpdg_biharmonic.hp.solvers.eigen import require_slepc
-from hpdg_biharmonic.hp.solvers.equation import Operator
-from hpdg_biharmonic.hp.solvers.modes import ModeSearch
+from hpdg_biharmonic.hp.assembly import product_with
+from hpdg_biharmonic.hp.solvers import ModeSearch, Operator, require_slepc
 from hpdg_biharmonic.plate.analysis.continuous import linear_problem_of
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.linear_problem import LinearProblem

@@ -13,9 +13,9 @@ import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point, lengths_of
+from hpdg_biharmonic.checks import as_points
 from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.hp.assembly import Data, LoweredForm, integrate_by_cell
-from hpdg_biharmonic.hp.mesh.locate import as_points, locate
 from hpdg_biharmonic.hp.space import HpFunction
 from hpdg_biharmonic.parallel import one_blas_thread
 from hpdg_biharmonic.plate.analysis.continuous import linear_problem_of
@@ -185,7 +185,7 @@ class Solution:
         return data.including({self.discrete.discretisation.symbols.function: function})
 
     def _probe(self, name: str, points: npt.ArrayLike) -> Floats:
-        return self.fields.at(name, locate(self.mesh, self.problem.points_inside(points), "probe"))
+        return self.fields.at(name, self.mesh.locate(self.problem.points_inside(points), "probe"))
 
     def _warn_if_singular(self, what: str, points: npt.ArrayLike) -> None:
         for point in as_points(points, self.mesh.dim, "probe")[self.is_singular(points)]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
-from hpdg_biharmonic.hp.assembly.functionals import Stencil
+from hpdg_biharmonic.hp.assembly import Stencil
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.markers import NOBODY, MeshMarkers
 

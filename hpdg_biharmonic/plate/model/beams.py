@@ -21,8 +21,7 @@ from hpdg_biharmonic.formulation.beams import (
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.formulation.restraints import Restraint
 from hpdg_biharmonic.hp.assembly import Entities
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends
+from hpdg_biharmonic.hp.mesh import FaceEnds, Mesh
 from hpdg_biharmonic.plate.model.markers import MeshMarkers
 from hpdg_biharmonic.plate.model.point_sets import (
     BEAM_ENDS,
@@ -98,7 +97,7 @@ class BeamEnds:
         sections = {tag: line.beam[:2] for tag, line in markers.lines.items() if line.beam}
         sections = {tag: each for tag, each in sections.items() if any(each)}
         (outer,), (plus, minus) = (
-            face_ends(mesh, faces, np.isin(faces.tags, list(sections)))
+            FaceEnds.of(mesh, faces, np.isin(faces.tags, list(sections)))
             for faces in (mesh.boundary, mesh.interior)
         )
         share = stiffness[plus.cells] / (stiffness[plus.cells] + stiffness[minus.cells])
@@ -181,7 +180,7 @@ class BeamEnds:
         mesh, lines, held = self._mesh, self._markers.lines, {}
         tags = [tag for tag, line in lines.items() if inf in line.grip]
         kinds = mesh.boundary, mesh.interior
-        ends = FaceEnds.joined([face_ends(mesh, f, np.isin(f.tags, tags))[0] for f in kinds])
+        ends = FaceEnds.joined([FaceEnds.of(mesh, f, np.isin(f.tags, tags))[0] for f in kinds])
         ends = ends[np.isin(ends.vertices, self.ends.vertices)]
         tangents = ends.tangents(mesh)
         normals = -ends.directions[:, None] * tangents[:, ::-1] * [1, -1]

@@ -10,19 +10,13 @@ from hpdg_biharmonic.arrays import Floats, lengths_of
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry.crossings import COINCIDENT, network
 from hpdg_biharmonic.geometry.curves import Arc, Curve, Segment, encloses, polyline, size_of
-from hpdg_biharmonic.hp.assembly.symbolic.conics import SWITCHES, zero_conics
-from hpdg_biharmonic.hp.assembly.symbolic.graph import Leaf, Node, in_order
-from hpdg_biharmonic.hp.assembly.symbolic.intervals import bounds_of, is_unresolved, switches_within
-from hpdg_biharmonic.hp.assembly.symbolic.lowering import Lowering
-from hpdg_biharmonic.hp.assembly.symbolic.program import Program
+from hpdg_biharmonic.hp.assembly import Formula
 from hpdg_biharmonic.hp.mesh import Mesh
 
 _MOST_CURVES = 200
-# A Gauss rule that sees a jump or a kink in its cell misses about this share of the range.
-_MISSED_SHARE = 0.03
 
 
-class VaryingDatum:
+class VaryingDatum(Formula):
     """A datum that varies.
 
     Args:
@@ -39,73 +33,27 @@ class VaryingDatum:
         rim: Callable[[], Sequence[Curve]] | None,
         is_material: bool,
     ) -> None:
-        self._root, self._rim, self.is_material = (
-            Lowering(domain, "exterior_facet")(expression).item(),
-            rim,
-            is_material,
-        )
-        self._program, self._nodes = Program([self._root]), in_order([self._root])
-        self._is_plain = all(
-            leaf.kind in ("spatial_coordinate", "constant") for leaf in self._program.leaves
-        )
+        super().__init__(expression, domain)
+        self._rim, self.is_material = rim, is_material
 
     @property
     def breaks(self) -> list[Curve]:
         """The lines and arcs across which it jumps or kinks."""
         return self._traced[0]
 
-    @property
-    def may_hide(self) -> bool:
-        """Whether it is more than a polynomial of low degree, and can be bounded."""
-        return self._is_plain and any(is_unresolved(node, None) is not None for node in self._nodes)
-
-    def values(self, points: Floats) -> Floats:
-        """Its values at points, along their last axis."""
-        (values,) = self._program(lambda leaf: _value(leaf, points))
-        return np.broadcast_to(values, points.shape[:-1])
-
     def doubts(self, mesh: Mesh, *, follows_breaks: bool) -> tuple[Floats, Floats, Floats]:
-        """By cell, its integral's magnitude, how much of it may be unseen, and how much miscounted.
-
-        Args:
-            mesh: The cells.
-            follows_breaks: Whether their faces lie on the `breaks`.
-        """
-        nodes, sizes = mesh.cells.nodes, abs(mesh.geometry.determinants)
-        margin = 1e-7 * np.ptp(nodes, axis=1)
-        low, high = nodes.min(axis=1) + margin, nodes.max(axis=1) - margin
-        bounds = bounds_of(self._nodes, lambda leaf: (_value(leaf, low), _value(leaf, high)))
-        is_steep, is_cut = np.zeros((2, mesh.num_cells), dtype=bool)
-        for node in self._nodes:
-            if node.operation not in SWITCHES:
-                is_steep |= (found := is_unresolved(node, bounds)) is not None and found
-            elif not (follows_breaks and node in self._traced[1]):
-                is_cut |= switches_within(node, bounds)
-
-        grid = np.indices((5,) * mesh.dim).reshape(mesh.dim, -1).T / 4
-        with np.errstate(all="ignore"):
-            sampled = np.nan_to_num(
-                self.values(low[:, None] + grid * (high - low)[:, None]), posinf=0, neginf=0
-            )
-            seen, width = np.ptp(sampled, axis=1), bounds[self._root][1] - bounds[self._root][0]
-        width = np.where(np.isfinite(width), width, 10 * abs(sampled).max(axis=1))
-        unseen = np.select([is_steep, is_cut & (width > 4 * seen)], [width, width])
-        return (
-            sizes * abs(sampled).mean(axis=1),
-            sizes * unseen,
-            sizes * _MISSED_SHARE * seen * is_cut,
-        )
+        """The `quadrature_errors` on cells whose faces may lie on the `breaks`."""
+        return self.quadrature_errors(mesh, self._traced[1] if follows_breaks else ())
 
     @cached_property
-    def _traced(self) -> tuple[list[Curve], set[Node]]:
+    def _traced(self) -> tuple[list[Curve], set[object]]:
         """The breaks, and the switches that they account for."""
-        switches = [node for node in self._nodes if node.operation in SWITCHES]
-        if not (switches and self._rim and self._is_plain):
+        if not (self.has_switches and self._rim):
             return [], set()
         rim = self._rim()
         centre, size = polyline(rim).mean(axis=(0, 1)), size_of(rim)
-        curves, known = [], set()
-        for node, conics in zero_conics(self._nodes, centre, size).items():
+        curves, known = [], set[object]()
+        for node, conics in self.conics(centre, size).items():
             found = [_curves(conic, centre, size) for conic in conics]
             if all(each is not None for each in found):
                 curves += [curve for each in found for curve in each or ()]
@@ -138,12 +86,6 @@ class VaryingDatum:
         steps = 4 * COINCIDENT * size * normals / lengths_of(normals)[:, None]
         values = self.values(curve.at(t)[:, None] + np.arange(-1.5, 3)[:, None] * steps[:, None])
         return bool((abs(values @ [1, -4, 6, -4, 1]) > 1e-9 * abs(values).max(axis=1)).any())
-
-
-def _value(leaf: Leaf, points: Floats) -> Floats | float:
-    if leaf.kind == "constant":
-        return float(leaf.source.value.flat[leaf.component])
-    return points[..., leaf.axes[0]]
 
 
 def _curves(conic: Floats, centre: Floats, size: float) -> list[Curve] | None:

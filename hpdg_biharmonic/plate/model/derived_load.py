@@ -7,7 +7,6 @@ from ufl.corealg.traversal import unique_pre_traversal
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
-from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT
@@ -56,5 +55,5 @@ def _is_smooth(expression: ufl.core.expr.Expr) -> bool:
 def _value_and_size(model: Model, point: Floats) -> tuple[float, float]:
     mesh = model.roots
     space, data = HpSpace(mesh, np.zeros(mesh.num_cells, np.int64)), Data(model.root_fields(mesh))
-    (value,) = LoweredExpression(model.exact, model.domain).at(space, data, locate(mesh, point))
+    (value,) = LoweredExpression(model.exact, model.domain).at(space, data, mesh.locate(point))
     return float(value), float(abs(model.sample(model.exact)).max())

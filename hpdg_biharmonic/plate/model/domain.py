@@ -14,19 +14,21 @@ import numpy.typing as npt
 import ufl
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point, lengths_of
-from hpdg_biharmonic.checks import unknown
+from hpdg_biharmonic.checks import as_points, typed_rounding, unknown
 from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.geometry.curves import Curve, Segment, encloses, onto, size_of
 from hpdg_biharmonic.geometry.figures import Circle, Figure, Layer, Outline, loop_of, path_of
 from hpdg_biharmonic.geometry.repair import Repair, curves_of, repaired
-from hpdg_biharmonic.hp.mesh import Mesh, from_dolfinx
-from hpdg_biharmonic.hp.mesh.cracks import check_joined
-from hpdg_biharmonic.hp.mesh.export import ufl_domain
-from hpdg_biharmonic.hp.mesh.gather import UNTAGGED, gather_tags
-from hpdg_biharmonic.hp.mesh.locate import as_points, points_inside, typed_rounding
-from hpdg_biharmonic.hp.mesh.named import Label, MeshFile, look_up
-from hpdg_biharmonic.hp.mesh.reference import reference_cell
+from hpdg_biharmonic.hp.mesh import (
+    Label,
+    Mesh,
+    MeshFile,
+    RootTags,
+    check_joined,
+    from_dolfinx,
+    ufl_domain,
+)
 from hpdg_biharmonic.plate.parts.part import Group
 from hpdg_biharmonic.plate.parts.places import Area, MarkedCells, MarkedFaces, Path, Place, Point
 
@@ -171,7 +173,7 @@ class OutlineDomain(Domain):
     """A plate that the package meshes."""
 
     def __init__(self, outline: Outline, comm: MPI.Comm) -> None:
-        self.comm, self.dim, self.ufl_domain = comm, 2, ufl_domain(reference_cell("triangle"), 1)
+        self.comm, self.dim, self.ufl_domain = comm, 2, ufl_domain("triangle", 1)
         for message in outline.warnings:
             warnings.warn(message, PlateWarning, stacklevel=1)
         edges, self.notes = outline.edges(), tuple(outline.notes)
@@ -194,7 +196,7 @@ class OutlineDomain(Domain):
     def _layer(self, kind: str, group: Group) -> Layer:
         if callable(group):
             raise InputError("on an outline a place is a name, a number or a figure, not a marker")
-        return self._layers[look_up(kind, group, self._layers)[0]]
+        return self._layers[Label.look_up(kind, group, self._layers)[0]]
 
     def _edges(self, group: Group, what: str) -> Place:
         if not (curves := self._layer("edge", group).curves):
@@ -254,7 +256,7 @@ class MeshDomain(Domain):
         """The cells or the faces of a UFL measure, which may bring its own tags."""
         if tags is None or self.given.source is None:
             return super().tagged(tag, is_cells, tags, what)
-        marks = gather_tags(self.given.source, tags, self.dim - (not is_cells)) == tag
+        marks = RootTags.gathered(self.given, tags, self.dim - (not is_cells)).values == tag
         mesh = self.repair.mesh
         return MarkedCells(mesh, marks[:, 0]) if is_cells else MarkedFaces(mesh, marks)
 
@@ -267,7 +269,7 @@ class MeshDomain(Domain):
     def _inside(self, point: Floats, what: str) -> Floats:
         what = f"{what.removeprefix('the ')} at"
         point = self._onto_rim(point[None])[0] if not self.obstacle else point[None]
-        return points_inside(self.repair.mesh, point, what, self.repair.slack)[0]
+        return self.repair.mesh.points_inside(point, what, self.repair.slack)[0]
 
     def _edges(self, group: Group, what: str) -> Place:
         if callable(group):
@@ -287,7 +289,7 @@ class MeshDomain(Domain):
         return MarkedCells(self.repair.mesh, marks)
 
     def _spots(self, group: Group) -> Layer:
-        labels = look_up("group of points", str(group), self._file.points)
+        labels = Label.look_up("group of points", str(group), self._file.points)
         return Layer(points=[point for label in labels for point in self._file.points[label]])
 
     def _tagged(
@@ -297,18 +299,26 @@ class MeshDomain(Domain):
             raise InputError(f"the group {group!r} needs {kind}_tags, or a mesh from read_mesh")
         marks = np.isin(tags, tags_of(group) if isinstance(group, str) else group)
         if not marks.any():
-            raise unknown(f"{kind} tag", group, np.unique(tags[tags != UNTAGGED]))
+            raise unknown(f"{kind} tag", group, RootTags(tags).given)
         return marks
 
     @cached_property
     def _facet_tags(self) -> Ints | None:
         tags, source = self._file.facet_tags, self.given.source
-        return None if tags is None or source is None else gather_tags(source, tags, self.dim - 1)
+        return (
+            None
+            if tags is None or source is None
+            else RootTags.gathered(self.given, tags, self.dim - 1).values
+        )
 
     @cached_property
     def _cell_tags(self) -> Ints | None:
         tags, source = self._file.cell_tags, self.given.source
-        return None if tags is None or source is None else gather_tags(source, tags, self.dim)
+        return (
+            None
+            if tags is None or source is None
+            else RootTags.gathered(self.given, tags, self.dim).values
+        )
 
 
 def _is_group(given: object) -> bool:

@@ -12,7 +12,6 @@ from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.mesher import mesh_plan
 from hpdg_biharmonic.geometry.repair import doubt_of
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.model.data_discontinuities import VaryingDatum
 from hpdg_biharmonic.plate.model.domain import Domain
 from hpdg_biharmonic.plate.model.markers import Item
@@ -77,7 +76,7 @@ class Mesher:
                 return self.model
             if self.model.layer_width and not mesh.reference.is_simplex:
                 return self._meshed
-            geometry, hits = mesh.geometry, locate(mesh, self.model.markers.points)
+            geometry, hits = mesh.geometry, mesh.locate(self.model.markers.points)
             aspects = geometry.diameters**2 / abs(geometry.determinants)
             if aspects.max() > _STRETCHED or (hits.on_faces.sum(axis=1) < 2).any():
                 return self._meshed

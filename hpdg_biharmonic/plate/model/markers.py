@@ -12,12 +12,10 @@ import ufl
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, format_point, groups, lengths_of
 from hpdg_biharmonic.errors import InputError, PlateWarning
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR, inner_tag
-from hpdg_biharmonic.hp.mesh.locate import locate, points_inside
+from hpdg_biharmonic.hp.mesh import INTERIOR, Mesh
 from hpdg_biharmonic.plate.parts import Free, Load, Material, MaterialRegion, Member, Part, Support
 from hpdg_biharmonic.plate.parts.part import BeamSection, SupportStiffness
-from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, OtherEdges, Place, borders
+from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, OtherEdges, Place
 from hpdg_biharmonic.plate.parts.supports import EdgeSupport
 
 NOBODY = -1
@@ -147,7 +145,7 @@ class MeshMarkers:
                 raise InputError(f"{member.title} is supported in 2D only")
             points = np.concatenate([curve.at(np.linspace(0, 1, 200)) for curve in curves])
             what = f"{member.title.removeprefix('the ')} at"
-            points_inside(mesh, points, what, 1e-4 * mesh.geometry.extent)
+            mesh.points_inside(points, what, 1e-4 * mesh.geometry.extent)
             for rival in owners[faces & (owners != NOBODY)][:1]:
                 where = _first_of(mesh, faces & (owners == rival))
                 raise InputError(
@@ -177,7 +175,7 @@ class MeshMarkers:
     def _lines(self, mesh: Mesh) -> tuple[dict[int, Line], Ints]:
         is_edge = mesh.cells.on_boundary
         others = [number for number in self.numbers(LINE) if number not in self.supports]
-        is_joint = borders(mesh, self.zones) if len(self.materials) > 1 else np.zeros_like(is_edge)
+        is_joint = mesh.borders(self.zones) if len(self.materials) > 1 else np.zeros_like(is_edge)
         columns = np.stack([self.bearers, is_edge, is_joint, *(self.masks[i] for i in others)], -1)
         is_special = is_edge | (columns != [NOBODY] + [0] * (len(others) + 2)).any(axis=-1)
         kinds, kind_of = np.unique(columns[is_special], axis=0, return_inverse=True)
@@ -197,7 +195,7 @@ class MeshMarkers:
             key = (on_edge, is_seam, support.line_key, *(part.line_key for part in parts))
             if key not in keys:
                 keys.append(key)
-                tag = len(keys) - 1 if on_edge else inner_tag(len(keys))
+                tag = len(keys) - 1 if on_edge else INTERIOR - len(keys)
                 lines[tag] = Line(tag, support, parts, is_seam and mesh.dim == 2)
             special_tags[faces] = list(lines)[keys.index(key)]
         tags = np.full(is_edge.shape, INTERIOR)
@@ -214,7 +212,7 @@ class MeshMarkers:
         return points[kept.astype(np.int64)], dict(zip(numbers, spots.tolist(), strict=True))
 
     def _lines_under_points(self) -> Ints:
-        hits = locate(self.roots, self.points, "column or point load at")
+        hits = self.roots.locate(self.points, "column or point load at")
         hit, face = np.nonzero(
             hits.on_faces & self.is_rigid(self.roots.cells.face_tags[hits.cells])
         )

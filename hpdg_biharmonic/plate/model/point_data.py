@@ -7,12 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
-from hpdg_biharmonic.hp.assembly import Data, Entities
-from hpdg_biharmonic.hp.assembly.functionals import Stencil, cliques
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends
-from hpdg_biharmonic.hp.mesh.faces import root_faces
-from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.hp.assembly import Data, Entities, Stencil
+from hpdg_biharmonic.hp.mesh import FaceEnds, Mesh
 from hpdg_biharmonic.plate.model.anchors import Anchors
 from hpdg_biharmonic.plate.model.beams import BeamEnds
 from hpdg_biharmonic.plate.model.markers import NOBODY
@@ -92,7 +88,7 @@ class PointData:
             self._add_beams()
         held = self.anchors.stencil(np.zeros(mesh.num_cells, dtype=np.int64))
         joints = [self._sets[key].cells for key in (JOINTS, BEAM_JOINTS) if key in self._sets]
-        self.couplings = np.concatenate([*joints, cliques(held.sums, held.cells)])
+        self.couplings = np.concatenate([*joints, held.couplings])
 
     def data(self, factors: Floats, anchor_forces: Floats | None = None) -> Data:
         """The data of the forms, for a factor on each load case and the forces on the anchors."""
@@ -132,7 +128,7 @@ class PointData:
     def bearers_of(self, cells: Ints, placements: Ints) -> Ints:
         """The item that supports each of some faces."""
         leaves = self.mesh.cells[cells]
-        return self.model.markers.bearers[leaves.root, root_faces(leaves, placements)]
+        return self.model.markers.bearers[leaves.root, self.mesh.root_faces(cells, placements)]
 
     @cached_property
     def first_vertices(self) -> Ints:
@@ -154,7 +150,9 @@ class PointData:
         """The ends of the faces that are held against deflection, each from its first side."""
         mesh, is_rigid = self.mesh, self.model.markers.is_rigid
         kinds = (mesh.boundary, mesh.interior)
-        return FaceEnds.joined([face_ends(mesh, faces, is_rigid(faces.tags))[0] for faces in kinds])
+        return FaceEnds.joined(
+            [FaceEnds.of(mesh, faces, is_rigid(faces.tags))[0] for faces in kinds]
+        )
 
     def _add_beams(self) -> None:
         mesh, markers, field, rigid = (
@@ -180,8 +178,8 @@ class PointData:
 
     def _add_seams(self) -> None:
         mesh, markers, field = self.mesh, self.model.markers, self.model.fields
-        (outer,) = face_ends(mesh, mesh.boundary, markers.is_seam(mesh.boundary.tags))
-        plus, minus = face_ends(mesh, mesh.interior, markers.is_seam(mesh.interior.tags))
+        (outer,) = FaceEnds.of(mesh, mesh.boundary, markers.is_seam(mesh.boundary.tags))
+        plus, minus = FaceEnds.of(mesh, mesh.interior, markers.is_seam(mesh.interior.tags))
         ends, rigid = FaceEnds.joined([plus, minus, outer]), self.rigid_ends
         holder = find(ends.vertices, rigid.vertices)
         held, holder, stiffness = ends[holder >= 0], holder[holder >= 0], self.stiffness[ends.cells]
@@ -222,7 +220,7 @@ class PointData:
         boosts[vertices] = _BOOST + 1 / np.array(list(exponents.values()))
         self._fields[self.model.fields["boost"]] = boosts[mesh.cells.vertices].max(axis=1)
         is_near = np.isin(mesh.cells.vertices, vertices).any(axis=1)
-        sides = face_ends(mesh, mesh.interior, is_near[mesh.interior.cells].all(axis=1))
+        sides = FaceEnds.of(mesh, mesh.interior, is_near[mesh.interior.cells].all(axis=1))
         cells, placements = (
             np.column_stack([vars(each)[key] for each in sides]) for key in ("cells", "placements")
         )
@@ -238,7 +236,7 @@ class PointData:
     def _point_shares(self) -> tuple[Stencil, Ints]:
         """How each point is shared among cells, and its vertex if a joint balances it, or −1."""
         mesh, points = self.mesh, self.model.markers.points
-        hits, vertices = locate(mesh, points), np.full(len(points), -1)
+        hits, vertices = mesh.locate(points), np.full(len(points), -1)
         stencil = Stencil.of_values(hits.points, hits.cells, hits.coordinates, hits.shares)
         if self._loose is None or len(points) == 0:
             return stencil, vertices

@@ -11,14 +11,12 @@ import numpy as np
 import numpy.typing as npt
 
 from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
-from hpdg_biharmonic.checks import within_limit
+from hpdg_biharmonic.checks import as_points, within_limit
 from hpdg_biharmonic.errors import InputError, recorded_warnings
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry import Outline
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
-from hpdg_biharmonic.hp.mesh.export import to_dolfinx
-from hpdg_biharmonic.hp.mesh.locate import as_points, points_inside
-from hpdg_biharmonic.hp.mesh.named import MeshFile
+from hpdg_biharmonic.hp.mesh import MeshFile, to_dolfinx
 from hpdg_biharmonic.plate.model.boundary import Boundary, edge_parts, load_parts
 from hpdg_biharmonic.plate.model.combinations import checked_combinations, checked_envelopes
 from hpdg_biharmonic.plate.model.derived_load import check_derivable
@@ -183,7 +181,7 @@ class Problem:
     def points_inside(self, points: npt.ArrayLike, what: str = "probe") -> Floats:
         """Points as an array, with those that miss the plate by little taken onto its edge."""
         slack = self.domain.repair.slack if self.domain.repair else 0
-        return points_inside(self.model.roots, points, what, slack, self.domain.given)
+        return self.model.roots.points_inside(points, what, slack, self.domain.given)
 
     def __repr__(self) -> str:
         roots, lines = self.model.roots, self.model.markers.lines.values()

@@ -8,9 +8,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, format_point, groups
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.corners import check_not_pinched
-from hpdg_biharmonic.hp.mesh.locate import locate
+from hpdg_biharmonic.hp.mesh import Mesh, check_not_pinched
 from hpdg_biharmonic.plate.model.markers import MeshMarkers
 from hpdg_biharmonic.plate.parts.places import LINE, POINT
 
@@ -93,7 +91,7 @@ def _held(markers: MeshMarkers) -> Iterator[tuple[Ints, int, Floats]]:
             continue
         if place.extent == POINT:
             points = np.array(place.points)
-            yield locate(mesh, points).cells[:1], 1, points
+            yield mesh.locate(points).cells[:1], 1, points
         elif place.extent == LINE:
             cells, faces = np.nonzero(markers.bearers == number)
             corners = reference.vertices[reference.faces[faces]]

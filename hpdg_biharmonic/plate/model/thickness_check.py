@@ -6,7 +6,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import format_point
 from hpdg_biharmonic.errors import PlateWarning
-from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import LINE
 
@@ -40,7 +39,7 @@ def warn_if_thick(model: Model) -> None:
     around = (points[rows, None] + 0.9 * reach[rows, None, None] * _CIRCLE).reshape(-1, 2)
     further = np.flatnonzero(held.query(around)[0] > 1.1 * reach[rows].repeat(len(_CIRCLE)))
     if held.n:
-        rows = np.delete(rows, further[search(mesh, around[further]).points] // len(_CIRCLE))
+        rows = np.delete(rows, further[mesh.search(around[further]).points] // len(_CIRCLE))
     # A short overhang at the edge of a longer span is no span of its own.
     rim = KDTree(on_faces[mesh.cells.on_boundary].reshape(-1, 2))
     is_overhang = rim.query(points[rows])[0] < 0.9 * reach[rows]

@@ -7,7 +7,7 @@ from hpdg_biharmonic.arrays import Bools
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.parts import LineLoad, Load, Member
-from hpdg_biharmonic.plate.parts.places import LINE, Place, borders
+from hpdg_biharmonic.plate.parts.places import LINE, Place
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class _Within(Place):
 
     def select(self, mesh: Mesh, taken: Bools) -> Bools:
         cells = self.area.select(mesh, taken)
-        on_border = borders(mesh, cells)
+        on_border = mesh.borders(cells)
         chosen = on_border if self.is_border else cells[:, None] & ~on_border
         return self.line.select(mesh, taken) & chosen
 

@@ -7,14 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Array, Bools, Floats, format_point, lengths_of
+from hpdg_biharmonic.arrays import Bools, Floats, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError, NotFollowedError
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.geometry.curves import Curve, encloses
 from hpdg_biharmonic.geometry.repair import curves_of
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.faces import face_keys, face_vertices
-from hpdg_biharmonic.hp.mesh.locate import locate, search
 
 POINT, LINE, AREA = 0, 1, 2
 
@@ -147,22 +145,14 @@ class MarkedCells(Place):
     @cached_property
     def curves(self) -> Sequence[Curve]:
         """Their border."""
-        return curves_of(self.mesh, borders(self.mesh, self.marks)) if self.mesh.dim == 2 else ()
+        return curves_of(self.mesh, self.mesh.borders(self.marks)) if self.mesh.dim == 2 else ()
 
     def select(self, mesh: Mesh, taken: Bools) -> Bools:
         """The same cells, or those that replace them."""
         if mesh.source:
             return self.marks
-        hits = locate(self.mesh, mesh.cells.points(mesh.reference.centre[None])[:, 0])
+        hits = self.mesh.locate(mesh.cells.points(mesh.reference.centre[None])[:, 0])
         return np.bincount(hits.points, self.marks[hits.cells]) > 0
-
-
-def borders(mesh: Mesh, labels: Array) -> Bools:
-    """The faces of each cell across which a label of the cells changes."""
-    face = np.unique(face_keys(face_vertices(mesh.cells)), return_inverse=True)[1]
-    own = labels.repeat(len(mesh.reference.faces))
-    differs = np.bincount(face, own)[face] != own * np.bincount(face)[face]
-    return differs.reshape(mesh.num_cells, -1)
 
 
 def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
@@ -188,7 +178,7 @@ def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
                 uncovered.append(curve.at(np.linspace(start, end, 42)[1:-1]))
     if uncovered:
         points = np.concatenate(uncovered)
-        for row in search(mesh, points).points[:1]:
+        for row in mesh.search(points).points[:1]:
             raise NotFollowedError(
                 f"{what} cuts through the cell at {format_point(points[row], 5)}"
             )

@@ -12,9 +12,8 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, find, groups, lengths_of
 from hpdg_biharmonic.hp.assembly import Action
-from hpdg_biharmonic.hp.assembly.pieces import Piece
-from hpdg_biharmonic.hp.evaluate.cuts import Cut
-from hpdg_biharmonic.hp.solvers.equation import Operator
+from hpdg_biharmonic.hp.evaluate import Cut
+from hpdg_biharmonic.hp.solvers import Operator
 from hpdg_biharmonic.parallel import add_up
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
@@ -71,8 +70,7 @@ class Balance:
     def across(self, cuts: Sequence[Cut], factors: Floats) -> list[Floats]:
         """The force and the moment across each of some cuts, as far as their pieces give them."""
         if new := [cut for cut in cuts if cut not in self._across]:
-            pieces = [piece for cut in new for piece in cut.pieces]
-            forces = forces_on_pieces(self._solutions, self._operator, pieces)
+            forces = forces_on_pieces(self._solutions, self._operator, new)
             by_cut = np.split(forces, np.cumsum([len(cut.pieces) for cut in new]), axis=1)
             self._across |= {
                 cut: np.column_stack(
@@ -147,13 +145,14 @@ def _support_forces(solution: Solution, operator: Operator) -> Floats:
     return np.delete(forces, -2)
 
 
-def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequence[Piece]) -> Floats:
+def forces_on_pieces(solutions: SolutionSet, operator: Operator, cuts: Sequence[Cut]) -> Floats:
     """How the rest of its cell loads each piece, with axes (load case, piece, 3). Collective.
 
     The three are the force, and its moments in x and y about the cell's first node.
     """
-    discrete, net_forces = solutions.discrete, operator.net_forces(pieces)
-    borne, forces = _borne(discrete, pieces), []
+    discrete = solutions.discrete
+    net_forces = operator.net_forces([piece for cut in cuts for piece in cut.pieces])
+    borne, forces = _borne(discrete, cuts), []
     for member in solutions.members:
         state = member.state
         assert state.answer is not None
@@ -162,10 +161,11 @@ def forces_on_pieces(solutions: SolutionSet, operator: Operator, pieces: Sequenc
     return np.array(forces)
 
 
-def _borne(discrete: DiscreteProblem, pieces: Sequence[Piece]) -> Floats:
-    """The same of a unit force in each spring of the columns, along a last axis."""
+def _borne(discrete: DiscreteProblem, cuts: Sequence[Cut]) -> Floats:
+    """The force and moments on each piece of a unit force in each spring, along a last axis."""
     anchors, mesh = discrete.point_data.anchors, discrete.mesh
     stencil = anchors.stencil(np.zeros(mesh.num_cells, dtype=np.int64))
+    pieces = [piece for cut in cuts for piece in cut.pieces]
     shares = np.zeros((len(pieces), 3, len(anchors.springs)))
     for piece, row in zip(pieces, shares, strict=True):
         rows = np.flatnonzero(stencil.cells == piece.cell)

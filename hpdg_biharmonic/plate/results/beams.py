@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, cross, groups, lengths_of
 from hpdg_biharmonic.hp.evaluate import Maximiser
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.faces import placement_corners, root_faces
-from hpdg_biharmonic.hp.mesh.locate import pull_back
+from hpdg_biharmonic.hp.mesh import INTERIOR
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.analysis.fields import CaseFields
 from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, PEAK_MARGIN, SAFETY, Comparison
@@ -106,12 +105,12 @@ class BeamResults:
         beside, points = self._beside(faces, distances), self._track.frame(faces, distances)[0]
         is_rough = (abs(distances[:, None] - self._rough) < 1e-9 * length).any(axis=1)
 
-        diagrams = []
+        diagrams: list[list[Any]] = []
         for pair in self._pairs:
             forces, gaps = pair.loading.of(by_case), _differences(pair, beside, slice(None))
             diagrams.append([])
             for row, point in enumerate(points):
-                readings = {
+                readings: dict[str, Any] = {
                     force: pair.reading(
                         kind,
                         forces[row, column],
@@ -273,8 +272,10 @@ class Track:
         for faces in (mesh.boundary, mesh.interior):
             rows = np.flatnonzero(faces.tags != INTERIOR)
             leaves, placements = mesh.cells[faces.cells[rows, 0]], faces.placements[rows, 0]
-            is_own = markers.masks[item][leaves.root, root_faces(leaves, placements)]
-            corners = placement_corners(placements[is_own], 2)
+            is_own = markers.masks[item][
+                leaves.root, mesh.root_faces(faces.cells[rows, 0], placements)
+            ]
+            corners = faces.corners(2)[rows[is_own]]
             stations = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
             ends.append(leaves[is_own].points(stations))
             cells.append(faces.cells[rows[is_own]][:, [0, -1]])
@@ -318,8 +319,7 @@ class Track:
         margins = _CLEARANCE * (high - low) * self._is_pole[faces].T
         points, t, bends = self.frame(faces, distances.clip(low + margins[0], high - margins[1]))
         cells = self._cells[faces].T.ravel()
-        offsets = np.tile(points, (2, 1)) - self._mesh.cells.nodes[cells, 0]
-        coordinates = pull_back(self._mesh, cells, offsets)[0]
+        coordinates = self._mesh.coordinates_in(cells, np.tile(points, (2, 1)))
         second, third = (
             cases.within(name, cells, coordinates).reshape(-1, 2, len(t), *shape).mean(axis=1)
             for name, shape in (("curvatures", (2, 2)), ("curvature_slopes", (2, 2, 2)))

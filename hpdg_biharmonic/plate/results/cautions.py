@@ -7,8 +7,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import format_point, lengths_of
 from hpdg_biharmonic.errors import LiftOffWarning, PlateWarning
-from hpdg_biharmonic.hp.assembly import LoweredExpression
-from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
+from hpdg_biharmonic.hp.assembly import LoweredExpression, gauss_rule
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.results.findings import Findings
 from hpdg_biharmonic.plate.results.readings import Case

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats
-from hpdg_biharmonic.hp.mesh.locate import Hits
+from hpdg_biharmonic.hp.mesh import Hits
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.analysis.loading import Loading

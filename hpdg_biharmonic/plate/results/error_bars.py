@@ -8,9 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, Values, lengths_of
-from hpdg_biharmonic.hp.assembly.quadrature.rules import gauss_rule
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import Hits, locate, search
+from hpdg_biharmonic.hp.assembly import gauss_rule
+from hpdg_biharmonic.hp.mesh import Hits, Mesh
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem
 from hpdg_biharmonic.plate.analysis.envelope import Response
@@ -78,7 +77,7 @@ class Solves:
     def _deflections(self) -> tuple[Floats, Floats]:
         assert self.coarse is not None
         mesh, cells, points = self.fine.mesh, self._rule[0][:_SAMPLED_CELLS], self._rule[1]
-        hits = search(self.coarse.mesh, mesh.cells[cells].points(points).reshape(-1, mesh.dim))
+        hits = self.coarse.mesh.search(mesh.cells[cells].points(points).reshape(-1, mesh.dim))
         fine = self.fine.on_cells("deflection", cells, points)
         return fine.reshape(len(fine), -1), self.coarse.at("deflection", hits)
 
@@ -204,7 +203,7 @@ class RootHits(Hits):
 
 def hits_on(mesh: Mesh, points: Floats) -> Hits:
     """Located points, at which a field that jumps has a mean that converges."""
-    hits = locate(mesh, points, "probe")
+    hits = mesh.locate(points, "probe")
     return RootHits(**vars(hits), roots=mesh.cells.root[hits.cells])
 
 
@@ -221,7 +220,7 @@ class Neighbourhoods:
         if solves.coarse is None or len(points) == 0:
             return
         mesh, discrete = solves.coarse.mesh, solves.coarse.discrete
-        hits = locate(mesh, points, "probe")
+        hits = mesh.locate(points, "probe")
         stencil = np.indices((3,) * mesh.dim).reshape(mesh.dim, -1).T - 1.0
         steps = 0.5 / discrete.space.degrees[hits.cells]
         # Closer to a singular function's vertex, any difference would be magnified.

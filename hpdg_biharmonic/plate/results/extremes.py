@@ -7,7 +7,6 @@ from functools import cache, partial
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups
-from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.analysis.fields import FLOATS_PER_CHUNK
 from hpdg_biharmonic.plate.results.design_fields import DesignFields, scalars_of
@@ -74,11 +73,13 @@ def heights_of_all(targets: Sequence[Target], sample: Sampler) -> Iterator[Float
 def heights_of_own(targets: Sequence[Target], sample: Sampler, numbers: Ints) -> Floats:
     """At each point of a sample, the target whose number that point has."""
     shared, heights = cache(sample), None
+
+    def at(rows: Ints, name: str) -> Floats:
+        return shared(name)[:, rows]
+
     for number, rows in groups(numbers):
         target = targets[number]
-        own = target.heights(
-            DesignFields(target.pair.loading, lambda name, rows=rows: shared(name)[:, rows])
-        )
+        own = target.heights(DesignFields(target.pair.loading, partial(at, rows)))
         heights = np.empty((len(numbers), *own.shape[1:])) if heights is None else heights
         heights[rows] = own
     return np.empty(0) if heights is None else heights
@@ -175,7 +176,7 @@ class _Search:
         for column, point in enumerate(domain.rough):
             if (growth := growth_per_decade(self._cases, point)) is None:
                 continue
-            thickness = partial(self._cases.at, hits=search(self._cases.mesh, point.point[None]))
+            thickness = partial(self._cases.at, hits=self._cases.mesh.search(point.point[None]))
             for number, target in enumerate(self._targets):
                 low, high = target.pair.loading.range(growth)
                 # No scalar of the moments gains more than twice their largest component.
@@ -186,7 +187,8 @@ class _Search:
 
     def _find_singular_points(self) -> None:
         """Find where each target peaks at a rough point or is unbounded, and leave that out."""
-        domain, regular = self._domain, {}
+        domain = self._domain
+        regular: dict[Comparison, dict[tuple[str, int], int]] = {}
         is_counted = ~domain.is_void & ~domain.in_faces
         (near,) = np.nonzero(domain.is_near.ravel())
         owners, is_counted_near = domain.nearest.flat[near], is_counted.flat[near]
@@ -221,7 +223,8 @@ class _Search:
     def _scales(self) -> Floats:
         """The size of each target's maximum, or a share of its loading's largest if it is nil."""
         tops = self._sampled.max(axis=(1, 2))
-        tops, largest = abs(np.where(np.isfinite(tops), tops, 0)), {}
+        tops = abs(np.where(np.isfinite(tops), tops, 0))
+        largest: dict[tuple[Comparison, str], float] = {}
         keys = [(target.pair, SCALARS[target.name].peak_kind) for target in self._targets]
         for key, top in zip(keys, tops, strict=True):
             largest[key] = max(largest.get(key, 0), top)
@@ -277,7 +280,7 @@ class _Search:
 
         def heights(numbers: Ints | None, arcs: Ints, coordinates: Floats) -> Floats:
             points = discs.on_rims(arcs, coordinates)
-            hits = search(cases.mesh, points)
+            hits = cases.mesh.search(points)
             sample = partial(cases.within, cells=hits.cells, coordinates=hits.coordinates)
             if numbers is None:
                 values = np.transpose(list(heights_of_all(targets, sample)))
@@ -305,7 +308,8 @@ class _Search:
 
     def _governing(self, tops: dict[int, tuple[float, Floats, bool]]) -> set[int]:
         """The moments that peak clear of singular points, and not far below the largest that do."""
-        domain, clear, largest = self._domain, [], {}
+        domain, clear = self._domain, []
+        largest: dict[Comparison, float] = {}
         for number, (height, point, is_on_rim) in tops.items():
             target = self._targets[number]
             is_on_flank = self._is_singular[number] and (

@@ -113,9 +113,11 @@ class Findings(Mapping[str, Any]):
 
         balances = {each.discrete: Balance(each) for each in (solutions, check) if each}
         precision = _PRECISION * (requests.accuracy or 0) + _ROUNDING
-        self._solves = Solves(solutions.fields, check and check.fields, balances, precision)
+        self._solves = Solves(
+            solutions.fields, check.fields if check else None, balances, precision
+        )
         rows = [
-            (loading, solutions.response(key), check and check.response(key))
+            (loading, solutions.response(key), check.response(key) if check else None)
             for key, loading in solutions.loadings.items()
         ]
         self._pairs = dict(zip(keys, Comparison.of_each(self._solves, rows), strict=True))
@@ -188,7 +190,7 @@ class Findings(Mapping[str, Any]):
     @cached_property
     def _governing(self) -> list[Key]:
         """The loadings that a run waits for. An envelope speaks for its load cases."""
-        spoken_for = {case for each in self.problem.envelopes.values() for case in each}
+        spoken_for: set[Key] = {case for each in self.problem.envelopes.values() for case in each}
         if self._is_for_design and self._feeding:
             spoken_for = {None, *self._feeding}
         return [key for key in self._pairs if key not in spoken_for]
@@ -200,7 +202,10 @@ class Findings(Mapping[str, Any]):
     @cached_property
     def _feeding(self) -> set[Key]:
         """The load cases that an envelope or a combination takes up."""
-        users = [*self.problem.envelopes.values(), *self.problem.combinations.values()]
+        users: list[Mapping[str, Any]] = [
+            *self.problem.envelopes.values(),
+            *self.problem.combinations.values(),
+        ]
         return {case for factors in users for case in factors}
 
     def _shortfalls(self, records: Mapping[Key, object]) -> list[Shortfall]:
@@ -283,7 +288,7 @@ class Findings(Mapping[str, Any]):
             for name, beam in self._beams([self._pairs[key] for key in keys]):
                 for key, diagram in zip(keys, beam.stations(), strict=True):
                     cases[key]["beams"][name]["along"] = self._scales[key].finished(diagram)
-        for key, case in cases.items() if (distance := self.requests.punching) is not None else ():
+        for key, case in cases.items() if (distance := self.requests.punching or 0) else ():
             pair = self._pairs[key]
             if pair.loading.is_envelope:
                 found = bounded(
@@ -339,7 +344,7 @@ class Findings(Mapping[str, Any]):
         members: list[Any] = self._of_load_cases(self._quick)
         for kind in ("integral", *(f"goal {each}" for each in self.requests.goals)):
             sizes = [each[kind] for each in self._of_load_cases(self._scales)]
-            scales[kind] = loading.largest_factors @ sizes
+            scales[kind] = float(loading.largest_factors @ sizes)
         entries = [entry for entry in ("integral", "reactions", "goals") if entry in members[0]]
         totals = {entry: bounded(loading, [each[entry] for each in members]) for entry in entries}
         totals["total_load"] = float(loading.of(np.array([each["total_load"] for each in members])))

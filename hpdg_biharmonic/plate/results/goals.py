@@ -10,7 +10,7 @@ from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.forms import total
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.hp.assembly import LoweredForm
-from hpdg_biharmonic.hp.mesh.markers import RootTags
+from hpdg_biharmonic.hp.mesh import RootTags
 from hpdg_biharmonic.hp.space import Symbols
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.model import Problem

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, cross, groups
 from hpdg_biharmonic.hp.assembly import LoweredExpression
-from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.plate.analysis.fields import CaseFields
 from hpdg_biharmonic.plate.parts.data import is_zero
 from hpdg_biharmonic.plate.results.error_bars import Comparison, Neighbourhoods
@@ -40,7 +39,7 @@ def _reactions(cases: CaseFields, points: Floats) -> Floats:
     totals = np.full((len(cases), len(points)), np.nan)
     if mesh.dim != 2 or len(points) == 0:
         return totals
-    hits = locate(mesh, points)
+    hits = mesh.locate(points)
     held = [tag for tag, line in model.markers.lines.items() if line.grip.deflection]
     row, face = np.nonzero(hits.on_faces & np.isin(mesh.cells.face_tags[hits.cells], held))
     if len(row) == 0:

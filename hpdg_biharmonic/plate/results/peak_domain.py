@@ -4,7 +4,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, lengths_of
 from hpdg_biharmonic.hp.evaluate import Maximiser
-from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.results.unbounded import face_distance
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
@@ -118,7 +117,7 @@ class PeakDomain:
         # Without its functions, the cells that touch a singular point say nothing, and their
         # neighbours little.
         bare = np.flatnonzero([each not in enriched for each in self.rough])
-        hits = search(mesh, centres[bare])
+        hits = mesh.search(centres[bare])
         np.maximum.at(reach, bare[hits.points], 2.5 * sizes[hits.cells])
         distances, self.nearest = tree.query(at)
         self.is_near = distances < reach.clip(max=_WIDEST * width)[self.nearest]

@@ -7,8 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, lengths_of
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.corners import face_ends
+from hpdg_biharmonic.hp.mesh import INTERIOR, FaceEnds
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.results.design_fields import DesignFields, fields_of, principal_angle
 from hpdg_biharmonic.plate.results.error_bars import (
@@ -79,7 +78,8 @@ def corner_moments(model: Model, points: Floats) -> dict[int, Floats]:
         if len(rows) == 0 or corner.exponent <= NO_LIMIT:
             continue
         (ends,), (inner, _) = (
-            face_ends(mesh, each, each.tags != INTERIOR) for each in (mesh.boundary, mesh.interior)
+            FaceEnds.of(mesh, each, each.tags != INTERIOR)
+            for each in (mesh.boundary, mesh.interior)
         )
         ends = ends[ends.vertices == corner.vertex]
         edges = [lines[tag] for tag in ends.tags]

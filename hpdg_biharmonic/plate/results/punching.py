@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, format_point, lengths_of
-from hpdg_biharmonic.hp.evaluate.cuts import Cut
+from hpdg_biharmonic.hp.evaluate import Cut
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.parts.places import Place

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
 from hpdg_biharmonic.geometry.repair import curves_of
-from hpdg_biharmonic.hp.mesh.locate import search
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.parts.places import LINE
@@ -160,7 +159,7 @@ def stations(model: Model) -> dict[str, tuple[Floats, Floats]]:
                     for i, s in zip(rows, distances, strict=True)
                 ]
             )
-            inside = np.unique(search(model.roots, points).points)
+            inside = np.unique(model.roots.search(points).points)
             found[str(part.name)] = points[inside], distances[inside]
     return found
 

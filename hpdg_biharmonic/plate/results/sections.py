@@ -11,9 +11,8 @@ from hpdg_biharmonic.arrays import Bools, Floats, cross, format_point, lengths_o
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.figures import path_of
-from hpdg_biharmonic.hp.evaluate.cuts import Cut, is_in, stops_along
+from hpdg_biharmonic.hp.evaluate import Cut, stops_along
 from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import locate, search
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.analysis.loading import Loading
@@ -50,7 +49,7 @@ def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
         raise InputError(f"{what} must have straight sides")
     for side in sides:
         stops = stops_along(mesh, _corners([side]))
-        if not is_in(mesh, (stops[:-1] + stops[1:]) / 2).any():
+        if not mesh.contains((stops[:-1] + stops[1:]) / 2).any():
             raise InputError(f"{what} at {format_point(side.at(0.5))} is outside the plate")
     return sides
 
@@ -180,7 +179,7 @@ def _unlevered_change(pair: Comparison, cut: Cut) -> float:
     """The change of the moment in the cells that statics leaves out, which the total may hide."""
     rest, changes = ~cut.has_lever, np.zeros((len(cut.cells), 2, 2))
     if rest.any():
-        fine, coarse = pair.both(lambda w: w.fields.at("moments", search(w.mesh, cut.points[rest])))
+        fine, coarse = pair.both(lambda w: w.fields.at("moments", w.mesh.search(cut.points[rest])))
         changes[rest] = fine - coarse
     return abs(_across(cut, changes).sum())
 
@@ -261,7 +260,7 @@ def _local_doubts(pair: Comparison, points: Floats, name: str, power: int) -> Fl
     """What a field differs by around some points, times the size of the cell over a power of p."""
     if len(points) == 0 or pair.coarse is None:
         return np.zeros(0)
-    mesh, hits = pair.coarse.mesh, locate(pair.coarse.mesh, points)
+    mesh, hits = pair.coarse.mesh, pair.coarse.mesh.locate(points)
     cells = hits.cells[np.unique(hits.points, return_index=True)[1]]
     around = Neighbourhoods(pair.solves, points)
     values = around.values(lambda sample: pair.loading.of(sample(name)))
@@ -270,9 +269,7 @@ def _local_doubts(pair: Comparison, points: Floats, name: str, power: int) -> Fl
     sizes, gaps = (abs(each).reshape(len(points), -1).max(axis=1) for each in (values, gaps))
     doubts = LEAST_SHARE * gaps
     if name == "shear_forces":  # No digit can be trusted in a cell that touches a singular point.
-        doubts += sizes * np.isin(
-            cells, search(mesh, _rough_points(pair.fine.discrete.model)).cells
-        )
+        doubts += sizes * np.isin(cells, mesh.search(_rough_points(pair.fine.discrete.model)).cells)
     return doubts * mesh.geometry.diameters[cells] / pair.coarse.degrees[cells] ** power
 
 
@@ -287,12 +284,12 @@ def _bends(model: Model, sides: Sequence[Curve]) -> Floats:
     """The corners of a polyline that lie in the plate."""
     corners = _corners(sides)
     corners = corners[1:] if np.array_equal(corners[0], corners[-1]) else corners[1:-1]
-    return corners[is_in(model.roots, corners)]
+    return corners[model.roots.contains(corners)]
 
 
 def _length(discrete: DiscreteProblem, sides: Sequence[Curve]) -> float:
     stops = stops_along(discrete.model.roots, _corners(sides))
-    is_inside = is_in(discrete.model.roots, (stops[:-1] + stops[1:]) / 2)
+    is_inside = discrete.model.roots.contains((stops[:-1] + stops[1:]) / 2)
     return float(lengths_of(np.diff(stops, axis=0)) @ is_inside)
 
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, groups, lengths_of, ranges
 from hpdg_biharmonic.hp.evaluate import Maximiser, ParallelLines, Peaks, Windows
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.faces import face_vertices
+from hpdg_biharmonic.hp.mesh import INTERIOR
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.analysis.fields import CaseFields
 from hpdg_biharmonic.plate.model.model import Model
-from hpdg_biharmonic.plate.parts.places import AREA, borders
+from hpdg_biharmonic.plate.parts.places import AREA
 from hpdg_biharmonic.plate.results.design_fields import DesignFields
 from hpdg_biharmonic.plate.results.error_bars import LEAST_SHARE, PEAK_MARGIN, SAFETY, Comparison
 from hpdg_biharmonic.plate.results.extremes import Target, in_chunks, targets_of
@@ -115,7 +114,8 @@ def _means(targets: Sequence[Target], windows: Windows, moments: Floats) -> Iter
         scalar = SCALARS[target.name]
         if scalar.field == "moments":
             if target.name not in by_case:
-                by_case[target.name] = windows.means(moments[:, :, :, *scalar.component])
+                row, column = scalar.component
+                by_case[target.name] = windows.means(moments[..., row, column])
             yield target.sign * target.pair.loading.of(by_case[target.name])
             continue
         if fields is None or target.pair.loading is not loading:
@@ -259,8 +259,8 @@ def _corners(model: Model, *, only_edges: bool) -> Floats:
     mesh = model.roots
     is_line = mesh.cells.on_boundary if only_edges else mesh.cells.face_tags != INTERIOR
     for number in () if only_edges else model.markers.numbers(AREA):
-        is_line = is_line | borders(mesh, model.markers.masks[number] * 1)
-    edges = np.unique(np.sort(face_vertices(mesh.cells)[is_line.ravel()], axis=1), axis=0)
+        is_line = is_line | mesh.borders(model.markers.masks[number] * 1)
+    edges = np.unique(np.sort(mesh.cells.face_vertices[is_line.ravel()], axis=1), axis=0)
     points = mesh.vertex_points
     directions = np.diff(points[edges], axis=1)[:, 0]
     directions /= lengths_of(directions)[:, None]

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.locate import Hits, search
+from hpdg_biharmonic.hp.mesh import Hits, Mesh
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.analysis.discretisation import DiscreteProblem, kept_with_space
 from hpdg_biharmonic.plate.analysis.envelope import Envelope, Response
@@ -226,7 +225,7 @@ def _circles(discrete: DiscreteProblem, point: Singularity) -> tuple[Hits, Ints,
 def _samples(mesh: Mesh, centre: Floats, radius: float, angles: Floats) -> tuple[Hits, Ints, Ints]:
     """The points of circles and rays that lie in the plate, with the circle and the ray of each."""
     offsets = np.multiply.outer(radius * _RADII, np.column_stack([np.cos(angles), np.sin(angles)]))
-    hits = search(mesh, centre + offsets.reshape(-1, 2))
+    hits = mesh.search(centre + offsets.reshape(-1, 2))
     inside, numbers = np.unique(hits.points, return_inverse=True)
     circle, ray = np.divmod(inside, len(angles))
     return replace(hits, points=numbers), circle, ray

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints, lengths_of
-from hpdg_biharmonic.hp.space.singular import MOST_TERMS, SingularFunctions, Terms
+from hpdg_biharmonic.hp.space import SingularFunctions, Terms
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.singularities.points import Singularity, patch_radius, singularities
 from hpdg_biharmonic.plate.singularities.wedges import Sector, Wedge
@@ -70,7 +70,10 @@ def enrichment_of(model: Model) -> Enrichment:
     width = max(map(len, rays)) - 1
     padded = [
         [
-            np.pad(column, ((0, width - len(column)), (0, MOST_TERMS - column.shape[1])))
+            np.pad(
+                column,
+                ((0, width - len(column)), (0, SingularFunctions.MOST_TERMS - column.shape[1])),
+            )
             for column in terms
         ]
         for functions in found

@@ -9,10 +9,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, cross, groups
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression
-from hpdg_biharmonic.hp.mesh import Mesh
-from hpdg_biharmonic.hp.mesh.cells import INTERIOR
-from hpdg_biharmonic.hp.mesh.corners import FaceEnds, face_ends
-from hpdg_biharmonic.hp.mesh.locate import Hits, locate
+from hpdg_biharmonic.hp.mesh import INTERIOR, FaceEnds, Hits, Mesh
 from hpdg_biharmonic.hp.space import HpSpace
 from hpdg_biharmonic.plate.model.markers import NOBODY, Line
 from hpdg_biharmonic.plate.model.model import Model
@@ -68,7 +65,7 @@ def singularities(model: Model) -> list[Singularity]:
             Singularity(point, -1, 1, is_certain=False)
             for point in model.problem_data.singular_points
         ]
-    hits, spots, inside = locate(mesh, markers.points), {}, []
+    hits, spots, inside = mesh.locate(markers.points), {}, []
     for spot, rows in groups(hits.points):
         if markers.under[spot] == NOBODY:
             weights = mesh.reference.vertex_weights(hits.coordinates[rows[0]])
@@ -91,7 +88,7 @@ def singularities(model: Model) -> list[Singularity]:
 
 def patch_radius(model: Model, point: Floats) -> float:
     """How far around a vertex of the first mesh all its faces are rays from that vertex."""
-    geometry, cells = model.roots.geometry, locate(model.roots, point[None]).cells
+    geometry, cells = model.roots.geometry, model.roots.locate(point[None]).cells
     return float((abs(geometry.determinants[cells]) / geometry.diameters[cells]).min())
 
 
@@ -105,9 +102,9 @@ def suspects(model: Model) -> list[Singularity]:
 
 def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     mesh, lines = model.roots, model.markers.lines
-    (outer,), points = face_ends(mesh, mesh.boundary, mesh.boundary.tags >= 0), mesh.vertex_points
+    (outer,), points = FaceEnds.of(mesh, mesh.boundary, mesh.boundary.tags >= 0), mesh.vertex_points
     special = FaceEnds.joined(
-        [outer, face_ends(mesh, mesh.interior, mesh.interior.tags != INTERIOR)[0]]
+        [outer, FaceEnds.of(mesh, mesh.interior, mesh.interior.tags != INTERIOR)[0]]
     )
     counts, tangents = np.bincount(special.vertices), special.tangents(mesh)
     pull = np.hypot(*(np.bincount(special.vertices, each) for each in tangents.T))
@@ -122,7 +119,7 @@ def _at_vertices(model: Model, loaded: list[int]) -> Iterator[Singularity]:
     corners = np.union1d(special.vertices[~is_plain], np.array(loaded, dtype=np.int64))
 
     touches = np.isin(mesh.cells.vertices, corners).any(axis=1)
-    plus, minus = face_ends(mesh, mesh.interior, touches[mesh.interior.cells].all(axis=1))
+    plus, minus = FaceEnds.of(mesh, mesh.interior, touches[mesh.interior.cells].all(axis=1))
     ends = FaceEnds.joined([plus, minus, outer])
     across = np.concatenate([minus.cells, plus.cells, np.full(len(outer), -1)])
     is_kept = np.isin(ends.vertices, corners)

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints
-from hpdg_biharmonic.hp.assembly.quadrature.singular_rules import unit_gauss
 from hpdg_biharmonic.plate.parts.materials import curvatures_along
 
 # No exponent above this one slows a run down.
@@ -149,7 +148,8 @@ def _polar_moments(element: Sector, first: float, exponent: complex) -> Floats:
 
 def _matrices(element: Sector, first: float) -> Floats:
     """The coefficients of each power of λ."""
-    points, weights = unit_gauss(_DEGREE + 5)
+    nodes, weights = np.polynomial.legendre.leggauss(_DEGREE + 5)
+    points, weights = (nodes + 1) / 2, weights / 2
     curvatures = _curvatures(element, first, points)
     moments = np.reshape(element.material, (3, 3)) @ curvatures
     moments *= (weights * element.angle)[:, None, None]
