@@ -8,7 +8,8 @@ from helpers import box, split
 
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.hp.adaptivity.marking import dorfler_marking, maximum_marking, smooth_degrees
-from hpdg_biharmonic.hp.adaptivity.marks import Lineage, refine
+from hpdg_biharmonic.hp.adaptivity.marks import Lineage
+from hpdg_biharmonic.hp.adaptivity.refinement import refine
 from hpdg_biharmonic.hp.mesh import from_dolfinx
 
 

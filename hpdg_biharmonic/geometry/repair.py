@@ -116,7 +116,7 @@ def _rounding(mesh: Mesh) -> float:
 
 
 def _with_vertices_on(runs: list[Run], mesh: Mesh) -> Mesh:
-    cells, points, before = mesh.cells, mesh.vertex_points, mesh.vertex_points
+    cells, points, before = mesh.cells, mesh.vertex_points.copy(), mesh.vertex_points
     for run in runs:
         moved = slice(0 if run.curve.turning else 1, -1)
         points[run.chain.ends[moved.start :, 0]] = run.curve.at(run.cuts[moved])

@@ -289,13 +289,14 @@ class _PatternSearch:
         return points
 
     def _move_to_best(self, rows: Ints, trials: Floats, found: Floats) -> Ints:
-        """Move each search to its best trial, and return its number, or −1 if none gains."""
+        """Move each search to its best trial, and return its number, or −1 if it gains little."""
         peaks, winners, every = self.peaks, found.argmax(axis=1), np.arange(len(rows))
-        is_gain = found[every, winners] > peaks.heights[rows] + 1e-3 * self._tolerances[rows]
+        gains = found[every, winners] - peaks.heights[rows]
+        is_gain = gains > 0
         peaks.coordinates[rows[is_gain]] = trials[every, winners][is_gain]
         peaks.heights[rows[is_gain]] = found[every, winners][is_gain]
         np.maximum.at(self._best, peaks.functions[rows], peaks.heights[rows])
-        return np.where(is_gain, winners, -1)
+        return np.where(gains > 1e-3 * self._tolerances[rows], winners, -1)
 
     def _is_over(self, rows: Ints, walks: Bools, rises: Floats, shares: Floats) -> Bools:
         """Whether searches have met their tolerance, or cannot be the highest, or are at a jump."""
@@ -358,7 +359,8 @@ def _apexes(offsets: Floats, gains: Floats) -> Floats:
 
 def _solved(matrices: Floats, right: Floats) -> Floats:
     """The solutions of small systems, which a tiny irrational shift keeps from being singular."""
-    return np.linalg.solve(matrices + 1e-13 * np.pi * np.eye(matrices.shape[1]), right)
+    shifts = 1e-13 * np.pi * (1 + abs(matrices).max(axis=(1, 2), keepdims=True))
+    return np.linalg.solve(matrices + shifts * np.eye(matrices.shape[1]), right)
 
 
 @cache

@@ -66,6 +66,13 @@ class Geometry:
         return centres, lengths_of(nodes - centres[:, None]).max(axis=1)
 
     @cached_property
+    def bulges(self) -> Floats:
+        """How far the nodes of each cell lie beyond each face of its frame, in that frame."""
+        nodes = self.in_frame(np.arange(len(self.shifts)), self._cells.offsets)
+        beyond = self._cells.reference.beyond_faces(nodes.reshape(-1, nodes.shape[-1]))
+        return beyond.reshape(*nodes.shape[:2], -1).max(axis=1, initial=0)
+
+    @cached_property
     def extent(self) -> float:
         """The diagonal of the box around all cells."""
         nodes = self._cells.nodes

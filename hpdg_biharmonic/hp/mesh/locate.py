@@ -96,9 +96,15 @@ def search(mesh: Mesh, points: Floats) -> Hits:
     slack = BOUNDARY_SLACK * geometry.extent + 8 * EPS * abs(points).max(initial=0)
     point, cell = _candidates(mesh, points, slack)
     offsets = points[point] - mesh.cells.nodes[cell, 0]
+    gradients = np.linalg.norm(reference.normals @ geometry.inverses, axis=2)[cell]
+    if not geometry.is_affine.all():
+        # Newton's method is dear, and a curved face strays little further than its nodes.
+        beyond = reference.beyond_faces(geometry.in_frame(cell, offsets[:, None])[:, 0])
+        reach = 2 * geometry.bulges[cell].max(axis=1, keepdims=True, initial=0) + 1e-3
+        is_near = (beyond <= reach + 2 * slack * gradients).all(axis=1)
+        point, cell, offsets, gradients = (a[is_near] for a in (point, cell, offsets, gradients))
     coordinates, misses = pull_back(mesh, cell, offsets)
 
-    gradients = np.linalg.norm(reference.normals @ geometry.inverses[cell], axis=2)
     beyond = reference.beyond_faces(coordinates) / gradients
     distance = np.maximum(beyond.max(axis=1, initial=0), misses)
     nearest = np.full(len(points), np.inf)

@@ -22,7 +22,7 @@ class RootTags:
 
     @classmethod
     def gathered(cls, mesh: Mesh, tags: dolfinx.mesh.MeshTags, dim: int) -> "RootTags":
-        """DOLFINx's tags on the entities of a dimension, for the mesh made of its own. Collective."""
+        """DOLFINx's tags on the entities of a dimension, as those of the roots. Collective."""
         assert mesh.source is not None
         return cls(gather_tags(mesh.source, tags, dim))
 

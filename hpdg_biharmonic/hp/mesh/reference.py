@@ -113,7 +113,8 @@ class ReferenceCell:
         flat = np.ascontiguousarray(points.reshape(-1, self.dim))
         table = _lagrange(self.name, order).tabulate(derivatives, flat)[..., 0]
         # Exact zeros and ones keep a vertex exactly in place through any number of splits.
-        table = np.where(abs(table - table.round()) < 1e-14, table.round(), table)
+        whole = table[0].round()
+        table[0] = np.where(abs(table[0] - whole) < 1e-14, whole, table[0])
         return table.reshape(len(table), *points.shape[:-1], table.shape[-1])
 
 

@@ -26,6 +26,8 @@ _INTERVALS = 40
 _FACES = 16
 # Beside a singular point, the shear is given from this share of the beam's length on.
 _REACH = 0.02
+# Beams with no width have their faces this share of the length from a joint.
+_FACE_OF_LINE = 0.002
 # Exponents this close to one count as one.
 _MARGIN = 0.15
 # A singular function is sampled no closer to its vertex than this share of a face.
@@ -34,6 +36,8 @@ _CLEARANCE = 1e-4
 _BESIDE = np.linspace(-0.1, 0.1, 5)
 # The growth of the shear toward a joint is fitted at these multiples of the reach.
 _TOWARD_JOINT = 0.7 ** np.arange(-3.0, 4)
+# The shear is the slope of the moment, whose round-off along an arc is this share of it.
+_ROUND_OFF = 1e-9
 _COLUMNS = {force: column for column, force in enumerate(BEAM_FORCES)}
 
 
@@ -58,7 +62,8 @@ class BeamResults:
         self._grows_like_a_power = bool((exponents < 1 - 1e-6).any())
         self._reach = float(_REACH * np.diff(np.union1d(self._rough, [0, self._length])).max())
         faces = [face_distance(model, self._point_at(each)) for each in self._rough]
-        self._face = min([self._reach, *filter(None, faces)])
+        self._face = min(filter(None, faces), default=_FACE_OF_LINE * self._length)
+        self._face = min(self._face, self._reach)
 
     def extremes(self, *, only_governing: bool) -> list[dict[BeamForce, dict]]:
         """For each loading and by force, the records "max" and "min"."""
@@ -156,6 +161,7 @@ class BeamResults:
             self._beside(faces[peaks.patches], at),
             track.frame(faces[peaks.patches], at)[0],
         )
+        shortest = np.diff(track.breaks).min()
         for number, rows in groups(peaks.functions):
             loading, sign, force = targets[number]
             pair, top = self._pairs[loading], rows[0]
@@ -165,6 +171,10 @@ class BeamResults:
                     gaps[:, _COLUMNS[force]], LEAST_SHARE * pair.change * abs(sampled[number]).max()
                 )
                 gaps += peaks.uncertainties[rows] / SAFETY
+                if force == "shear":
+                    gaps += (
+                        _ROUND_OFF * np.abs(pair.loading.range(by_case[..., 0])).max() / shortest
+                    )
             value = pair.peak_reading(
                 BEAM_FORCES[force], sign, peaks.heights[rows], gaps, points[rows]
             )
