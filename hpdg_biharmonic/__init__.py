@@ -15,7 +15,13 @@ _check_environment()
 _forward_old_imports()
 
 from hpdg_biharmonic import benchmarks, hp, plot
-from hpdg_biharmonic.errors import InputError, LiftOffWarning, PlateWarning, SolverError
+from hpdg_biharmonic.errors import (
+    FormWarning,
+    InputError,
+    LiftOffWarning,
+    PlateWarning,
+    SolverError,
+)
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.formulation.building_blocks import biharmonic
 from hpdg_biharmonic.geometry import Circle, Outline
@@ -61,6 +67,7 @@ __all__ = [
     "Column",
     "Elastic",
     "Estimate",
+    "FormWarning",
     "Foundation",
     "Free",
     "HRefinement",

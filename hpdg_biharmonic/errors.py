@@ -36,6 +36,10 @@ class OutOfMemoryError(SolverError):
     """The matrix or its factorisation would not fit in memory."""
 
 
+class NotConvergedError(SolverError):
+    """Newton's method found no solution."""
+
+
 class TooFewModesError(SolverError):
     """The space is too small for the modes that are asked for."""
 
@@ -46,6 +50,10 @@ class PlottingError(RuntimeError):
 
 class PlateWarning(UserWarning):
     """A result can be computed, but may not mean what its user expects."""
+
+
+class FormWarning(UserWarning):
+    """A form of the `hp` engine can be solved, but most likely holds a mistake."""
 
 
 class LiftOffWarning(PlateWarning):

@@ -56,6 +56,7 @@ MODULES = (
         "adaptivity.hp": "hp.adaptivity.hp_grading",
         "adaptivity.loop": "plate.adaptivity.adaptive_plate",
         "adaptivity.steps": "plate.adaptivity.driver",
+        "io.files": "files",
         "io.xml_meshes": "io.meshes.xdmf",
         "problem.doubts": "plate.model.data_oscillation",
         "problem.features": "plate.model.data_discontinuities",

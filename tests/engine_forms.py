@@ -1,10 +1,14 @@
 """Interior penalty forms of second order, for the tests of the engine."""
 
+from mpi4py import MPI
+
 import dolfinx
+import numpy as np
 import ufl
 from ufl import avg, dot, grad, inner, jump, outer
 
 import hpdg_biharmonic as hb
+from hpdg_biharmonic import hp
 
 
 def lshape():
@@ -44,3 +48,37 @@ def laplace_estimator(V, u, f, g=0):
     eta2 = (h / p) ** 2 * (f + ufl.div(grad(u))) ** 2 * w * ufl.dx
     eta2 += (avg(h / p) * jump(grad(u), n) ** 2 + avg(p**3 / h) * jump(u) ** 2) * avg(w) * ufl.dS
     return eta2 + p**3 / h * (u - g) ** 2 * w * ufl.ds
+
+
+def hess(w):
+    return grad(grad(w))
+
+
+def unit_mesh(cell, n=2):
+    """A unit square, or a unit cube with half as many cells along each edge."""
+    kind = dolfinx.mesh.CellType[cell]
+    if cell in ("triangle", "quadrilateral"):
+        return dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, n, n, kind)
+    return dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, n, -(-n // 2), -(-n // 2), kind)
+
+
+def on(mesh, degree, shape=()):
+    """A space, its trial and its test function, a function in it, and the coordinates."""
+    V = hp.functionspace(mesh, degree, shape)
+    return V, ufl.TrialFunction(V), ufl.TestFunction(V), hp.Function(V), ufl.SpatialCoordinate(mesh)
+
+
+def facets(V, where):
+    return dolfinx.mesh.locate_entities_boundary(V.mesh, V.mesh.topology.dim - 1, where)
+
+
+def shaken(u, rng):
+    """Give the space of a function hanging nodes and uneven degrees."""
+
+    class AtRandom:
+        def mark(self, cells):
+            split = np.arange(len(cells.degrees)) == rng.integers(len(cells.degrees))
+            return hb.Marks(split, cells.degrees + (rng.random(len(split)) < 0.3))
+
+    for _ in range(2 if u.function_space.mesh.geometry.dim == 2 else 1):
+        hp.refine(u, np.ones(u.function_space.num_cells), strategy=AtRandom())

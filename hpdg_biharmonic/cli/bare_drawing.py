@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from hpdg_biharmonic.arrays import format_point
-from hpdg_biharmonic.io.files import replacing
+from hpdg_biharmonic.files import replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.tables.table import Table
 from hpdg_biharmonic.plot.marks import Mark

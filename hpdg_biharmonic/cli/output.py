@@ -15,8 +15,8 @@ from mpi4py import MPI
 
 from hpdg_biharmonic import plot
 from hpdg_biharmonic.errors import InputError, PlateWarning, PlottingError
+from hpdg_biharmonic.files import replacing
 from hpdg_biharmonic.io import save, write_vtk
-from hpdg_biharmonic.io.files import replacing
 from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result, Step

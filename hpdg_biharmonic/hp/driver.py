@@ -22,15 +22,23 @@ from hpdg_biharmonic.hp.adaptivity.smoothness import noted_decays
 from hpdg_biharmonic.hp.adaptivity.stopping import StopReason
 from hpdg_biharmonic.hp.adaptivity.strategies import checked_marks, strategy_of
 from hpdg_biharmonic.hp.eigenproblem import EigenProblem
-from hpdg_biharmonic.hp.estimators import ErrorEstimate, ErrorEstimator, ResidualEstimator
+from hpdg_biharmonic.hp.estimators import (
+    ErrorEstimate,
+    ErrorEstimator,
+    ResidualEstimator,
+    Tolerance,
+)
 from hpdg_biharmonic.hp.function import Function
-from hpdg_biharmonic.hp.goals import EigenvalueGoal, FunctionalGoal
+from hpdg_biharmonic.hp.goals import EigenvalueGoal, FunctionalGoals
+from hpdg_biharmonic.hp.goals.evidence import UNRESOLVED
 from hpdg_biharmonic.hp.mesh import Mesh, forest
 from hpdg_biharmonic.hp.problems import Problem, VariationalProblem
 from hpdg_biharmonic.hp.space.space import HpSpace
 from hpdg_biharmonic.parallel import one_blas_thread
 
 type Estimator = ufl.Form | Mapping[str, ufl.Form] | None
+type Goal = ufl.Form | Mapping[str, ufl.Form] | None
+type Result = Values | dict[str, float] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,10 +51,12 @@ class Step:
         indicators: η_K² of every cell, or its share of the error in the goal.
         converged: Whether η, or the goal's bar, is at most the tolerance.
         eta: The root of the sum of the indicators.
-        value: The goal, or an array of the eigenvalues. It comes from a richer space than `u`.
-        error: The half-width of its bar.
+        value: The goal, a dict of several, or an array of the eigenvalues. It comes from a richer
+            space than `u`.
+        error: The half-width of its bar, which is infinite while there is a `doubt`.
         history: The figures of the run up to this step.
         stop_reason: Why `adapt` took no further step.
+        doubt: Why the run cannot vouch for a bar, if it cannot.
     """
 
     u: Function
@@ -54,17 +64,19 @@ class Step:
     indicators: Floats
     converged: bool
     eta: float
-    value: Values | None
-    error: Values | None
+    value: Result
+    error: Result
     history: History
     stop_reason: StopReason | None = field(default=None, kw_only=True)
+    doubt: str | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
-        found = (
-            f"η = {self.eta:.3e}"
-            if self.value is None
-            else f"{self.value} ± {self.history[-1]['error']:.1e}"
-        )
+        if self.value is None:
+            found = f"η = {self.eta:.3e}"
+        elif self.doubt:
+            found = f"{self.value} with no bar ({self.doubt})"
+        else:
+            found = f"{self.value} ± {self.history[-1]['error']:.1e}"
         outcome = "converged" if self.converged else f"not converged ({self.stop_reason or 'yet'})"
         return f"<Step {len(self.history) - 1} with {self.num_dofs} dofs, {found}, {outcome}>"
 
@@ -73,8 +85,9 @@ def adaptive_steps(
     problem: Problem,
     estimator: Estimator = None,
     *,
-    goal: ufl.Form | None = None,
-    tol: float,
+    goal: Goal = None,
+    tol: float | None = None,
+    rtol: float | None = None,
     max_dofs: int | None = DEFAULT_MAX_DOFS,
     max_steps: int | None = 500,
     strategy: str | Strategy = "hp",
@@ -86,18 +99,20 @@ def adaptive_steps(
 
     Args:
         problem: What to solve.
-        estimator: A form against a DG0 test function that gives η_K², or a dict of its terms.
-        goal: In place of that, a functional of the solution. An `EigenProblem` needs neither, and
-            then has its eigenvalues for its goal.
-        tol: Stop when η, or the goal's bar, is at most this.
+        estimator: A form against a DG0 test function that gives η_K², or a dict of its terms. A
+            problem with `bcs` has its own, for the error in the energy norm.
+        goal: In place of that, a functional of the solution, or a dict of several. An
+            `EigenProblem` needs neither, and then has its eigenvalues for its goal.
+        tol: Stop when η, or the bar of each goal, is at most this.
+        rtol: Or when it is at most this share of the goal, or of the solution's energy norm.
         max_dofs: No step after the first has more unknowns. A goal's richer space may.
         max_steps: The most steps.
         strategy: "hp", "h", "melenk-wohlmuth", or an object with the method `mark`.
         verbose: Whether rank 0 prints the progress.
     """
-    error_estimator = _error_estimator(problem, estimator, goal)
+    error_estimator = _error_estimator(problem, estimator, goal, _tolerance(tol, rtol))
     progress = Progress(verbose and problem.u.function_space.mesh.comm.rank == 0)
-    adaptive = _AdaptiveForms(problem, error_estimator, not_negative("tol", tol), progress)
+    adaptive = _AdaptiveForms(problem, error_estimator, goal, progress)
     steps = adaptive.run(strategy_of(strategy), max_dofs, max_steps, hanging_nodes=True)
     return progress.following(steps)
 
@@ -106,8 +121,9 @@ def adapt(
     problem: Problem,
     estimator: Estimator = None,
     *,
-    goal: ufl.Form | None = None,
-    tol: float,
+    goal: Goal = None,
+    tol: float | None = None,
+    rtol: float | None = None,
     max_dofs: int | None = DEFAULT_MAX_DOFS,
     max_steps: int | None = 500,
     strategy: str | Strategy = "hp",
@@ -119,6 +135,7 @@ def adapt(
         estimator,
         goal=goal,
         tol=tol,
+        rtol=rtol,
         max_dofs=max_dofs,
         max_steps=max_steps,
         strategy=strategy,
@@ -129,7 +146,8 @@ def adapt(
         while True:
             step = next(steps)
     except StopIteration as stop:
-        return replace(step, stop_reason=stop.value)
+        is_lost = step.doubt == UNRESOLVED and stop.value != StopReason.MAX_STEPS
+        return replace(step, stop_reason=StopReason.UNRESOLVED if is_lost else stop.value)
 
 
 def refine(
@@ -176,12 +194,12 @@ def refine(
 
 class _AdaptiveForms(AdaptiveProblem[Step]):
     def __init__(
-        self, problem: Problem, estimator: ErrorEstimator, tol: float, progress: Progress
+        self, problem: Problem, estimator: ErrorEstimator, goal: Goal, progress: Progress
     ) -> None:
-        self._problem, self._estimator, self._tol, self._progress = (
+        self._problem, self._estimator, self._goal, self._progress = (
             problem,
             estimator,
-            tol,
+            goal,
             progress,
         )
         self._V = problem.u.function_space
@@ -211,8 +229,9 @@ class _AdaptiveForms(AdaptiveProblem[Step]):
         # While η falls well it is not round-off, and the work of measuring that is saved.
         has_stalled = len(etas) > 1 and etas[-1] > etas[-2] / 2
         noise = self._estimator.noise() if has_stalled else np.zeros(V.num_cells)
-        target = self._estimator.target(self._estimate, self._tol)
-        indicators = _indicators(step.u, self._problem.order, step.indicators, target, noise)
+        order, target = self._problem.order, self._estimate.target
+        indicators = _indicators(step.u, order, step.indicators, target, noise)
+        indicators = replace(indicators, is_of_goal=step.value is not None)
         if len(etas) > 1:
             return indicators
         # The rates of an earlier run were for other data, but its singular vertices are likely.
@@ -228,23 +247,43 @@ class _AdaptiveForms(AdaptiveProblem[Step]):
         self._estimate, self._solved_on = estimate, V.current
         eta = float(np.sqrt(estimate.squares.sum()))
         row = History.first_columns(len(past), V.current, V.num_dofs, eta)
-        if estimate.value is not None:
-            row |= {"value": float(np.ravel(estimate.value)[0]), "error": estimate.size}
+        errors = estimate.errors
+        if estimate.values is not None and errors is not None:
+            errors = np.full(len(errors), np.inf) if estimate.doubt else errors
+            row |= {"value": float(estimate.values[0]), "error": float(errors.max())}
         row["seconds"] = past.seconds + V.mesh.comm.bcast(perf_counter() - started)
         return Step(
             u=u,
             num_dofs=V.num_dofs,
             indicators=estimate.squares,
-            converged=estimate.size <= self._tol,
+            converged=estimate.converged,
             eta=eta,
-            value=estimate.value,
-            error=estimate.error,
+            value=self._as_asked(estimate.values),
+            error=self._as_asked(errors),
             history=History([*past, row]),
+            doubt=estimate.doubt,
         )
+
+    def _as_asked(self, numbers: Floats | None) -> Result:
+        """A number for each goal, in the shape in which the goals were given."""
+        if numbers is None or self._goal is None:
+            return numbers
+        if isinstance(self._goal, Mapping):
+            return dict(zip(self._goal, numbers.tolist(), strict=True))
+        return float(numbers[0])
+
+
+def _tolerance(tol: float | None, rtol: float | None) -> Tolerance:
+    if tol is None and rtol is None:
+        raise InputError("give a tolerance, as tol= or as rtol=")
+    return Tolerance(
+        not_negative("tol", 0 if tol is None else tol),
+        not_negative("rtol", 0 if rtol is None else rtol),
+    )
 
 
 def _error_estimator(
-    problem: Problem, estimator: Estimator, goal: ufl.Form | None
+    problem: Problem, estimator: Estimator, goal: Goal, tolerance: Tolerance
 ) -> ErrorEstimator:
     if not isinstance(problem, Problem):
         raise InputError(
@@ -252,15 +291,19 @@ def _error_estimator(
             f" {type(problem).__module__}.{type(problem).__name__}"
         )
     problem.check_adaptable()
-    if estimator is not None and goal is None:
-        return ResidualEstimator(problem, estimator)
-    if estimator is None and goal is not None and isinstance(problem, VariationalProblem):
-        return FunctionalGoal(problem, goal)
-    if not isinstance(problem, EigenProblem):
-        raise InputError("give either an estimator or a goal")
-    if goal is not None:
+    if isinstance(problem, EigenProblem) and goal is not None:
         raise InputError("an EigenProblem takes no goal: without an estimator, its eigenvalues are")
-    return EigenvalueGoal(problem)
+    if isinstance(problem, EigenProblem) and estimator is None:
+        return EigenvalueGoal(problem, tolerance)
+    if goal is None and (estimator is not None or problem.scheme):
+        return ResidualEstimator(problem, estimator, tolerance)
+    goals = list(goal.values()) if isinstance(goal, Mapping) else [goal]
+    if goal is None or estimator is not None or not goals:
+        raise InputError(
+            "give either an estimator or a goal; only a problem with bcs needs neither"
+        )
+    assert isinstance(problem, VariationalProblem)
+    return FunctionalGoals(problem, goals, tolerance)
 
 
 def _indicators(u: Function, order: int, squares: Floats, tol: float, noise: Floats) -> Indicators:

@@ -9,12 +9,13 @@ from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import checked_number, count
-from hpdg_biharmonic.errors import IndefiniteError, InputError
+from hpdg_biharmonic.errors import IndefiniteError, InputError, RoundOffError
 from hpdg_biharmonic.hp.assembly import Data, assemble_matrix
 from hpdg_biharmonic.hp.assembly.matrices import product_with
+from hpdg_biharmonic.hp.factorised import NO_FORM, Factorised, check_regular
 from hpdg_biharmonic.hp.forms import checked_form
 from hpdg_biharmonic.hp.function import Function, data_of
-from hpdg_biharmonic.hp.problems import NO_FORM, Factorised, Options, Problem
+from hpdg_biharmonic.hp.problems import Conditions, Options, Problem
 from hpdg_biharmonic.hp.solvers import Equation, Solver
 from hpdg_biharmonic.hp.solvers.eigen import require_slepc
 from hpdg_biharmonic.hp.solvers.modes import ModeSearch
@@ -28,6 +29,8 @@ class EigenProblem(Problem):
         a: A symmetric form.
         b: Another one, with no penalty.
         u: The function for the lowest mode, by default a new one.
+        bcs: As for `LinearProblem`, with zero values. With them the forms are conforming ones.
+        penalty_floor: What the derived penalty adds to a coefficient that can vanish.
         modes: How many of the lowest eigenvalues above the shift to find.
         shift: A number for which a − shift b is positive definite.
         petsc_options: Those of an EPS, and of a KSP in place of the package's own choice.
@@ -36,6 +39,11 @@ class EigenProblem(Problem):
         eigenvalues: Those of the last solve, in ascending order.
         modes: Their functions, with b(u, u) = 1.
         eigenvalue: That of `u` as a DOLFINx constant, for an estimator.
+
+    Example:
+        >>> a, b = dot(grad(u), grad(v)) * dx, u * v * dx
+        >>> drum = hp.EigenProblem(a, b, bcs=[hp.dirichletbc(0)], modes=3)
+        >>> hp.adapt(drum, rtol=1e-8).value
     """
 
     def __init__(
@@ -44,6 +52,8 @@ class EigenProblem(Problem):
         b: ufl.Form,
         u: Function | None = None,
         *,
+        bcs: Conditions = None,
+        penalty_floor: object = 0,
         modes: int = 1,
         shift: float = 0,
         petsc_options: Options = None,
@@ -54,17 +64,23 @@ class EigenProblem(Problem):
         super().__init__([a, b], u, petsc_options)
         V = self.u.function_space
         self._shift, self._symbol = checked_number("the shift", shift), Scalar(V.ufl_domain())
-        if not self.equation.is_symmetric:
+        if not Equation(checked_form("a", a - self._symbol * b, 2), NO_FORM).is_symmetric:
             raise InputError("an EigenProblem needs forms a and b that are symmetric")
+        self._derive(a, ufl.TrialFunction(V), bcs, penalty_floor)
+        if self.scheme:
+            self.forms = self.scheme.pencil(b)
+            self.mass = checked_form("b", self.forms[1], 2)
+        self._warn_of_form()
         self.modes = [Function(V, f"mode {i + 1}") for i in range(count("modes", modes))]
         self.eigenvalues: Floats = np.empty(0)
+        self._is_regular = False
         self.eigenvalue = dolfinx.fem.Constant(V.mesh, 0.0)
 
     @cached_property
     def equation(self) -> Equation:
         """The form a − λ b, with λ as a scalar of the data."""
         a, b = self.forms
-        return Equation(checked_form("a", a - self._symbol * b, 2), NO_FORM)
+        return Equation(checked_form("a", a - self._symbol * b, 2), NO_FORM, is_symmetric=True)
 
     def solve(self) -> Function:
         """Find the modes. Returns `u`, which is the lowest."""
@@ -93,6 +109,8 @@ class EigenProblem(Problem):
             try:
                 with Solver(system) as solver, product_with(self.mass, space, data) as mass:
                     inverse = Factorised(system, solver).inverse
+                    if not self._is_regular:
+                        check_regular(Factorised(system, solver), space)
                     search = ModeSearch(
                         space,
                         inverse,
@@ -101,11 +119,15 @@ class EigenProblem(Problem):
                         lambda b: solver.first_guess(system.loaded_by(b)),
                     )
                     values, vectors = search.lowest(len(self.modes))
-            except IndefiniteError:
+            except (IndefiniteError, RoundOffError) as error:
+                if self._is_regular and isinstance(error, RoundOffError):
+                    raise
                 raise InputError(
                     f"a − shift b is not positive definite for the shift {self._shift:g}; give one"
                     " below the lowest eigenvalue, or raise the penalties"
                 ) from None
+            self._is_regular = True
+            self._warn_of_options()
         return self._shift + values, vectors
 
     def data(self, eigenvalue: float) -> Data:

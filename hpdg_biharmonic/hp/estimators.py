@@ -11,9 +11,11 @@ from hpdg_biharmonic.arrays import EPS, Floats, Values, format_point
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly import integrate_by_cell
 from hpdg_biharmonic.hp.eigenproblem import EigenProblem
-from hpdg_biharmonic.hp.forms import lowered, rank_of
+from hpdg_biharmonic.hp.forms import assemble, lowered, rank_of
 from hpdg_biharmonic.hp.function import data_of, space_of
+from hpdg_biharmonic.hp.interior_penalty import energy_form, residual_estimator
 from hpdg_biharmonic.hp.problems import Problem
+from hpdg_biharmonic.hp.space.space import random_signs
 
 # The round-off in η is found by shaking the coefficients by the first share, and scaling that
 # down to the second. It has the margin that reproduced polynomials need.
@@ -21,20 +23,36 @@ _SHAKE, _ROUNDING = 1e-5, 10 * EPS
 
 
 @dataclass(frozen=True)
+class Tolerance:
+    """An error may be the larger of `absolute` and of `relative` times the size of its value."""
+
+    absolute: float
+    relative: float
+
+    def of(self, values: Values) -> Floats:
+        """The error that each of some values may have."""
+        return np.maximum(self.absolute, self.relative * np.abs(values))
+
+
+@dataclass(frozen=True)
 class ErrorEstimate:
     """What is known of the error of one solve.
 
     Attributes:
-        squares: η_K² of every cell, or its share of the error in a goal.
-        size: What must fall below the tolerance: η, or the widest bar.
-        value: The goal, or the eigenvalues.
-        error: The half-width of the bar of each.
+        squares: η_K² of every cell, or its share of the error in the goals.
+        target: The root of the sum of the squares at which the tolerance will be met.
+        converged: Whether it is met.
+        values: The goals, or the eigenvalues.
+        errors: The half-width of the bar of each.
+        doubt: Why the bars cannot be trusted, if they cannot.
     """
 
     squares: Floats
-    size: float
-    value: Values | None = None
-    error: Values | None = None
+    target: float
+    converged: bool
+    values: Floats | None = None
+    errors: Floats | None = None
+    doubt: str | None = None
 
 
 class ErrorEstimator(ABC):
@@ -48,15 +66,25 @@ class ErrorEstimator(ABC):
     def noise(self) -> Floats:
         """The part of each square of the last estimate that round-off alone would cause."""
 
-    @abstractmethod
-    def target(self, estimate: ErrorEstimate, tol: float) -> float:
-        """The root of the sum of the squares at which a tolerance will be met."""
-
 
 class ResidualEstimator(ErrorEstimator):
-    """A form that gives η_K², or a dict of its terms. For modes it is summed over them."""
+    """A form that gives η_K², or a dict of its terms. For modes it is summed over them.
 
-    def __init__(self, problem: Problem, terms: ufl.Form | Mapping[str, ufl.Form]) -> None:
+    With no terms it is the one that a conforming form gives.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        terms: ufl.Form | Mapping[str, ufl.Form] | None,
+        tolerance: Tolerance,
+    ) -> None:
+        self._tolerance, self._energy = tolerance, None
+        if problem.scheme is not None:
+            terms = residual_estimator(problem.scheme, problem.u) if terms is None else terms
+            self._energy = energy_form(problem.scheme, problem.u) if tolerance.relative else None
+        elif tolerance.relative:
+            raise InputError("rtol needs a goal, or a problem with bcs, whose energy norm is known")
         form = sum(terms.values(), ufl.Form([])) if isinstance(terms, Mapping) else terms
         self._problem, self._form, self._lowered = problem, form, lowered(form)
         space_of([form], problem.u.function_space)
@@ -84,19 +112,17 @@ class ResidualEstimator(ErrorEstimator):
                 f"the estimator is negative on the cell at {format_point(centre)}; it must give η²"
             )
         squares = squares.clip(0)
-        return ErrorEstimate(squares, float(np.sqrt(squares.sum())))
+        target = float(
+            self._tolerance.of(0.0 if self._energy is None else assemble(self._energy) ** 0.5)
+        )
+        return ErrorEstimate(squares, target, bool(np.sqrt(squares.sum()) <= target))
 
     def noise(self) -> Floats:
         """Measured, since only the form knows its own scales."""
         u, V = self._problem.u, self._problem.u.function_space
-        shaken = np.random.default_rng(0).choice([-_SHAKE, _SHAKE], V.num_dofs)
         with V.restored():
-            u.x.array = u.x.array * (1 + shaken[V.current.owned_dofs])
+            u.x.array = u.x.array * (1 + _SHAKE * random_signs(V.current))
             return self._squares() * (_ROUNDING / _SHAKE) ** 2
-
-    def target(self, estimate: ErrorEstimate, tol: float) -> float:
-        """The tolerance itself."""
-        return tol
 
     def _squares(self) -> Floats:
         space = self._problem.u.function_space.current

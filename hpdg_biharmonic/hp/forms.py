@@ -1,17 +1,22 @@
 """Assembles any UFL form on an hp space, by its arguments."""
 
+import numpy.typing as npt
 import ufl
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.checks import as_points
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly import (
+    LoweredExpression,
     LoweredForm,
     assemble_matrix,
     assemble_vector,
     integrate_by_cell,
 )
-from hpdg_biharmonic.hp.function import FunctionSpace, data_of, space_of
+from hpdg_biharmonic.hp.assembly.data import Point
+from hpdg_biharmonic.hp.assembly.symbolic.forms import markers_of
+from hpdg_biharmonic.hp.function import FunctionSpace, data_of, space_of, space_of_expression
 from hpdg_biharmonic.parallel import one_blas_thread
 
 
@@ -35,12 +40,39 @@ def assemble(form: ufl.Form) -> float | Floats | PETSc.Vec | PETSc.Mat:
         return assemble_matrix(lowered_form, space, data)
 
 
+def at(expression: object, point: npt.ArrayLike) -> ufl.Form:
+    """The value of a scalar UFL expression at a point, as a form. Collective.
+
+    It serves as a goal, or with the test function as a point load. On a face or at a vertex it is
+    the mean over the cells.
+
+    Example:
+        >>> hp.adapt(problem, goal=hp.at(uh, [0.5, 0.5]), tol=1e-8)
+    """
+    if not isinstance(expression, ufl.core.expr.Expr) or expression.ufl_shape != ():
+        raise InputError("hp.at needs a scalar UFL expression; take one component of a vector")
+    V = space_of_expression(expression)
+    LoweredExpression(expression, V.ufl_domain())
+    points = as_points(point, V.current.mesh.dim)
+    if len(points) != 1:
+        raise InputError(f"hp.at takes one point, not {len(points)}; give several goals as a dict")
+    place = Point(points[0])
+    place.on(V.current.mesh)
+    return expression * ufl.Measure("vertex", V.ufl_domain(), 1, subdomain_data=place)
+
+
 def lowered(form: ufl.Form) -> LoweredForm:
     """A form, lowered only the first time that it is seen."""
     if not isinstance(form, ufl.Form):
         raise InputError(f"expected a UFL form, such as u * ufl.dx, not a {type(form).__name__}")
     cache = form._cache  # noqa: SLF001  UFL leaves it to the libraries that assemble.
     if __name__ not in cache:
+        for integral in form.integrals():
+            tag = integral.subdomain_id()
+            if tag != "everywhere" and markers_of(integral, form) is None:
+                raise InputError(
+                    f"a measure with the tag {tag} needs MeshTags as its subdomain_data"
+                )
         cache[__name__] = LoweredForm(form)
     return cache[__name__]
 

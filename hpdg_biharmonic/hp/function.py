@@ -1,8 +1,9 @@
 """Spaces that change in place, and the functions that follow them."""
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from math import prod
 from weakref import WeakValueDictionary
@@ -15,16 +16,22 @@ from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.checks import as_points
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import FormWarning, InputError
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
 from hpdg_biharmonic.hp.assembly import Data, LoweredExpression, LoweredForm, assemble_vector
-from hpdg_biharmonic.hp.assembly.projection import overlaps, solve_mass, transfer
+from hpdg_biharmonic.hp.assembly.projection import moments_of, overlaps, solve_mass, transfer
+from hpdg_biharmonic.hp.assembly.vectors import checked
 from hpdg_biharmonic.hp.mesh import Mesh, from_dolfinx
 from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.hp.space import HpFunction, HpSpace, cell_degrees
 from hpdg_biharmonic.hp.space.export import cellwise_copy, lagrange_copy
-from hpdg_biharmonic.hp.space.symbols import BrokenSpace, CellDegree, piecewise_constants
-from hpdg_biharmonic.parallel import one_blas_thread, reject_if_any
+from hpdg_biharmonic.hp.space.symbols import (
+    BrokenSpace,
+    CellDegree,
+    CellHeight,
+    piecewise_constants,
+)
+from hpdg_biharmonic.parallel import add_up, one_blas_thread, reject_if_any
 
 _labels = count()
 
@@ -37,15 +44,20 @@ class FunctionSpace(BrokenSpace):
     Attributes:
         mesh: The DOLFINx mesh that it started on, which never changes.
         degree: The degree of each cell, as a UFL coefficient.
+        height: The height of a cell over a facet, as a UFL coefficient for penalties.
+        roots: The first cells.
         first_degree: The lowest that it started with.
         current: Its present cells and unknowns.
         lineage: What those cells carry over from the last refinement.
     """
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, first: HpSpace, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, mesh: dolfinx.mesh.Mesh, first: HpSpace, shape: tuple[int, ...], roots: Mesh
+    ) -> None:
         # UFL would take two spaces with one label for the same.
         super().__init__(mesh.ufl_domain(), shape, f"hp {next(_labels)}")
         self.mesh, self.current, self.degree = mesh, first, _Degree(self)
+        self.height, self.roots, self._nodes = _Height(self), roots, mesh.geometry.x.copy()
         self.lineage = Lineage.first(first.mesh.num_cells)
         self._members: WeakValueDictionary[int, Function] = WeakValueDictionary()
         self._numbers, self.first_degree = count(), int(first.degrees.min())
@@ -85,6 +97,14 @@ class FunctionSpace(BrokenSpace):
                 f" shape {np.shape(values)}; assemble a form anew after the space has changed"
             )
         return np.asarray(values, dtype=float)
+
+    def check_unmoved(self) -> None:
+        """Raise an InputError if the mesh's nodes are not where they were. Collective."""
+        complaint = (
+            "the mesh has moved since its hp space was made; move it first, or make a new space"
+        )
+        is_same = np.array_equal(self._nodes, self.mesh.geometry.x)
+        reject_if_any(self.mesh.comm, None if is_same else complaint)
 
     def enrol(self, function: "Function") -> None:
         """Have a new function follow this space."""
@@ -133,6 +153,12 @@ class _Degree(CellDegree):
         self.function_space = space
 
 
+class _Height(CellHeight):
+    def __init__(self, space: FunctionSpace) -> None:
+        super().__init__(piecewise_constants(space.ufl_domain()))
+        self.function_space = space
+
+
 def functionspace(
     mesh: dolfinx.mesh.Mesh,
     degree: npt.ArrayLike,
@@ -158,7 +184,7 @@ def functionspace(
         raise InputError(f"a shape is a tuple of positive integers, such as (2,), not {shape!r}")
     shape = tuple(map(int, shape))
     first = HpSpace(cells, cell_degrees(cells, degree), polynomials, block_size=prod(shape))
-    return FunctionSpace(mesh, first, shape)
+    return FunctionSpace(mesh, first, shape, cells)
 
 
 class Vector:
@@ -169,7 +195,7 @@ class Vector:
 
     @property
     def array(self) -> Floats:
-        """Cell by cell, in an orthonormal basis. It is a new array after each refinement."""
+        """The modes of each cell, not values at nodes. Each refinement makes a new array."""
         return self._array
 
     @array.setter
@@ -224,6 +250,32 @@ class Function(ufl.Coefficient):
             moments = assemble_vector(LoweredForm(form), V.current, data_of([form]))
             self.x.array = solve_mass(V.current, moments[:, None])[:, 0]
 
+    def interpolate(self, f: object) -> None:
+        """Become the polynomial on each cell that fits a function at the cell's Gauss points.
+
+        The basis has no nodes, so this is the L² projection, and exact for polynomials.
+
+        Args:
+            f: A UFL expression or a number; or, as in DOLFINx, a function of points with the shape
+                (3, n) that returns values with the shape (components, n).
+        """
+        if isinstance(f, dolfinx.fem.Expression):
+            f = f.ufl_expression
+        if isinstance(f, ufl.core.expr.Expr) or not callable(f):
+            is_listed = isinstance(f, list | tuple | np.ndarray)
+            self.project(ufl.as_tensor(np.asarray(f).tolist()) if is_listed else f)
+            return
+        V = self.function_space
+        V.check_unmoved()
+        complaint, moments = None, np.zeros(V.current.num_owned)
+        with one_blas_thread():
+            try:
+                moments = moments_of(V.current, partial(_called, f, V.current.block_size))
+            except Exception as error:
+                complaint = f"the function to interpolate failed: {type(error).__name__}: {error}"
+            reject_if_any(V.mesh.comm, complaint)
+            self.x.array = solve_mass(V.current, checked(V.current, moments)[:, None])[:, 0]
+
     def eval(self, points: npt.ArrayLike) -> Floats:
         """The values at points, with axes (point, ...). On a face it is the mean over the cells."""
         space = self.function_space.current
@@ -245,11 +297,29 @@ class Function(ufl.Coefficient):
 
     def snapshot(self) -> HpFunction:
         """Its present value, with the ghosts that the assembler needs."""
-        space, is_finite = self.function_space.current, np.isfinite(self.x.array).all()
-        reject_if_any(
-            space.mesh.comm, None if is_finite else f"the function {self.name} is NaN or infinite"
-        )
+        space = self.function_space.current
+        by_component = self.x.array.reshape(-1, space.block_size)
+        counts = np.array([np.isfinite(by_component), by_component > 0, by_component < 0])
+        finite, *signed = add_up(space.mesh.comm, counts.sum(axis=1) + 0.0)
+        if finite.sum() < space.num_dofs:
+            raise InputError(f"the function {self.name} is NaN or infinite")
+        for component in np.flatnonzero(np.max(signed, axis=0) == finite):
+            self._warn_if_nodal(abs(by_component[:, component]))
         return HpFunction.from_owned(space, self.x.array)
+
+    def _warn_if_nodal(self, sizes: Floats) -> None:
+        """Coefficients of one sign that do not fall with the degree were meant as values."""
+        space = self.function_space.current
+        constants = (space.offsets[space.owned_cells] - space.owned_dofs.start) // space.block_size
+        total, lowest = add_up(space.mesh.comm, np.array([sizes.sum(), sizes[constants].sum()]))
+        higher = space.num_dofs // space.block_size - space.mesh.num_cells
+        if higher and (total - lowest) / higher > lowest / space.mesh.num_cells / 2:
+            warnings.warn(
+                f"{self.name}.x.array seems to have been filled with values at nodes, but the basis"
+                f" of an hp space is modal; use {self.name}.interpolate(...)",
+                FormWarning,
+                stacklevel=5,
+            )
 
     @cached_property
     def _lowered(self) -> LoweredExpression:
@@ -257,6 +327,21 @@ class Function(ufl.Coefficient):
 
     def _data(self) -> Data:
         return Data({self: self.snapshot()})
+
+
+def _called(f: Callable[[Floats], npt.ArrayLike], count: int, points: Floats) -> Floats:
+    """A function in DOLFINx's convention at some points, with axes (point, component)."""
+    padded = np.zeros((3, len(points)))
+    padded[: points.shape[1]] = points.T
+    values = f(padded)
+    if isinstance(values, list | tuple) and len(values) == count:
+        values = [np.broadcast_to(each, len(points)) for each in values]
+    array = np.asarray(values, dtype=float)
+    if array.ndim == 0 and count == 1:
+        return np.full((len(points), 1), array)
+    if array.size != count * len(points) or array.shape[-1] != len(points):
+        raise ValueError(f"its values have the shape {array.shape}, not {(count, len(points))}")
+    return array.reshape(count, -1).T
 
 
 def space_of(forms: Iterable[ufl.Form], expected: FunctionSpace | None = None) -> FunctionSpace:
@@ -271,7 +356,7 @@ def space_of(forms: Iterable[ufl.Form], expected: FunctionSpace | None = None) -
         spaces += [
             each.function_space
             for each in form.coefficients()
-            if isinstance(each, Function | _Degree)
+            if isinstance(each, Function | _Degree | _Height)
         ]
         domains += [integral.ufl_domain() for integral in form.integrals()]
     named = [each for each in spaces if isinstance(each, FunctionSpace)]
@@ -285,10 +370,21 @@ def space_of(forms: Iterable[ufl.Form], expected: FunctionSpace | None = None) -
         )
     if any(each != named[0].ufl_domain() for each in domains):
         raise InputError("the form is integrated over another mesh than that of its space")
+    named[0].check_unmoved()
     return named[0]
+
+
+def space_of_expression(expression: ufl.core.expr.Expr) -> FunctionSpace:
+    """The one hp space of a UFL expression. If it names none it is the newest on its mesh."""
+    if not ufl.domain.extract_domains(expression):
+        raise InputError("the expression belongs to no mesh; it needs a function or a coordinate")
+    scalar = ufl.inner(expression, expression) if expression.ufl_shape else expression
+    return space_of([scalar * ufl.dx])
 
 
 def data_of(forms: Iterable[ufl.Form]) -> Data:
     """The present values of the hp functions in some forms. Collective."""
     functions = dict.fromkeys(each for form in forms for each in form.coefficients())
-    return Data({each: each.snapshot() for each in functions if isinstance(each, Function)})
+    return Data(
+        {each: each.snapshot() for each in functions if isinstance(each, Function)}, cuts_cells=True
+    )

@@ -9,9 +9,9 @@ import numpy.typing as npt
 from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.checks import count, positive, unknown
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.files import PathLike, replacing
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.locate import as_points, locate
-from hpdg_biharmonic.io.files import PathLike, replacing
 from hpdg_biharmonic.io.results.sampling import (
     Samples,
     Shown,
@@ -43,7 +43,8 @@ def deflection(
     """The deflection, or an `hp.Function`, as a PyVista plotter.
 
     Args:
-        item: A solution, an `hp.Function`, a step or a result.
+        item: A solution, a step or a result; or an `hp.Function`, a UFL expression, or {title:
+            one}.
         warp: Whether to lift a 2D plate by its deflection.
         zoom: A point, and the half-width of the window around it.
         slices: In 3D, the point that three planes cut through; by default the middle.

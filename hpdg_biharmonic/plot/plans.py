@@ -6,10 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic import hp
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
-from hpdg_biharmonic.io.results.sampling import Shown, indicators_in, scalar_samples, space_in
+from hpdg_biharmonic.io.results.sampling import (
+    Shown,
+    indicators_in,
+    is_of_engine,
+    scalar_samples,
+    space_in,
+)
 from hpdg_biharmonic.plate.adaptivity.result import Item, Result, solution_of
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.model import Problem
@@ -64,7 +69,8 @@ def plan(
     """A field at true scale, with labelled contours, the supports and its extremes.
 
     Args:
-        item: A solution, an `hp.Function`, a step or a result.
+        item: A solution, a step or a result; or an `hp.Function`, a UFL expression, or {title:
+            one}.
         field: "deflection", "slope_x", "mxx", "myy", "mxy", "qx", "qy", "m1", "m2",
             "wood_armer_bottom_x" and the like, "stress_xx", "von_mises" or "soil_pressure";
             or "degree" or "indicator", which show the mesh.
@@ -77,7 +83,7 @@ def plan(
     """
     if field in _OF_CELLS:
         drawing = _mesh_drawing(item, field, units)
-    elif isinstance(item, hp.Function | hp.Step):
+    elif is_of_engine(item):
         if field != "deflection":
             raise unknown("field of an hp.Function", field, ("deflection", *_OF_CELLS))
         drawing = _function_drawing(item, component, levels, units)

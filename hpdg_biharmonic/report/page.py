@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpdg_biharmonic.errors import InputError, PlateWarning
-from hpdg_biharmonic.io.files import PathLike, replacing
+from hpdg_biharmonic.files import PathLike, replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.adaptivity import Result
 from hpdg_biharmonic.plate.parts.units import Units

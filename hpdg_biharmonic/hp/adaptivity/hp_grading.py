@@ -59,7 +59,7 @@ class HpGrading:
         p_rates = _OPTIMISM[cells.dim] * np.fmax(spectral, observed)
         p_rates = np.nan_to_num(p_rates, nan=_UNKNOWN_P_RATE).clip(0.15, 0.5)
         eta2, level_rates = _shared_around_vertices(cells, vertices), h_rates
-        if (h_rates > smoothness.NO_DECAY).any():
+        if (h_rates > smoothness.NO_DECAY).any() and not cells.is_of_goal:
             # η cannot converge, but weighted by the size of the cells it can, and point values do.
             eta2, level_rates = eta2 * (cells.diameters / cells.diameters.max()) ** 2, h_rates / 2
 

@@ -35,6 +35,7 @@ class Indicators:
     decays: Floats | None = None
     suspects: Floats | None = None
     at_focus: Bools | bool = False
+    is_of_goal: bool = False
 
     @property
     def at_floor(self) -> Bools:
@@ -61,4 +62,5 @@ class Indicators:
             suspects=self.suspects,
             at_focus=self.at_focus,
             order=self.order,
+            is_of_goal=self.is_of_goal,
         )

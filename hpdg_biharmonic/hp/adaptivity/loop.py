@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from hpdg_biharmonic.arrays import Ints
-from hpdg_biharmonic.errors import OutOfMemoryError, RoundOffError
+from hpdg_biharmonic.errors import NotConvergedError, OutOfMemoryError, RoundOffError
 from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.hp.adaptivity.indicators import Indicators
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage, Strategy
@@ -109,3 +109,5 @@ def run[Step: HasHistory](
             return StopReason.ROUND_OFF
         except OutOfMemoryError:
             return StopReason.MEMORY
+        except NotConvergedError:
+            return StopReason.NEWTON

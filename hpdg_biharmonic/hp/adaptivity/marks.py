@@ -60,6 +60,7 @@ class CellState:
             singular, before any evidence.
         at_focus: Whether a cell is weighted for a value at one point in it.
         order: Not per cell: the order of the equation, such as 2 for Poisson's.
+        is_of_goal: Not per cell: whether the indicators are shares of the error in a goal.
     """
 
     dim: int
@@ -78,6 +79,7 @@ class CellState:
     suspects: Floats | None = None
     at_focus: Bools | bool = False
     order: int = 4
+    is_of_goal: bool = False
 
     @property
     def lowest_degree(self) -> int:

@@ -27,6 +27,8 @@ class StopReason(StrEnum):
     STAGNATION = "stagnation"
     GEOMETRY = "geometry"
     DATA = "data"
+    NEWTON = "newton"
+    UNRESOLVED = "unresolved"
 
     def __repr__(self) -> str:
         return repr(self.value)

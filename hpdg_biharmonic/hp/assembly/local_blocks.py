@@ -50,7 +50,8 @@ def local_blocks(
         yield 0, 0, dense if basis is None else basis.mT @ dense @ basis, windows
         return
 
-    if is_constant and batch.entities.coordinates is None and size >= _LEAST_SIZE_TO_SHARE:
+    has_plain_rule = batch.entities.coordinates is None and batch.rule.is_shared
+    if is_constant and has_plain_rule and size >= _LEAST_SIZE_TO_SHARE:
         kinds = [subspace.kinds[batch.entities.cells]] if subspace else []
         rows, windows = _similar(
             batch, kinds, *np.split(_in_frames(coefficients, orders, batch), 2, axis=3)

@@ -72,7 +72,8 @@ def add_form(
         def footprint(points: int, size: int, terms: int = terms) -> int:
             return size * (size + points * terms) + 200 * terms
 
-        complete = bound(kernel.program, space, data)
+        # A rule may follow any function in the integrand, not only those of these components.
+        complete = bound((integrals.linear if data.cuts_cells else kernel).program, space, data)
         for batch in batches(integrals, space, complete, footprint, touching=touching):
             for i, j, dense, windows in local_blocks(kernel, batch, subspace, upper=symmetric):
                 rows, columns, windows = _by_block(batch, i, j, windows)

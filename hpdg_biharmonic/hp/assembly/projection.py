@@ -1,6 +1,6 @@
 """L² projections cell by cell: of a vector of moments, and from one refinement to another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -34,6 +34,22 @@ def solve_mass(space: HpSpace, moments: Floats, cells: Ints | None = None) -> Fl
             solved = np.linalg.solve(table.mT @ (weights[..., None] * table), right)
             coefficients[dofs] = solved.reshape(*dofs.shape, -1)
     return coefficients
+
+
+def moments_of(space: HpSpace, function: Callable[[Floats], Floats]) -> Floats:
+    """The owned integrals of the basis against a function of points, which gives a row for each."""
+    mesh, cells, moments = space.mesh, space.owned_cells, np.zeros(space.num_owned)
+    for degree, rows in groups(space.degrees[cells]):
+        rule = _rule(space, 2 * degree + 6, is_affine=bool(mesh.geometry.is_affine.all()))
+        for some in _chunks(cells[rows], rule, space.basis(degree).size):
+            points, weights = _quadrature(mesh, some, rule)
+            table = space.basis(degree).values(mesh.geometry.in_frame(some, points))
+            values = function((points + mesh.cells.nodes[some, :1]).reshape(-1, mesh.dim))
+            values = weights[..., None] * values.reshape(*weights.shape, -1)
+            moments[_dofs(space, some) - space.owned_dofs.start] = (table.mT @ values).reshape(
+                len(some), -1
+            )
+    return moments
 
 
 def overlaps(origins: Ints, num_before: int) -> tuple[Ints, Ints]:

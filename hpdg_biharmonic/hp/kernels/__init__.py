@@ -1,6 +1,7 @@
 """The inner loops, in C. They are compiled on first use, and NumPy stands in without a compiler."""
 
 import ctypes
+import re
 import sys
 from enum import IntEnum
 from functools import cache
@@ -67,8 +68,10 @@ def _word(argument: Argument | Record) -> int:
 
 @cache
 def _library() -> ctypes.CDLL | None:
+    capsules = [vars(cython_blas)["__pyx_capi__"][name] for name in _BLAS]
+    capsules += [vars(cython_lapack)["__pyx_capi__"][name] for name in _LAPACK]
     try:
-        library = compiled_library()
+        library = compiled_library(blas_integer([_name_of(each).decode() for each in capsules]))
     except BuildError as error:
         if MPI.COMM_WORLD.rank == 0:
             print(
@@ -76,14 +79,26 @@ def _library() -> ctypes.CDLL | None:
                 file=sys.stderr,
             )
         return None
-    capsules = [vars(cython_blas)["__pyx_capi__"][name] for name in _BLAS]
-    capsules += [vars(cython_lapack)["__pyx_capi__"][name] for name in _LAPACK]
     library.use_blas((ctypes.c_void_p * len(capsules))(*map(_address_in, capsules)))
     return library
 
 
+def blas_integer(signatures: list[str]) -> str:
+    """The C type of the integers in the signatures that Cython gives SciPy's routines."""
+    types = {each for signature in signatures for each in re.findall(r"(\w+) \*", signature)}
+    integers = {each for each in types if each != "char" and not each.endswith("_d")}
+    if integers == {"int"}:
+        return "int"
+    if integers and all("int64" in each for each in integers):
+        return "int64_t"
+    raise BuildError(f"the size of the integers in SciPy's BLAS is unknown ({', '.join(integers)})")
+
+
+def _name_of(capsule: object) -> bytes:
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    return prototype(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+
+
 def _address_in(capsule: object) -> int:
-    api = ctypes.pythonapi
-    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return pointer(("PyCapsule_GetPointer", api))(capsule, name(capsule))
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, _name_of(capsule))

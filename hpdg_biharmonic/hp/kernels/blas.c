@@ -1,16 +1,23 @@
 /* Calls SciPy's BLAS and LAPACK. They store by columns, so they see each matrix transposed. */
 #include "kernels.h"
 
-static void (*dgemm)(char *, char *, int *, int *, int *, double *, const double *, int *,
-                     const double *, int *, double *, double *, int *);
-static void (*dgemv)(char *, int *, int *, double *, const double *, int *, const double *, int *,
-                     double *, double *, int *);
-static void (*dtrsm)(char *, char *, char *, char *, int *, int *, double *, const double *, int *,
-                     double *, int *);
-static void (*dtrsv)(char *, char *, char *, int *, const double *, int *, double *, int *);
-static void (*dsyrk)(char *, char *, int *, int *, double *, const double *, int *, double *,
-                     double *, int *);
-static void (*dpotrf)(char *, int *, double *, int *, int *);
+/* SciPy may be built with integers of 32 or of 64 bits. */
+#ifndef BLAS_INTEGER
+#define BLAS_INTEGER int
+#endif
+typedef BLAS_INTEGER Integer;
+
+static void (*dgemm)(char *, char *, Integer *, Integer *, Integer *, double *, const double *,
+                     Integer *, const double *, Integer *, double *, double *, Integer *);
+static void (*dgemv)(char *, Integer *, Integer *, double *, const double *, Integer *,
+                     const double *, Integer *, double *, double *, Integer *);
+static void (*dtrsm)(char *, char *, char *, char *, Integer *, Integer *, double *, const double *,
+                     Integer *, double *, Integer *);
+static void (*dtrsv)(char *, char *, char *, Integer *, const double *, Integer *, double *,
+                     Integer *);
+static void (*dsyrk)(char *, char *, Integer *, Integer *, double *, const double *, Integer *,
+                     double *, double *, Integer *);
+static void (*dpotrf)(char *, Integer *, double *, Integer *, Integer *);
 
 /* Takes the addresses of the routines above, in their order. */
 enum Status use_blas(const Index *addresses) {
@@ -24,9 +31,9 @@ void *zeros(Index count, size_t size) { return calloc(count > 0 ? (size_t)count 
 
 void multiply(char op_a, char op_b, Index m, Index n, Index k, double alpha, const double *a,
               const double *b, double beta, double *c) {
-    int rows = (int)m, columns = (int)n, inner = (int)k, one = 1;
-    int width_a = op_a == 'N' ? inner : rows, width_b = op_b == 'N' ? columns : inner;
-    int height_a = op_a == 'N' ? rows : inner;
+    Integer rows = (Integer)m, columns = (Integer)n, inner = (Integer)k, one = 1;
+    Integer width_a = op_a == 'N' ? inner : rows, width_b = op_b == 'N' ? columns : inner;
+    Integer height_a = op_a == 'N' ? rows : inner;
     if (m == 0 || n == 0 || k == 0)
         return;
     if (n == 1)
@@ -38,13 +45,13 @@ void multiply(char op_a, char op_b, Index m, Index n, Index k, double alpha, con
 }
 
 int cholesky(Index n, double *a) {
-    int size = (int)n, failed_pivot;
+    Integer size = (Integer)n, failed_pivot;
     dpotrf("L", &size, a, &size, &failed_pivot);
     return failed_pivot == 0;
 }
 
 void solve_triangle(char op, Index n, Index m, const double *r, double *b) {
-    int size = (int)n, columns = (int)m, one = 1;
+    Integer size = (Integer)n, columns = (Integer)m, one = 1;
     double unit = 1;
     if (m == 1)
         dtrsv("L", op == 'T' ? "N" : "T", "N", &size, r, &size, b, &one);
@@ -53,7 +60,7 @@ void solve_triangle(char op, Index n, Index m, const double *r, double *b) {
 }
 
 void subtract_gram(Index n, Index k, const double *a, double *c) {
-    int size = (int)n, inner = (int)k;
+    Integer size = (Integer)n, inner = (Integer)k;
     double minus = -1, unit = 1;
     if (n > 0)
         dsyrk("L", "N", &size, &inner, &minus, a, &size, &unit, c, &size);

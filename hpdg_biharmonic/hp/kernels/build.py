@@ -25,36 +25,43 @@ class BuildError(Exception):
     """The kernels cannot be compiled here."""
 
 
-def compiled_library() -> ctypes.CDLL:
-    """The kernels, from a cache or else from the compiler that CC names, with CFLAGS."""
+def compiled_library(blas_integer: str = "int") -> ctypes.CDLL:
+    """The kernels, from a cache or else from the compiler that CC names, with CFLAGS.
+
+    Args:
+        blas_integer: The C type of the integers that the BLAS and LAPACK take.
+    """
     compiler, flags = (shlex.split(os.environ.get(name, "")) for name in ("CC", "CFLAGS"))
+    flags.append(f"-DBLAS_INTEGER={blas_integer}")
     compiler, sources = compiler or ["cc"], sorted(FOLDER.glob("*.[ch]"))
     key = repr([compiler, _FLAGS, flags, _processor(), *(each.read_bytes() for each in sources)])
-    name = f"kernels-{sha256(key.encode()).hexdigest()[:20]}.so"
+    name = f"kernels-{sha256(key.encode()).hexdigest()[:20]}"
     for cache in _caches():
-        with suppress(OSError):
-            return ctypes.CDLL(str(cache / name))
+        # Loading a library that was cut short would kill the process, so its name holds its digest.
+        for library in cache.glob(f"{name}-*.so"):
+            with suppress(OSError):
+                if library.name == _signed(name, library):
+                    return ctypes.CDLL(str(library))
     if shutil.which(compiler[0]) is None:
         raise BuildError(f"there is no C compiler {compiler[0]!r}")
-    command = [
-        *compiler,
-        *_FLAGS,
-        *flags,
-        *(str(each) for each in sources if each.suffix == ".c"),
-        "-lm",
-    ]
+    arguments = [*_FLAGS, *flags, *(str(each) for each in sources if each.suffix == ".c"), "-lm"]
+    names_processor = any(flag.startswith(("-march", "-mcpu")) for flag in compiler + flags)
     for cache in _caches():
         with suppress(OSError), TemporaryDirectory(dir=cache) as folder:
-            _compile(command, Path(folder, name))
-            return ctypes.CDLL(str(Path(folder, name).replace(cache / name)))
+            _compile(compiler, arguments, library := Path(folder, name), tune=not names_processor)
+            return ctypes.CDLL(str(library.replace(cache / _signed(name, library))))
     raise BuildError("no folder can take the compiled kernels; name one in XDG_CACHE_HOME")
 
 
-def _compile(command: list[str], target: Path) -> None:
-    for tuning in (["-march=native"], []):
+def _signed(name: str, library: Path) -> str:
+    return f"{name}-{sha256(library.read_bytes()).hexdigest()[:20]}.so"
+
+
+def _compile(compiler: list[str], arguments: list[str], target: Path, *, tune: bool) -> None:
+    for tuning in (["-march=native"], []) if tune else ([],):
         try:
             done = subprocess.run(
-                [*command, *tuning, "-o", target],
+                [*compiler, *tuning, *arguments, "-o", target],
                 capture_output=True,
                 text=True,
                 errors="replace",

@@ -1,6 +1,6 @@
 """Makes DOLFINx meshes from arrays and from the package's own meshes."""
 
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from mpi4py import MPI
 
@@ -12,12 +12,13 @@ import ufl
 
 from hpdg_biharmonic.arrays import Floats, Ints, offsets_of, row_keys
 from hpdg_biharmonic.hp.mesh.cells import Cells
-from hpdg_biharmonic.hp.mesh.faces import matching_faces
+from hpdg_biharmonic.hp.mesh.faces import cells_per_face, matching_faces
 from hpdg_biharmonic.hp.mesh.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell, reference_cell
 
 # Functions that are exported from one mesh share its copy.
 _exported: WeakKeyDictionary[Mesh, dolfinx.mesh.Mesh] = WeakKeyDictionary()
+_with_hanging_nodes: WeakSet[dolfinx.mesh.Mesh] = WeakSet()
 
 
 def ufl_domain(cell: str, order: int) -> ufl.Mesh:
@@ -57,7 +58,15 @@ def to_dolfinx(mesh: Mesh) -> tuple[dolfinx.mesh.Mesh, Ints]:
     if mesh not in _exported:
         points, cells = _shared_nodes(mesh.cells, mesh.cells.order)
         _exported[mesh] = create_mesh(mesh.comm, mesh.reference, mesh.cells.order, points, cells)
+        facets = cells_per_face(mesh.cells.face_vertices)
+        if (facets == 1).sum() > mesh.cells.on_boundary.sum():
+            _with_hanging_nodes.add(_exported[mesh])
     return _exported[mesh], np.asarray(_exported[mesh].topology.original_cell_index)
+
+
+def has_hanging_nodes(mesh: dolfinx.mesh.Mesh) -> bool:
+    """Whether `to_dolfinx` made a mesh from one whose cells meet without sharing a facet."""
+    return mesh in _with_hanging_nodes
 
 
 def node_numbers(cells: Cells, order: int) -> Ints:

@@ -12,12 +12,12 @@ import ufl
 from hpdg_biharmonic.arrays import Array, Floats, Ints, find
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh.cells import INTERIOR, Cells
-from hpdg_biharmonic.hp.mesh.export import ufl_domain
+from hpdg_biharmonic.hp.mesh.export import has_hanging_nodes, ufl_domain
 from hpdg_biharmonic.hp.mesh.faces import cells_per_face
 from hpdg_biharmonic.hp.mesh.mesh import Mesh, Source
 from hpdg_biharmonic.hp.mesh.quality import check_cells, check_coordinates, height_of
 from hpdg_biharmonic.hp.mesh.reference import CELL_TYPES, ReferenceCell, reference_cell
-from hpdg_biharmonic.parallel import concatenate
+from hpdg_biharmonic.parallel import concatenate, reject_if_any
 
 UNTAGGED = np.iinfo(np.int64).min
 
@@ -25,6 +25,11 @@ UNTAGGED = np.iinfo(np.int64).min
 def from_dolfinx(mesh: dolfinx.mesh.Mesh) -> Mesh:
     """Describe a DOLFINx mesh. Every cell and boundary face gets the tag 0."""
     reference = _supported_cell(mesh)
+    if has_hanging_nodes(mesh):
+        raise InputError(
+            "this mesh is a copy of one with hanging nodes, whose faces DOLFINx takes for boundary;"
+            " it serves for output alone. Go on in the space that it came from, or use hp.save"
+        )
     comm, geometry = mesh.comm, mesh.geometry
     cell_map = mesh.topology.index_map(reference.dim)
     dofmap = geometry.dofmaps[0][: cell_map.size_local]
@@ -100,6 +105,8 @@ def gather_tags(source: Source, tags: dolfinx.mesh.MeshTags, dim: int) -> Ints:
         raise InputError(f"expected DOLFINx MeshTags on entities of dimension {dim}")
     if tags.topology is not topology._cpp_object:  # noqa: SLF001
         raise InputError("the tags belong to another mesh")
+    is_whole = np.array_equal(tags.values, np.round(tags.values))
+    reject_if_any(comm, None if is_whole else "tags must be integers, but some have a fraction")
     topology.create_connectivity(topology.dim, dim)
     entity_map = topology.index_map(dim)
     count = len(basix.topology(source.mesh.basix_cell())[dim])

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 import ufl
 
-from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints
+from hpdg_biharmonic.arrays import Array, Bools, Floats, Ints, lengths_of
 from hpdg_biharmonic.hp.mesh import locate
 from hpdg_biharmonic.hp.mesh.cells import Cells
 from hpdg_biharmonic.hp.mesh.faces import (
@@ -100,6 +100,11 @@ class Mesh:
         points[self.cells.vertices] = self.cells.nodes[:, : len(self.reference.vertices)]
         points.flags.writeable = False
         return points
+
+    @cached_property
+    def wall_heights(self) -> Floats:
+        """The height of each cell over each of its faces on the boundary, and else zero."""
+        return self.cells.on_boundary / lengths_of(self.reference.normals @ self.geometry.inverses)
 
     def face_points(self, stations: Floats, cells: Ints | slice = slice(None)) -> Floats:
         """Points on each face in 2D, less the cell's first node: axes (cell, face, point, x)."""

@@ -27,10 +27,8 @@ def with_options(options: Mapping[str, object] | None) -> Iterator[None]:
     """Put options that have no prefix into PETSc's database for a while, under ours."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"petsc_options must be a dict, not a {type(options).__name__}")
-    database, given = PETSc.Options(), {}
-    for key, value in (options or {}).items():
-        name = str(key).lstrip("-")
-        given[(MODES_PREFIX if name.startswith(_OF_SLEPC) else PREFIX) + name] = value
+    database = PETSc.Options()
+    given = {_prefixed(key): value for key, value in (options or {}).items()}
     before = {name: value for name, value in database.getAll().items() if name in given}
     try:
         for name, value in given.items():
@@ -41,6 +39,16 @@ def with_options(options: Mapping[str, object] | None) -> Iterator[None]:
             del database[name]
         for name, value in before.items():
             database[name] = value
+
+
+def unused_options(options: Mapping[str, object]) -> list[str]:
+    """Those of some options, which are in force, that PETSc has not read."""
+    return [str(key) for key in options if not PETSc.Options().used(_prefixed(key))]
+
+
+def _prefixed(key: object) -> str:
+    name = str(key).lstrip("-")
+    return (MODES_PREFIX if name.startswith(_OF_SLEPC) else PREFIX) + name
 
 
 @contextmanager

@@ -61,14 +61,24 @@ def lowest_modes(
             cleanup.callback(each.destroy)
         eps.setOptionsPrefix(MODES_PREFIX)
         eps.setOperators(matrix)
-        # G may be indefinite, and products with K lose digits, so neither is an inner product.
-        eps.setProblemType(slepc.EPS.ProblemType.NHEP)
-        eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_REAL)
         eps.setDimensions(min(count, real.size))
         eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
         real.array[:] = start
         eps.setInitialSpace(real)
         eps.setFromOptions()
+        # The operator is inverted already, so SLEPc's own choice of modes would pick wrong ones.
+        is_plain = eps.getST().getType() in (None, slepc.ST.Type.SINVERT, slepc.ST.Type.SHIFT)
+        asks_highest = PETSc.Options(MODES_PREFIX).hasName("eps_largest_magnitude")
+        if eps.getTarget() != 0 or asks_highest or not is_plain:
+            raise InputError(
+                "the lowest eigenvalues are always found by shift and invert; leave out st_type,"
+                " eps_target and the like, and give modes= and shift="
+            )
+        eps.getST().setType(slepc.ST.Type.SHIFT)
+        eps.getST().setShift(0)
+        # G may be indefinite, and products with K lose digits, so neither is an inner product.
+        eps.setProblemType(slepc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(slepc.EPS.Which.LARGEST_REAL)
         eps.solve()
         if eps.getConverged() == 0:
             raise SolverError(

@@ -1,6 +1,7 @@
 """The linear system of a bilinear and a linear form, with an accurate residual."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -39,11 +40,18 @@ class Equation:
         bilinear: B.
         linear: F.
         loads: More of F, which holds no penalty and is always integrated apart.
+        is_symmetric: Whether B is known to be symmetric, even if rounding hides that from a test.
     """
 
     def __init__(
-        self, bilinear: LoweredForm, linear: LoweredForm, loads: LoweredForm | None = None
+        self,
+        bilinear: LoweredForm,
+        linear: LoweredForm,
+        loads: LoweredForm | None = None,
+        *,
+        is_symmetric: bool = False,
     ) -> None:
+        self._linear, self._is_known_symmetric = linear, is_symmetric
         self.bilinear, self.loads = bilinear, loads or LoweredForm(ufl.Form([]))
         self.inside, self.inner_data = bilinear.where(_is_plain), linear.where(_is_plain)
         self.outside = bilinear.where(_is_held)
@@ -52,7 +60,9 @@ class Equation:
     @cached_property
     def is_symmetric(self) -> bool:
         """Whether B(u, v) = B(v, u), point by point."""
-        return all(is_symmetric(each.integrands[0]) for each in self.bilinear.integrals)
+        return self._is_known_symmetric or all(
+            is_symmetric(each.integrands[0]) for each in self.bilinear.integrals
+        )
 
     @cached_property
     def against_translation(self) -> LoweredForm:
@@ -68,6 +78,11 @@ class Equation:
     def has_trefftz_space(self) -> bool:
         """Whether it is L u = f in each cell, with a constant L of order four and a constant f."""
         return has_trefftz_space(self.bilinear, self.loads, self.inner_data)
+
+    def plus(self, symmetric: LoweredForm) -> "Equation":
+        """The equation with a symmetric form added to B."""
+        bilinear = self.bilinear + symmetric
+        return Equation(bilinear, self._linear, self.loads, is_symmetric=self.is_symmetric)
 
     def assemble(self, space: HpSpace, data: Data) -> System:
         """The system on a space. Collective."""
@@ -97,6 +112,14 @@ class Operator:
         self._equation, self._data = equation, data
         self._misfit = Action(equation.misfit, space, data)
         self._inside = Action(equation.inside, space, data)
+
+    def with_loads(self, data: Data) -> "Operator":
+        """The same operator for data that differ in F alone, also on the boundary."""
+        twin = copy(self)
+        vars(twin).update(
+            _outside=self._outside, _misfit=Action(self._equation.misfit, self.space, data)
+        )
+        return twin
 
     def system(self, data: Data, rests: Floats | float = 0) -> System:
         """The system for some loads. Only its scalars and loads may differ from the first data."""

@@ -4,6 +4,8 @@ As in `linear.py` the assembled matrix only preconditions, here GMRES by its LU 
 from the accurate residual follow until they no longer change the coefficients.
 """
 
+import weakref
+
 from mpi4py import MPI
 
 import numpy as np
@@ -70,7 +72,9 @@ class GeneralSolver(PetscSolver):
         self._in, self._out = map(self._kept, matrix.createVecs())
         matrix.getDiagonal(self._in)
         self._softest = system.comm.allreduce(abs(self._in.array).min(initial=np.inf), MPI.MIN)
-        shell = Shell(lambda x: self._system.product(x))
+        # PETSc holds the shell, and must not keep this solver alive through it.
+        current = weakref.proxy(self)
+        shell = Shell(lambda x: current._system.product(x))  # noqa: SLF001
         operator = self._kept(PETSc.Mat().createPython(matrix.sizes, shell, system.comm))
         self._ksp = ksp = self._kept(PETSc.KSP().create(system.comm))
         ksp.setOptionsPrefix(PREFIX)
@@ -81,6 +85,8 @@ class GeneralSolver(PetscSolver):
         ksp.pc.setType("lu")
         ksp.pc.setFactorSolverType("mumps")
         ksp.setFromOptions()
+        # Residuals are scaled before PETSc sees them, so an absolute tolerance has no meaning.
+        ksp.setTolerances(atol=0)
         factorisation.factorise_lu(ksp.pc, matrix, system.dim)
 
     def _iterated(self, residual: Floats, rtol: float = _TOLERANCE) -> Floats:
@@ -92,6 +98,8 @@ class GeneralSolver(PetscSolver):
         self._in.array[:] = residual / unit
         solve = self._ksp.solveTranspose if self._system.is_transposed else self._ksp.solve
         solve(self._in, self._out)
+        if self._ksp.getConvergedReason() > 0 and self._largest(self._out.array) == 0:
+            raise self._failure("it stopped before its first step")
         if self._ksp.getConvergedReason() <= 0:
             raise self._failure(f"{reason_of(self._ksp)} after {self._ksp.its} iterations")
         return unit * self._out.array

@@ -118,6 +118,8 @@ class DirectSolver(PetscSolver):
         ksp.setOperators(operator, matrix)
         factorisation.configure(ksp.pc, matrix)
         ksp.setFromOptions()
+        # Residuals are scaled before PETSc sees them, so an absolute tolerance has no meaning.
+        ksp.setTolerances(atol=0)
         factorisation.factorise(ksp.pc, matrix, system.dim)
 
     def _corrected(

@@ -1,9 +1,12 @@
 """A discontinuous space with a degree per cell."""
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 import numpy.typing as npt
 
-from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.arrays import Floats, Ints
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.gather import gather_cell_values
@@ -45,6 +48,8 @@ class HpSpace(DofMap):
         pairs = mesh.interior.cells
         if couplings is not None:
             pairs = np.concatenate([pairs, couplings])
+        # The assembler keeps here how it has cut the cells for each integrand.
+        self.partitions: dict[Hashable, Any] = {}
         self.patches = None
         if singular is not None:
             if mesh.dim != 2 or block_size != 1:
@@ -114,3 +119,8 @@ def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
     if source is None:
         return np.full(mesh.num_cells, int(given))
     return gather_cell_values(source, np.broadcast_to(given, owned).astype(np.int64))
+
+
+def random_signs(space: HpSpace) -> Floats:
+    """A sign for each owned unknown, the same on any number of ranks."""
+    return np.random.default_rng(0).choice([-1.0, 1.0], space.num_dofs)[space.owned_dofs]

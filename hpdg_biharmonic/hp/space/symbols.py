@@ -21,6 +21,19 @@ class CellDegree(ufl.Coefficient):
     """The polynomial degree of each cell. The assembler binds it by itself."""
 
 
+class CellHeight(ufl.Coefficient):
+    """The height of a cell over the facet that is integrated. The assembler binds it by itself."""
+
+
+class CellCentre(ufl.Coefficient):
+    """The centre of each cell. The assembler binds it by itself."""
+
+    def __init__(self, domain: ufl.Mesh) -> None:
+        shape = (domain.geometric_dimension,)
+        element = basix.ufl.element("DG", domain.ufl_cell().cellname, 0, shape=shape)
+        super().__init__(ufl.FunctionSpace(domain, element))
+
+
 class Scalar(ufl.Constant):
     """A number that is given only when a form is assembled, such as the factor of a load case."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.files import decode, read_bytes
 
 if TYPE_CHECKING:
     from ezdxf.document import Drawing

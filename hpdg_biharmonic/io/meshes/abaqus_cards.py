@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hpdg_biharmonic.checks import within_limit
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.files import decode, read_bytes
 
 _MOST_INCLUDES, _DEEPEST_INCLUDE = 1000, 10
 _WITH_DATA = ("NODE", "ELEMENT", "NSET", "ELSET")

@@ -10,9 +10,9 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Ints
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.files import PathLike
 from hpdg_biharmonic.hp.mesh.export import create_mesh
 from hpdg_biharmonic.hp.mesh.named import Label, MeshFile
-from hpdg_biharmonic.io.files import PathLike
 from hpdg_biharmonic.io.meshes.abaqus import read_abaqus
 from hpdg_biharmonic.io.meshes.cleaning import CleanMesh, clean
 from hpdg_biharmonic.io.meshes.gmsh import read_gmsh

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Ints, groups
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.files import decode, read_bytes
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, RawMesh, labelled, welded
 
 type _Arrays = dict[str, Array]

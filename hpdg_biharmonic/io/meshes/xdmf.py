@@ -10,7 +10,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Floats, Ints
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.files import decode, read_bytes
 from hpdg_biharmonic.io.meshes.raw_mesh import Block, DamageError, Label, RawMesh, labelled, welded
 
 _SHAPES = {

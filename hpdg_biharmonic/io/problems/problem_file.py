@@ -13,10 +13,10 @@ import numpy as np
 
 from hpdg_biharmonic.checks import checked_number, positive, within_limit
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.files import PathLike
 from hpdg_biharmonic.geometry import Outline
 from hpdg_biharmonic.geometry.figures import point_of
 from hpdg_biharmonic.hp.mesh.named import MeshFile
-from hpdg_biharmonic.io.files import PathLike
 from hpdg_biharmonic.io.meshes.mesh_files import distribute, read_mesh
 from hpdg_biharmonic.io.meshes.shapes import built_in
 from hpdg_biharmonic.io.problems.edge_table import boundary_from

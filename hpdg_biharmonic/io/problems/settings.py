@@ -8,7 +8,7 @@ from typing import Any
 
 from hpdg_biharmonic.checks import folded, unknown, within_limit
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.io.files import decode, read_bytes
+from hpdg_biharmonic.files import decode, read_bytes
 
 type Table = dict[str, Any]
 type Settings = dict[str, Any]

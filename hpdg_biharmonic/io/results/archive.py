@@ -1,8 +1,6 @@
 """Saves and loads solutions and steps, as NumPy archives that hold no pickle."""
 
-import json
 from dataclasses import asdict, fields, replace
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Array, Floats
 from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.files import Archive, PathLike, read_archive, write_archive
 from hpdg_biharmonic.formulation import Scheme
 from hpdg_biharmonic.hp.adaptivity.history import History
 from hpdg_biharmonic.hp.adaptivity.marks import Lineage
@@ -19,7 +18,6 @@ from hpdg_biharmonic.hp.mesh.cells import COLUMNS, INTERIOR, Cells
 from hpdg_biharmonic.hp.mesh.export import ufl_domain
 from hpdg_biharmonic.hp.mesh.reference import reference_cell
 from hpdg_biharmonic.hp.space.singular import SingularFunctions
-from hpdg_biharmonic.io.files import PathLike, read_bytes, replacing
 from hpdg_biharmonic.io.results.fingerprint import differences, fingerprint
 from hpdg_biharmonic.io.results.version_1 import FIRST_PARTS, migrated
 from hpdg_biharmonic.parallel import concatenate, on_root
@@ -85,12 +83,7 @@ def save(path: PathLike, item: Item) -> None:
         }
         arrays |= {f"lineage/{f.name}": getattr(step.lineage, f.name) for f in fields(Lineage)}
 
-    def write() -> None:
-        with replacing(Path(path)) as partial, partial.open("wb") as file:
-            text = json.dumps(header, default=lambda number: number.item())
-            np.savez(file, allow_pickle=False, header=np.array(text), **arrays)
-
-    on_root(mesh.comm, write)
+    on_root(mesh.comm, lambda: write_archive(Path(path), header, arrays))
 
 
 def load(path: PathLike, problem: Problem) -> Solution:
@@ -106,7 +99,7 @@ def load_step(path: PathLike, problem: Problem) -> Step:
         raise InputError(
             f"{path} holds a solution alone; save a Step or a Result to resume from it"
         )
-    lineage = Lineage(**_part(arrays, "lineage"))
+    lineage = Lineage(**Archive(header, arrays).folder("lineage"))
     if header["version"] < 3:
         lineage = replace(lineage, notes=_signed(lineage.notes))
     history, estimate = History(header["history"]), Estimate(*solutions.members)
@@ -138,7 +131,8 @@ def _load(path: Path, problem: Problem) -> tuple[SolutionSet, Header, Arrays]:
             f"{path} belongs to another problem: it differs in {', '.join(changed[:6])}"
         )
     cells, ancestors = (
-        replace(model.roots.cells, **_part(arrays, name)) for name in ("cells", "ancestors")
+        replace(model.roots.cells, **Archive(header, arrays).folder(name))
+        for name in ("cells", "ancestors")
     )
     is_source = model.roots.is_source and len(cells) == model.roots.num_cells
     mesh = replace(
@@ -152,7 +146,9 @@ def _load(path: Path, problem: Problem) -> tuple[SolutionSet, Header, Arrays]:
     discretisation = Discretisation(problem, Scheme(**header["scheme"]), model, analysis)
     # The amplitudes belong to the functions as they were scaled and mixed then.
     singular = (
-        SingularFunctions.from_arrays(stored) if (stored := _part(arrays, "singular")) else None
+        SingularFunctions.from_arrays(stored)
+        if (stored := Archive(header, arrays).folder("singular"))
+        else None
     )
     discrete = DiscreteProblem(discretisation, mesh, arrays["degrees"], singular)
     if arrays["coefficients"].shape[1:] != (discrete.space.num_dofs,):
@@ -178,7 +174,7 @@ def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model
     if differences({"mesh": stored["mesh"]}, {"mesh": problem.domain.identity.ravel()}):
         return None, ["mesh"]
     reference, order = reference_cell(header["cells"][0]), header["cells"][1]
-    cells = Cells(reference, order, **_part(arrays, "roots"))
+    cells = Cells(reference, order, **Archive(header, arrays).folder("roots"))
     cells = replace(cells, face_tags=np.where(cells.on_boundary, 0, INTERIOR))
     roots = Mesh(problem.comm, ufl_domain(reference.name, order), cells, cells[:0])
     if header["is_given"] and (given := problem.domain.given):
@@ -193,21 +189,12 @@ def _recognised(header: Header, arrays: Arrays, problem: Problem) -> tuple[Model
     )
 
 
-def _read(path: Path) -> tuple[Header, Arrays]:
-    """The header and the arrays. The archive's checksums catch damage."""
-    contents = read_bytes(path)
-    try:
-        with np.load(BytesIO(contents), allow_pickle=False) as archive:
-            arrays = dict(archive)
-        header = json.loads(arrays.pop("header").item())
-        is_ours, version = header["format"] == FORMAT, header["version"]
-    except Exception:
-        is_ours = False
-    if is_ours and version not in range(1, VERSION + 1):
-        raise InputError(f"{path} has format version {version}; upgrade this package to read it")
-    if not is_ours or not _is_complete(header, arrays):
-        raise InputError(f"{path} is damaged, or is not a solution saved by {FORMAT}")
-    return header, arrays
+def _read(path: Path) -> Archive:
+    what = f"a solution saved by {FORMAT}"
+    archive = read_archive(path, FORMAT, VERSION, what)
+    if not _is_complete(*archive):
+        raise InputError(f"{path} is damaged, or is not {what}")
+    return archive
 
 
 def _is_complete(header: Header, arrays: Arrays) -> bool:
@@ -224,7 +211,3 @@ def _is_complete(header: Header, arrays: Arrays) -> bool:
     if any(name.startswith("singular/") for name in arrays):
         names += [f"singular/{name}" for name in SingularFunctions.names()]
     return "scheme" in header and set(names) == set(arrays)
-
-
-def _part(arrays: Arrays, folder: str) -> dict[str, Any]:
-    return {name.split("/")[1]: a for name, a in arrays.items() if name.startswith(f"{folder}/")}

@@ -79,7 +79,12 @@ class Batch:
     @cached_property
     def weights(self) -> Floats:
         """The quadrature weights, which are one in a sum over points."""
-        scale = np.ones((1, len(self.entities))) if self.is_sum else self.sides[0].scale.T
+        if not self.is_sum:
+            scale = self.sides[0].scale.T
+        elif self.entities.weights is None:
+            scale = np.ones((1, len(self.entities)))
+        else:
+            scale = self.entities.weights[None]
         return np.atleast_2d(self.rule.weights).T * scale
 
     def run(

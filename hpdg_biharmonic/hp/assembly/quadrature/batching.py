@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Bools, Ints, groups
+from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly.data import Data, Entities
 from hpdg_biharmonic.hp.assembly.quadrature.batch import Batch
@@ -14,6 +14,7 @@ from hpdg_biharmonic.hp.assembly.quadrature.measures import (
     rule_degrees_of,
     singular_entities,
 )
+from hpdg_biharmonic.hp.assembly.quadrature.partition import Partition, roughness_of
 from hpdg_biharmonic.hp.assembly.quadrature.root_functions import gather_functions
 from hpdg_biharmonic.hp.assembly.quadrature.rules import FIRST_VERTEX, Rule, gauss_rule, graded_rule
 from hpdg_biharmonic.hp.assembly.quadrature.singular_batches import (
@@ -57,7 +58,7 @@ def batches(
             yield batch.with_data(data)
     reference = mesh.reference if entities.placements is None else mesh.reference.face_cell
     degrees, affine = _degrees_and_affinity(space, entities)
-    rule_degrees = rule_degrees_of(integrals, space, entities, degrees, affine) | 1
+    rule_degrees = rule_degrees_of(integrals, space, entities, degrees, affine, data) | 1
     keys = np.where(is_special, -1, affine << 20 | degrees << 10 | rule_degrees)
     is_rough = not integrals.integrand.is_polynomial
     if len(data.singular_points) and is_rough and not measure.plain:
@@ -67,6 +68,10 @@ def batches(
                 rule = graded_rule(reference, int(rule_degrees[row]), apex, nearest)
                 single = entities[np.array([row])]
                 yield Batch(space, data, single, rule, affine=affine[row], sums=False)
+    if partition := partition_of(integrals, space, data, entities, is_mine & (keys >= 0)):
+        for rows, rule in partition.rules(rule_degrees):
+            yield from _at_points(space, data, entities[rows], rule, footprint, sums=False)
+        is_mine = is_mine & ~np.isin(np.arange(len(entities)), partition.parts.rows)
 
     # Groups are formed from all entities, so that no rule depends on the number of ranks.
     found = []
@@ -84,13 +89,58 @@ def batches_at(
 ) -> Iterator[Batch]:
     """Batches with the given points on every entity."""
     singular_batches(space)  # All ranks must take part, even those that have no entities.
-    degrees, affine = _degrees_and_affinity(space, entities)
-    found = [
-        _group(space, entities, rows, rule, footprint, bool(affine[rows[0]]))
-        for _, rows in groups(affine << 10 | degrees)
-    ]
-    for group in _merged(found):
-        yield from _chunks(space, data, entities, group, np.ones_like(affine), sums=True)
+    return _at_points(space, data, entities, rule, footprint, sums=True)
+
+
+def partition_of(
+    integrals: Integrals, space: HpSpace, data: Data, entities: Entities, is_chosen: Bools
+) -> Partition | None:
+    """The parts of some entities on which integrands are smooth, or None if they are so on all."""
+    mesh, measure, is_face = space.mesh, integrals.measure, entities.placements is not None
+    if (
+        not data.cuts_cells
+        or integrals.integrand.is_polynomial
+        or measure.quadrature_degree is not None
+    ):
+        return None
+    roughness = roughness_of(tuple(integrals.integrands.values()), follows_solutions=not is_face)
+    if roughness is None:
+        return None
+
+    def evaluate(program: Program, rows: Ints, points: Floats) -> Floats:
+        values = np.zeros((program.num_outputs, *points.shape[:2]))
+        some = entities[rows].including({"row": np.arange(len(rows))})
+        rule, width = Rule(points, np.ones(points.shape[:2])), program.width
+        uses_basis = any(leaf.kind == "function" for leaf in program.leaves)
+
+        def footprint(count: int, size: int) -> int:
+            return count * (width + size * uses_basis)
+
+        for batch in _at_points(
+            space, data, some, rule, footprint, sums=True, by_degree=uses_basis
+        ):
+            for output, value in zip(values, batch.run(program), strict=True):
+                output[batch.entities.fields["row"]] = np.transpose(value)
+        return values
+
+    def partition() -> Partition:
+        assert roughness is not None
+        sizes = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent
+        reference = mesh.reference.face_cell if is_face else mesh.reference
+        rows = np.flatnonzero(is_chosen)
+        return Partition(roughness, reference, evaluate, rows, sizes, spares_poles=measure.plain)
+
+    leaves = roughness.program.leaves
+    if any(leaf.source is not None and leaf.kind != "constant" for leaf in leaves):
+        found = partition()
+    else:
+        constants = [leaf.source.value.tobytes() for leaf in leaves if leaf.kind == "constant"]
+        key = roughness.levels, roughness.steep, measure, is_chosen.tobytes()
+        known = space.partitions.get(key)
+        if known is None or known[0] != constants:
+            known = space.partitions[key] = constants, partition().using(None)
+        found = known[1].using(evaluate)
+    return found if len(found.parts.rows) else None
 
 
 def bound(program: Program, space: HpSpace, data: Data) -> Data:
@@ -115,6 +165,25 @@ class _Group(NamedTuple):
     rule: Rule
     floats: int
     is_affine: bool
+
+
+def _at_points(
+    space: HpSpace,
+    data: Data,
+    entities: Entities,
+    rule: Rule,
+    footprint: Footprint,
+    *,
+    sums: bool,
+    by_degree: bool = True,
+) -> Iterator[Batch]:
+    degrees, affine = _degrees_and_affinity(space, entities)
+    found = [
+        _group(space, entities, rows, rule, footprint, bool(affine[rows[0]]))
+        for _, rows in groups(affine << 10 | degrees * by_degree)
+    ]
+    for group in _merged(found):
+        yield from _chunks(space, data, entities, group, np.ones_like(affine), sums=sums)
 
 
 def _group(

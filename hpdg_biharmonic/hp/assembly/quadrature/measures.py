@@ -6,11 +6,11 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats, Ints
 from hpdg_biharmonic.errors import InputError
-from hpdg_biharmonic.hp.assembly.data import Data, Entities
+from hpdg_biharmonic.hp.assembly.data import Data, Entities, PointSet
 from hpdg_biharmonic.hp.assembly.symbolic.forms import Integrals, Measure
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER, inner_tag
-from hpdg_biharmonic.hp.mesh.faces import placement_corners
+from hpdg_biharmonic.hp.mesh.faces import Faces, placement_corners
 from hpdg_biharmonic.hp.mesh.locate import locate
 from hpdg_biharmonic.hp.mesh.markers import root_tags
 from hpdg_biharmonic.hp.space import HpSpace
@@ -22,6 +22,8 @@ _LEAST_DEGREES = {0.12: 12, 0.4: 20}
 
 def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
     """The cells, faces or points of a measure, on all ranks. Collective."""
+    if isinstance(measure.markers, PointSet):
+        return measure.markers.on(mesh)
     if measure.integral_type == "vertex":
         if measure.markers is not None or measure.subdomain not in data.point_sets:
             raise InputError(
@@ -35,6 +37,8 @@ def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
     else:
         faces = mesh.interior if is_inner else mesh.boundary
         entities, tags = Entities(faces.cells, faces.placements), faces.tags
+        if is_inner:
+            entities = _oriented(mesh, faces)
     if measure.subdomain == "everywhere":
         return entities
     tag = int(measure.subdomain)
@@ -50,8 +54,20 @@ def entities_of(mesh: Mesh, data: Data, measure: Measure) -> Entities:
     return entities[np.flatnonzero(is_chosen)]
 
 
+def _oriented(mesh: Mesh, faces: Faces) -> Entities:
+    """Inner faces whose first side, "+", lies in the same first cell on every refinement."""
+    roots = mesh.cells.root[faces.cells]
+    is_swapped = roots[:, :1] > roots[:, 1:]
+    return Entities(*(np.where(is_swapped, a[:, ::-1], a) for a in (faces.cells, faces.placements)))
+
+
 def rule_degrees_of(
-    integrals: Integrals, space: HpSpace, entities: Entities, degrees: Ints, affine: Bools
+    integrals: Integrals,
+    space: HpSpace,
+    entities: Entities,
+    degrees: Ints,
+    affine: Bools,
+    data: Data,
 ) -> Ints:
     """The degree of each entity's rule. It depends on the entity alone, so not on the ranks."""
     mesh, measure = space.mesh, integrals.measure
@@ -63,8 +79,10 @@ def rule_degrees_of(
     is_plain_face = measure.plain and entities.placements is not None
     if not (integrals.integrand.is_polynomial or is_plain_face):
         shares = mesh.geometry.diameters[entities.cells[:, 0]] / mesh.geometry.extent
+        # The two spaces of a goal must never share a rule, or its error would not show.
+        more = (degrees - 2) * data.cuts_cells
         for share, least in _LEAST_DEGREES.items():
-            needed = np.maximum(needed, least * (shares > share))
+            needed = np.maximum(needed, (least + more) * (shares > share))
     return needed
 
 

@@ -1,5 +1,7 @@
 """DOLFINx functions on the user's mesh, as data on any refinement of it."""
 
+from math import prod
+
 import basix
 import dolfinx
 import numpy as np
@@ -28,8 +30,10 @@ def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[dolfinx.fem.Functio
     assert mesh.source, "a mesh with DOLFINx functions in its data is never replaced"
     for function in sorted({leaf.source for leaf in leaves}, key=lambda f: f.count()):
         dofmap = function.function_space.dofmap
-        dofs = dofmap.list[: len(mesh.source.owned_roots)]
+        dofs, size = dofmap.list[: len(mesh.source.owned_roots)], prod(function.ufl_shape)
         owned = function.x.array.reshape(-1, dofmap.bs)[dofs]
+        # The part of a mixed function has its components side by side, not in blocks.
+        owned = owned.reshape(len(dofs), dofs.shape[1] * dofmap.bs // size, size)
         gathered[function] = gather_cell_values(mesh.source, owned)
     return gathered
 
@@ -37,6 +41,8 @@ def gather_functions(mesh: Mesh, leaves: list[Leaf]) -> dict[dolfinx.fem.Functio
 def evaluate_on_roots(leaf: Leaf, coefficients: Floats, side: Side) -> Floats:
     """One derivative of one component, with axes (entity, point)."""
     mesh, order = side.mesh, sum(leaf.axes)
+    if leaf.source.ufl_element().embedded_superdegree == 0:
+        return coefficients[mesh.cells.root[side.cells], :, leaf.component]
     corners = mesh.cells.in_root[side.cells]
     points = side.spread(mesh.reference.vertex_weights(side.patterns)) @ corners
     element = leaf.source.function_space.element.basix_element

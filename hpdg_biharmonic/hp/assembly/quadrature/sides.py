@@ -7,7 +7,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints, lengths_of, row_keys
 from hpdg_biharmonic.hp.assembly.data import Entities
-from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule
+from hpdg_biharmonic.hp.assembly.quadrature.rules import Rule, gauss_rule
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.faces import placement_corners
 from hpdg_biharmonic.hp.mesh.reference import ReferenceCell
@@ -122,6 +122,28 @@ class Side:
     def cell_diameter(self) -> Floats:
         """The largest distance between two vertices of the cell."""
         return self.mesh.geometry.diameters[self.cells, None]
+
+    @property
+    def cell_centre(self) -> Floats:
+        """The image of the reference cell's centre."""
+        cells = self.mesh.cells
+        weights = cells.reference.shape_functions(cells.order, cells.reference.centre[None])[0]
+        return weights @ cells.nodes[self.cells]
+
+    @property
+    def cell_height(self) -> Floats:
+        """The least height of the cell over the face, as its map gives it near the face."""
+        reference, geometry = self.mesh.reference, self.mesh.geometry
+        normals = reference.normals[reference.face_containing(self._corners)]
+        normals = np.broadcast_to(self.spread(normals), (len(self.cells), self.mesh.dim))
+        inverses = geometry.inverses[self.cells, None]
+        if not self.is_affine:
+            points = self._corners[:, :1] + gauss_rule(reference.face_cell, 3).points @ self._edges
+            local = np.linalg.inv(geometry.true_jacobians(self.cells, self.spread(points)))
+            inverses = np.concatenate([inverses, local], axis=1)
+        return 1 / lengths_of((normals[:, None, None] @ inverses)[:, :, 0]).max(
+            axis=1, keepdims=True
+        )
 
     @property
     def cell_volume(self) -> Floats:

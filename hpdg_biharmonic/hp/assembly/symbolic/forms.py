@@ -1,11 +1,13 @@
 """UFL forms, lowered once for all degrees and all refinements of their mesh."""
 
+import operator
 from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import ufl
 
 from hpdg_biharmonic.errors import InputError
@@ -142,6 +144,13 @@ class LoweredForm:
                 integrands[number] = integrands.get(number, ZERO) + node
         self.integrals = list(sums.values())
 
+    @classmethod
+    def of_integrals(cls, integrals: list[Integrals], count: int) -> "LoweredForm":
+        """So many forms, from integrands that are lowered already."""
+        form = cls()
+        form.integrals, form.count = integrals, count
+        return form
+
     def over(self, *integral_types: str) -> "LoweredForm":
         """The integrals of some types."""
         return self.where(lambda measure: measure.integral_type in integral_types)
@@ -174,6 +183,16 @@ class LoweredForm:
 
         return self._mapped(lambda root: substituted(root, replacement))
 
+    def tested_with(self, function: Hashable) -> "LoweredForm":
+        """A single linear form with a function of the data in place of its test function."""
+
+        def replacement(node: Node) -> Node:
+            if not node.flags & TEST:
+                return node
+            return leaf(node.value._replace(kind="function", source=function), VARIES)
+
+        return self._mapped(lambda root: substituted(root, replacement))
+
     def split(self) -> tuple["LoweredForm", "LoweredForm"]:
         """The terms of a single form that have the trial function, and those that have none."""
         if not all(is_affine(each.integrands[0]) for each in self.integrals):
@@ -196,6 +215,10 @@ class LoweredForm:
             return _argument(node.value, "trial" if node.flags & TEST else "test")
 
         return self._mapped(lambda root: substituted(root, replacement))
+
+    def __add__(self, other: "LoweredForm") -> "LoweredForm":
+        """The sum of two single forms."""
+        return self - other._mapped(operator.neg)
 
     def __sub__(self, other: "LoweredForm") -> "LoweredForm":
         """The difference of two single forms, taken at each quadrature point."""
@@ -223,16 +246,24 @@ def _measure_of(integral: ufl.classes.Integral, form: ufl.Form) -> Measure:
         raise InputError(f"the assembler does not support {kind} integrals")
     if (rule := metadata.get("quadrature_rule", "default")) not in _GAUSS_RULES:
         raise InputError(f"the assembler has Gauss rules only, not the quadrature_rule {rule!r}")
-    markers = None
-    if tag != "everywhere":
-        # As in DOLFINx, an integral with no markers takes those of the others of its kind.
-        given = (each.subdomain_data() for each in (integral, *form.integrals_by_type(kind)))
-        markers = next((each for each in given if each is not None), None)
+    degree = metadata.get("quadrature_degree")
+    if not isinstance(degree, int | np.integer | None):
+        raise InputError(f"a quadrature_degree must be an integer, not {degree!r}")
+    # As in FFCx, a negative degree asks for an estimate.
+    degree = None if degree is None or degree < 0 else int(degree)
+    return Measure(kind, tag, markers_of(integral, form), degree, metadata.get("plain", False))
+
+
+def markers_of(integral: ufl.classes.Integral, form: ufl.Form) -> object:
+    """The `subdomain_data` of an integral with a tag. As in DOLFINx, its kind may share them."""
+    if integral.subdomain_id() == "everywhere":
+        return None
+    others = form.integrals_by_type(integral.integral_type())
+    given = (each.subdomain_data() for each in (integral, *others))
+    markers = next((each for each in given if each is not None), None)
     if not isinstance(markers, Hashable):
         raise InputError(f"subdomain_data must be DOLFINx MeshTags, not a {type(markers).__name__}")
-    return Measure(
-        kind, tag, markers, metadata.get("quadrature_degree"), metadata.get("plain", False)
-    )
+    return markers
 
 
 def _argument(like: Leaf, kind: str) -> Node:

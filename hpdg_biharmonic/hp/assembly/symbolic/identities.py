@@ -6,13 +6,14 @@ all data, though an identity that needs integration by parts is not found.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
-from math import isfinite
+from collections.abc import Callable, Hashable, Sequence
+from math import hypot, isfinite
 from random import Random
 
 from hpdg_biharmonic.hp.assembly.symbolic.graph import TEST, TRIAL, Leaf, Node, in_order
 
 _PRIME = 2**61 - 1
+_ROUNDING = 1e-14
 
 
 def is_symmetric(integrand: Node) -> bool:
@@ -74,3 +75,27 @@ class _RandomPoint(defaultdict[Hashable, int]):
                     value = self[node.value, *call]
             values[node] = value % _PRIME
         return values[root]
+
+
+def vanishes(roots: Sequence[Node], dim: int) -> bool:
+    """Whether some expressions are zero up to rounding, for all inputs and all unit normals."""
+    generator, values = Random(0), dict[Node, tuple[float, float]]()
+    normal = [generator.uniform(0.5, 1) for _ in range(dim)]
+    for node in in_order(roots):
+        # Each value comes with the size that it would have if nothing in it cancelled.
+        match node.operation, *map(values.__getitem__, node.operands):
+            case "product", (a, a_size), (b, b_size):
+                values[node] = a * b, a_size * b_size
+            case "sum" | "difference", (a, a_size), (b, b_size):
+                values[node] = a + b if node.operation == "sum" else a - b, a_size + b_size
+            case "division", (a, a_size), (b, _) if b:
+                values[node] = a / b, a_size / abs(b)
+            case "conditional", (share, _), (a, a_size), (b, b_size):
+                values[node] = share * a + (1 - share) * b, a_size + b_size
+            case ("number",):
+                values[node] = node.value, abs(node.value)
+            case ("leaf",) if node.value.kind == "facet_normal":
+                values[node] = normal[node.value.axes[0]] / hypot(*normal), 1
+            case _:
+                values[node] = generator.uniform(0.5, 0.9), 1
+    return all(abs(value) <= _ROUNDING * size for value, size in map(values.__getitem__, roots))

@@ -11,6 +11,7 @@ import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
+from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.assembly.symbolic.calculus import Differentiator
 from hpdg_biharmonic.hp.assembly.symbolic.graph import OPERATIONS, operation_on
 from hpdg_biharmonic.hp.assembly.symbolic.terminals import Terminals, unsupported
@@ -113,6 +114,8 @@ class Lowering:
 def _rewritten(expression: Any) -> Any:
     """An expression in simpler terms, if its outermost node is one that is left to UFL."""
     name = expression._ufl_handler_name_
+    if isinstance(expression, ufl.classes.CoordinateDerivative):
+        raise InputError("shape derivatives, by the SpatialCoordinate, are not supported")
     if isinstance(expression, _DERIVATIVES):
         return apply_derivatives(apply_algebra_lowering(expression))
     if name in ("grad", "div") or (name in _COMPOUND and not expression.ufl_free_indices):

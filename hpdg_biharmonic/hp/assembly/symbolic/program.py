@@ -38,7 +38,7 @@ class Program:
             sources = [slots[operand] for operand in node.operands]
             padding = [None] * (3 - len(sources))
             self._steps.append((OPERATIONS[node.operation], slots[node], *sources, *padding))
-        self._outputs = [slots[node] for node in outputs]
+        self._outputs, self.num_outputs = [slots[node] for node in outputs], len(outputs)
 
     def __call__(self, value_of: Callable[[Leaf], Any]) -> list[Any]:
         """The outputs, as numbers or as arrays that broadcast against each other."""

@@ -1,5 +1,6 @@
 """The UFL terminals that the assembler knows, as leaves of the graph, and their derivatives."""
 
+from math import prod
 from typing import Any
 
 import dolfinx
@@ -17,7 +18,7 @@ from hpdg_biharmonic.hp.assembly.symbolic.graph import (
     leaf,
     number,
 )
-from hpdg_biharmonic.hp.space.symbols import BrokenSpace, CellDegree, Scalar
+from hpdg_biharmonic.hp.space.symbols import BrokenSpace, CellCentre, CellDegree, CellHeight, Scalar
 
 FUNCTIONS = {"test": TEST, "trial": TRIAL, "function": 0, "dolfinx_function": 0}
 _OF_THE_MAP = ("jacobian", "jacobian_inverse", "jacobian_determinant")
@@ -74,8 +75,15 @@ class Terminals:
         )
         if side is None and self._integral_type == "interior_facet" and not is_continuous:
             raise InputError(f"a {type(terminal).__name__} in a dS integral must be restricted")
-        if name in _OF_FACES and self._integral_type == "cell":
-            raise InputError(f"a {type(terminal).__name__} has no meaning inside a cell")
+        if side is not None and self._integral_type in ("cell", "exterior_facet"):
+            raise InputError(
+                "a restriction, as in jump, avg or ('+'), needs two sides; on dx and ds use the"
+                " function itself"
+            )
+        if self._integral_type == "cell" and (
+            name in _OF_FACES or isinstance(terminal, CellHeight)
+        ):
+            raise InputError(f"a {type(terminal).__name__.strip('_')} has no meaning inside a cell")
         if is_function:
             return self._function(terminal, side or 0, flat)
         return self._geometric(name, side or 0, index)
@@ -106,12 +114,18 @@ class Terminals:
         element, no_derivative = function.ufl_element(), (0,) * self.dim
         is_constant = element.embedded_superdegree == 0
         if isinstance(function, dolfinx.fem.Function):
+            if element.is_mixed:
+                return self._function(*_part_of(function, side, flat))
             if element.family_name not in ("P", "DPC") or element.is_symmetric:
                 raise InputError(f"data must be in a Lagrange space, not in {element.family_name}")
             value = Leaf("dolfinx_function", side, no_derivative, function, flat)
             return leaf(value, 0 if is_constant else VARIES)
         if isinstance(function, CellDegree):
             return leaf(Leaf("degree", side))
+        if isinstance(function, CellHeight):
+            return leaf(Leaf("cell_height", side))
+        if isinstance(function, CellCentre):
+            return leaf(Leaf("cell_centre", side, (flat,)))
         is_argument = isinstance(function, ufl.Argument)
         if is_argument and function.part() is not None:
             raise InputError(
@@ -135,3 +149,15 @@ class Terminals:
             f"{element.embedded_superdegree}, which is no hp space; take trial and test functions"
             " from hp.functionspace, or a scalar DG0 test function for a value per cell"
         )
+
+
+def _part_of(
+    mixed: dolfinx.fem.Function, side: int, flat: int
+) -> tuple[dolfinx.fem.Function, int, int]:
+    """The part of a mixed function that holds a component, the side, and the component there."""
+    parts = vars(mixed).setdefault("hp_parts", mixed.split())
+    for part in parts:
+        if flat < (size := prod(part.ufl_shape)):
+            break
+        flat -= size
+    return part, side, flat

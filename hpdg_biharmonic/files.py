@@ -1,11 +1,17 @@
 """Reads text as people save it, and writes files so that a crash never leaves half of one."""
 
 import codecs
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from hpdg_biharmonic.arrays import Array
 from hpdg_biharmonic.errors import InputError
 
 type PathLike = str | os.PathLike[str]
@@ -56,3 +62,42 @@ def replacing(path: Path) -> Iterator[Path]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+class Archive(NamedTuple):
+    """What a saved file holds: a header with its "format" and "version", and named arrays."""
+
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    def folder(self, name: str) -> dict[str, Any]:
+        """The arrays that are named "name/...", by the rest of their names."""
+        prefix = f"{name}/"
+        return {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
+
+
+def write_archive(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Write an .npz file with a header in JSON and no pickle, whole or not at all."""
+    assert not any(np.asarray(each).dtype.hasobject for each in arrays.values())
+    text = json.dumps(header, default=lambda number: number.item())
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, header=np.array(text), **arrays)
+
+
+def read_archive(path: Path, kind: str, newest: int, what: str) -> Archive:
+    """Read a file of a format, up to a version. Its checksums catch damage."""
+    contents = read_bytes(path)
+    try:
+        with np.load(BytesIO(contents), allow_pickle=False) as file:
+            arrays = dict(file)
+        header = json.loads(arrays.pop("header").item())
+        is_ours, version = header["format"] == kind, header["version"]
+    except Exception:
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{path} is damaged, or is not {what}")
+    if version not in range(1, newest + 1):
+        raise InputError(f"{path} has format version {version}; upgrade this package to read it")
+    # Under NumPy before 2.2, the argument of that name was stored as an array.
+    arrays.pop("allow_pickle", None)
+    return Archive(header, arrays)
