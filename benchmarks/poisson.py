@@ -9,26 +9,25 @@ from harness import in_new_process, write_table
 INTEGRAL, TARGET = 0.2140758026865, 1e-10
 
 
-def ours(own_rule: bool) -> float:
-    """The seconds until the error is below the target, or until the bar says so."""
+def ours(has_bar: bool) -> float:
+    """The seconds until the error is below the target, or until the bar of a goal says so."""
     import ufl
-    from ufl import avg, dot, dS, ds, dx, grad, jump
+    from ufl import dot, dx, grad
 
     import hpdg_biharmonic as hb
     from hpdg_biharmonic import hp
 
-    started, mesh = process_time(), hb.benchmarks.lshape().mesh
-    V = hp.functionspace(mesh, degree=2)
+    started, V = process_time(), hp.functionspace(hb.benchmarks.lshape().mesh, degree=2)
     u, v, uh = ufl.TrialFunction(V), ufl.TestFunction(V), hp.Function(V)
-    n, sigma = ufl.FacetNormal(mesh), 10 * V.degree**2 / ufl.FacetArea(mesh)
-    a = dot(grad(u), grad(v)) * dx
-    a -= (dot(avg(grad(u)), jump(v, n)) + dot(avg(grad(v)), jump(u, n))) * dS
-    a += ufl.max_value(sigma("+"), sigma("-")) * jump(u) * jump(v) * dS
-    a += (sigma * u * v - dot(grad(u), n) * v - dot(grad(v), n) * u) * ds
-    for step in hp.adaptive_steps(hp.LinearProblem(a, v * dx, u=uh), goal=uh * dx, tol=TARGET):
-        if not own_rule and abs(step.value - INTEGRAL) < TARGET:
-            break
-    assert abs(step.value - INTEGRAL) < TARGET
+    problem = hp.LinearProblem(dot(grad(u), grad(v)) * dx, v * dx, uh, bcs=[hp.dirichletbc(0)])
+    integral = uh * dx
+    if has_bar:
+        assert abs(hp.adapt(problem, goal=integral, tol=TARGET).value - INTEGRAL) < TARGET
+    else:
+        assert any(
+            abs(hp.assemble(integral) - INTEGRAL) < TARGET
+            for _ in hp.adaptive_steps(problem, tol=0)
+        )
     return process_time() - started
 
 
@@ -51,4 +50,6 @@ def report(out: Path, repeats: int) -> None:
         *(f"{seconds:.2f} s" for seconds in (true, own, min(peers))),
         f"{min(peers) / true:.2f}×",
     ]
-    write_table(out / "poisson.md", ["hp", "hp, by its bar", "NGSolve", "Ratio"], [row])
+    write_table(
+        out / "poisson.md", ["hp, by its estimator", "hp, with a bar", "NGSolve", "Ratio"], [row]
+    )

@@ -5,7 +5,8 @@ from importlib import import_module
 from pathlib import Path
 
 SUITES = ("accuracy", "slab", "modes", "poisson", "commands", "plates", "bars", "verification")
-SUITES += ("design_bars", "assembly", "scaling", "strategies", "solvers", "ranks", "largest")
+SUITES += ("design_bars", "goal_bars", "derived")
+SUITES += ("assembly", "scaling", "strategies", "solvers", "ranks", "largest")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -25,13 +25,15 @@ def output(*words, **options):
         ("poisson", 2, 1, [0.2140758026865], 5e-10),
         ("paper", 1, 1, [3.12914197e-3], 5e-7),
         ("stokes", 1, 4, [-0.10007627, 2.2275716e-6, -6.141606e-11, 1.693416e-15], 1e-5),
-        ("navier_stokes", 1, 1, [-0.11893661], 1e-5),
+        ("elasticity", 1, 1, [23.9677], 1e-5),
+        # Botella and Peyret, Benchmark spectral results on the lid-driven cavity flow.
+        pytest.param("navier_stokes", 1, 1, [-0.3885691], 1e-4, marks=pytest.mark.slow),
         ("von_karman", 1, 1, [7.445888217, -4.1959282288], 2e-6),
     ],
 )
 def test_forms_reach_their_reference_values(tmp_path, name, ranks, last_lines, expected, tolerance):
     lines = output(DEMOS / f"forms/{name}.py", ranks=ranks, cwd=tmp_path).splitlines()
-    numbers = re.findall(r"-?\d\.\d{4,}(?:e-\d+)?", " ".join(lines[-last_lines:]))
+    numbers = re.findall(r"-?\d+\.\d{4,}(?:e-\d+)?", " ".join(lines[-last_lines:]))
     assert list(map(float, numbers)) == pytest.approx(expected, rel=tolerance, abs=0)
     assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 

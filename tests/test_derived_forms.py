@@ -182,7 +182,7 @@ def test_a_goal_converges_at_twice_the_rate_of_the_energy(goal):
         adjoint = -div(k * grad(z)) - rest(z)
         on_line = ufl.conditional(abs(x[0] - 0.5) < 1e-9, sin(np.pi * x[1]) * exp(x[1]), 0)
 
-        def J(w, z=z, adjoint=adjoint, k=k, normal=normal, on_line=on_line):
+        def J(w, z=z, adjoint=adjoint, k=k, normal=normal, on_line=on_line, rest=rest):
             return {
                 "value": adjoint * w * dx,
                 "gradient": (k * dot(grad(w), grad(z)) + rest(w) * z) * dx,
@@ -388,6 +388,6 @@ def test_a_free_constant_is_checked():
         hp.NonlinearProblem(ufl.action(a, uh) - v * dx, uh, bcs=[], mean_zero=True).solve()
     with pytest.raises(hb.InputError, match="leave mean_zero out"):
         hp.LinearProblem(a, v * dx, bcs=[hp.dirichletbc(0)], mean_zero=True).solve()
-    with pytest.raises(hb.SolverError, match="singular.*mean_zero"):
+    with pytest.raises(hb.SolverError, match=r"singular.*mean_zero"):
         hp.LinearProblem(a, (x[0] - 0.5) * v * dx, bcs=[]).solve()
     assert MPI.COMM_WORLD.allreduce(abs(uh.x.array).sum()) == 0

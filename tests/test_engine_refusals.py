@@ -87,5 +87,5 @@ def test_a_singular_matrix_gives_no_solution(s, symmetry):
         hp.LinearProblem(a, s.L).solve()
     with pytest.raises(hb.SolverError, match="singular"):
         hp.LinearProblem(a + s.u.dx(0) * s.v * dx, s.L).solve()
-    with pytest.raises(hb.SolverError, match="singular"):
+    with pytest.raises(hb.SolverError, match="singular"), pytest.warns(hb.FormWarning, match="bcs"):
         hp.LinearProblem(inner(grad(s.u), grad(s.v)) * dx, s.L).solve()

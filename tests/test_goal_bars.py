@@ -1,10 +1,12 @@
 """The bar of a goal holds at every step, on seeded random problems with known solutions."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 import ufl
 from engine_forms import convection, laplace, lshape
-from helpers import box, distorted
+from helpers import ROOT, box, distorted
 from ufl import div, dot, dx, grad
 
 from hpdg_biharmonic import biharmonic, hp
@@ -66,3 +68,10 @@ def test_the_bar_holds_at_a_singular_corner():
     u, v = hp.Function(V), ufl.TestFunction(V)
     problem = hp.LinearProblem(laplace(V, ufl.TrialFunction(V), v), v * dx, u=u)
     check(problem, u * dx, 0.2140758026865, tol=1e-8)
+
+
+@pytest.mark.parametrize("kind", range(8))
+def test_the_bars_of_the_seeded_study_hold(kind, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    study = import_module("goal_bars")
+    assert study.trial(study.KINDS[kind], seed=kind)[1] <= 1

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from helpers import PLATES, ROOT
@@ -98,3 +99,11 @@ def test_the_conda_route_of_the_manual(tmp_path, monkeypatch):
     call("git", "clone", ROOT, "source", cwd=tmp_path)
     call("pip", "install", "./source", cwd=tmp_path)
     assert_works(tmp_path)
+
+
+def test_the_lowest_versions_that_are_allowed(environment):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    lowest = [each.replace(">=", "==") for each in project["dependencies"]]
+    call("pip", "install", "./source[dolfinx]", *lowest, cwd=environment)
+    assert_works(environment)
+    assert list(environment.glob("out/*.png"))

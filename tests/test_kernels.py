@@ -188,3 +188,29 @@ def test_a_failed_allocation_is_a_clean_error(monkeypatch, tmp_path):
     assert left.value == 0  # No failure went unnoticed.
     left.value = -1
     assert solution.evaluate([[0.5, 0.5]]) == pytest.approx(CLAMPED_CENTRE, rel=1e-3)
+
+
+def test_a_library_that_was_cut_short_is_built_again(tmp_path):
+    script = "from hpdg_biharmonic.hp import kernels; assert kernels.are_available()"
+    env = {"XDG_CACHE_HOME": str(tmp_path), "TMPDIR": str(tmp_path), "CFLAGS": "-O0"}
+    assert run("-c", script, env=env).returncode == 0
+    (library,) = tmp_path.glob("hpdg-biharmonic/*.so")
+    library.write_bytes(library.read_bytes()[:5000])
+    assert run("-c", script, env=env).returncode == 0
+
+
+def test_the_processor_in_cflags_is_kept(monkeypatch, tmp_path):
+    commands = []
+    monkeypatch.setattr(build.subprocess, "run", lambda words, **_: commands.append(words) or 1 / 0)
+    monkeypatch.setenv("CFLAGS", "-march=some-other")
+    with pytest.raises(ZeroDivisionError):
+        build.compiled_library()
+    assert [word for word in commands[0] if "-march" in str(word)] == ["-march=some-other"]
+
+
+def test_the_integers_of_the_blas_follow_its_signatures():
+    signature = "void (char *, {0} *, __pyx_t_5scipy_6linalg_11cython_blas_d *, {0} *)"
+    assert kernels.blas_integer([signature.format("int")]) == "int"
+    assert kernels.blas_integer([signature.format("int64_t")]) == "int64_t"
+    with pytest.raises(build.BuildError, match="unknown"):
+        kernels.blas_integer([signature.format("blas_int")])

@@ -5,28 +5,34 @@ from mpi4py import MPI
 import dolfinx
 import matplotlib.pyplot as plt
 import ufl
-from ufl import avg, div, dot, dS, dx, grad, jump
+from ufl import dot, dx, grad, inner
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic import biharmonic, hp
+from hpdg_biharmonic import hp
 
 mesh = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4, dolfinx.mesh.CellType.quadrilateral)
 V = hp.functionspace(mesh, degree=5)
 c, before, v = hp.Function(V, "c"), hp.Function(V), ufl.TestFunction(V)
-cell = ufl.TestFunction(dolfinx.fem.functionspace(mesh, ("DG", 0)))
-x, n = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
-eps, dt, tol = 0.05, dolfinx.fem.Constant(mesh, 1.0), 25
+x = ufl.SpatialCoordinate(mesh)
+eps, dt, tol = 0.05, dolfinx.fem.Constant(mesh, 1.0), 0.5
 
-B, rate, flux = biharmonic(V, "sliding"), (c - before) / dt, grad(c**3 - c)
-F = (rate * v + dot(flux, grad(v))) * dx - dot(avg(flux), jump(v, n)) * dS + eps**2 * B(c, v)
-problem, eta2 = hp.NonlinearProblem(F, c), B.estimator(c, (div(flux) - rate) / eps**2, cell)
+F = ((c - before) / dt * v + dot(grad(c**3 - c), grad(v))) * dx
+F += eps**2 * inner(grad(grad(c)), grad(grad(v))) * dx
+problem = hp.NonlinearProblem(F, c, bcs=[hp.slopebc(0)])
 energy = ((c**2 - 1) ** 2 / 4 + eps**2 / 2 * dot(grad(c), grad(c))) * dx
 
-c.project(ufl.tanh((x[0] - 0.5 + 0.15 * ufl.cos(ufl.pi * x[1])) / (2**0.5 * eps)))
+# What the first mesh loses of the start, no later step could bring back. So it is refined first.
+start = ufl.tanh((x[0] - 0.5 + 0.15 * ufl.cos(ufl.pi * x[1])) / (2**0.5 * eps))
+hp.adapt(
+    hp.LinearProblem(ufl.TrialFunction(V) * v * dx, start * v * dx, c, bcs=[]),
+    tol=2e-5,
+    strategy="h",
+)
+
 _, axes = plt.subplots(2, 2, figsize=(9, 7.2), layout="constrained")
 for number, dt.value in enumerate([0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4, 12.8]):
     before.x.array[:] = c.x.array
-    step = hp.adapt(problem, eta2, tol=tol, strategy="h")  # Both functions follow the space.
+    step = hp.adapt(problem, tol=tol, strategy="h")  # Both functions follow the space.
     hp.refine(c, step.indicators, tol, coarsen=0.1, strategy="h")
     totals = hp.assemble(c * dx), hp.assemble(energy)
     if MPI.COMM_WORLD.rank == 0:

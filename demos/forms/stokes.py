@@ -6,18 +6,22 @@ import dolfinx
 import matplotlib.pyplot as plt
 import numpy as np
 import ufl
+from ufl import dx, grad, inner
 
-from hpdg_biharmonic import biharmonic, hp
+from hpdg_biharmonic import hp
 
 mesh = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4, dolfinx.mesh.CellType.quadrilateral)
 V = hp.functionspace(mesh, degree=4)
-psi, x, n = hp.Function(V), ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh)
-B = biharmonic(V, G=ufl.as_vector([0, ufl.conditional(n[1] > 0.5, 1, 0)]))
-problem = hp.LinearProblem(B(ufl.TrialFunction(V), ufl.TestFunction(V)), 0, u=psi)
+u, v, psi = ufl.TrialFunction(V), ufl.TestFunction(V), hp.Function(V)
+x = ufl.SpatialCoordinate(mesh)
+lid = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: np.isclose(x[1], 1))
+
+bcs = [hp.dirichletbc(0), hp.slopebc(0), hp.slopebc(1, lid)]
+problem = hp.LinearProblem(inner(grad(grad(u)), grad(grad(v))) * dx, 0, psi, bcs=bcs)
 
 # The eddies fade like r^3.74. With this weight each counts alike, down to a radius of 1e-4.
 weight = (ufl.dot(x, x) + 1e-8) ** -((3.74 + 2) / 2)
-hp.adapt(problem, goal=psi * weight * ufl.dx, tol=1e-6, verbose=True)
+hp.adapt(problem, goal=psi * weight * dx, tol=1e-6, verbose=True)
 
 centres = [[0.5, 0.765027], [0.037663, 0.038115], [0.0022868] * 2, [1.38033e-4] * 2]
 _, axes = plt.subplots(1, 4, figsize=(12, 3.2), layout="constrained")

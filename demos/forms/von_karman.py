@@ -8,19 +8,18 @@ import ufl
 from ufl import cofac, dx, grad, inner
 
 import hpdg_biharmonic as hb
-from hpdg_biharmonic import biharmonic, hp
+from hpdg_biharmonic import hp
 
 mesh = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4, dolfinx.mesh.CellType.quadrilateral)
 V = hp.functionspace(mesh, degree=4, shape=(2,))
-U, B = hp.Function(V, "(w, Φ)"), biharmonic(V)
+U = hp.Function(V, "(w, Φ)")
 (w, phi), (v, chi) = ufl.split(U), ufl.TestFunctions(V)
-cell = ufl.TestFunction(dolfinx.fem.functionspace(mesh, ("DG", 0)))
+D2w, D2phi = grad(grad(w)), grad(grad(phi))
 
-f = 1e4 + inner(cofac(grad(grad(w))), grad(grad(phi)))
-g = -ufl.det(grad(grad(w)))
-F = B(w, v) - f * v * dx + B(phi, chi) - g * chi * dx
-eta2 = sum(B.estimator(w, f, cell).values()) + sum(B.estimator(phi, g, cell).values())
-hp.adapt(hp.NonlinearProblem(F, U), eta2, tol=0.2, verbose=True)
+F = (inner(D2w, grad(grad(v))) - (1e4 + inner(cofac(D2w), D2phi)) * v) * dx
+F += (inner(D2phi, grad(grad(chi))) + ufl.det(D2w) * chi) * dx
+problem = hp.NonlinearProblem(F, U, bcs=[hp.dirichletbc(0), hp.slopebc(0)])
+hp.adapt(problem, tol=0.2, verbose=True)
 
 _, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 for component, ax in enumerate(axes):

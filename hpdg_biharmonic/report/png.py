@@ -73,4 +73,4 @@ def _font() -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     """Matplotlib's, which has Greek letters. It is found without importing that."""
     size, spec = round(FONT * _SCALE / 2), find_spec("matplotlib")
     file = Path((spec and spec.origin) or "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
-    return ImageFont.truetype(file, size) if file.is_file() else ImageFont.load_default(size)
+    return ImageFont.truetype(str(file), size) if file.is_file() else ImageFont.load_default(size)

@@ -36,6 +36,8 @@ DUAL = "the dual solution"
 _THINNESS = "the inverse of the thinnest layer"
 # Where an integrand has no bound, its range counts as this many times its largest sample.
 _POLE = 10
+# A part that is unresolved at this share of its cell holds a pole.
+_SPECK = 1e-9
 _LENGTHS = ("cell_diameter", "circumradius", "cell_height", "jacobian", "facet_jacobian")
 
 
@@ -185,22 +187,26 @@ def unintegrated(form: LoweredForm, space: HpSpace, data: Data) -> Floats:
         if partition is None or not partition.is_unresolved.any():
             continue
         parts = partition.parts.where(partition.is_unresolved)
-        values, *samples = partition.sampled(program, parts, partition.grid)
+        _, *samples = partition.sampled(program, parts, partition.grid)
+        values = partition.sampled(program, parts, 0.1 + 0.8 * partition.grid)[0]
         ranges = {
             node.value: range_of(node.value, each)
             for node, each in zip(leaves, samples, strict=True)
         }
         low, high = bounds_of(nodes, ranges.__getitem__)[root]
+        shares = (parts.high - parts.low).prod(axis=1)
         largest = abs(np.nan_to_num(values, posinf=0, neginf=0)).max(axis=1)
         with np.errstate(all="ignore"):
-            widths = np.where(np.isfinite(high - low), high - low, _POLE * largest)
+            widths = np.where(
+                np.isfinite(high - low) & (shares > _SPECK), high - low, _POLE * largest
+            )
         cells = entities.cells[parts.rows, 0]
         measures = (
             abs(mesh.geometry.determinants[cells])
             if entities.placements is None
             else mesh.geometry.diameters[cells] ** (mesh.dim - 1)
         )
-        np.add.at(totals, cells, widths * measures * (parts.high - parts.low).prod(axis=1))
+        np.add.at(totals, cells, widths * measures * shares)
     return add_up(mesh.comm, totals)
 
 

@@ -184,7 +184,7 @@ class Newton:
             if (
                 here is None
                 or scaled is None
-                or (self._norms(scaled - here) < _SLIGHT * _PROBE * sizes)[has_leapt].any()
+                or (self._norms(scaled - here) < _PROBE / 100 * sizes)[has_leapt].any()
             ):
                 raise NotConvergedError(f"Newton's method did not converge (it ran away); {_CURE}")
 
