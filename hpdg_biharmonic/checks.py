@@ -1,5 +1,6 @@
 """Checks of the numbers and names that users pass."""
 
+import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from difflib import get_close_matches
@@ -117,3 +118,10 @@ def typed_rounding(point: Floats, size: float) -> float:
     """How far a point may be off if its last digit was rounded. Round numbers are meant."""
     unit = min(10.0 ** int(Decimal(repr(float(x))).as_tuple().exponent) for x in point)
     return min(0.5 * unit * len(point) ** 0.5, _MOST_ROUNDING * size)
+
+
+def printable(text: str) -> str:
+    """A text in which each control character is spelt out, so that it can act on no terminal."""
+    return re.sub(
+        r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]", lambda m: ascii(m[0])[1:-1], text
+    )

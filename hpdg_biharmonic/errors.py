@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_MOST_SHOWN = 30
+
 
 class InputError(ValueError):
     """A mesh, a file, an argument or a datum cannot be used."""
@@ -11,6 +13,14 @@ class InputError(ValueError):
 
 class NotFollowedError(InputError):
     """A line or an area cuts through the cells of a mesh."""
+
+
+class SeveralErrors(InputError):
+    """Several inputs cannot be used. Each has one line of the message."""
+
+
+class DiskError(InputError):
+    """A file could not be written, through no fault of the input, as on a full disk."""
 
 
 class SolverError(RuntimeError):
@@ -58,6 +68,30 @@ class FormWarning(UserWarning):
 
 class LiftOffWarning(PlateWarning):
     """A support pulls on the plate over a real extent."""
+
+
+class Faults:
+    """Gathers InputErrors, so that a user hears of all in one run."""
+
+    def __init__(self) -> None:
+        self.errors: list[InputError] = []
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Keep any InputError of a block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.errors.append(error)
+
+    def raise_any(self) -> None:
+        """Raise the one error, or all as one."""
+        lines = list(dict.fromkeys(line for each in self.errors for line in str(each).split("\n")))
+        if len(self.errors) == 1 or len(lines) == 1:
+            raise self.errors[0]
+        if lines:
+            more = [f"and {len(lines) - _MOST_SHOWN} more errors"] * (len(lines) > _MOST_SHOWN)
+            raise SeveralErrors("\n".join(lines[:_MOST_SHOWN] + more))
 
 
 @contextmanager

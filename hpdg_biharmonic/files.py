@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from errno import EDQUOT, EFBIG, EIO, ENOSPC
 from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpdg_biharmonic.arrays import Array
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import DiskError, InputError
 
 type PathLike = str | os.PathLike[str]
 
@@ -61,7 +62,8 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        kind = DiskError if error.errno in (ENOSPC, EDQUOT, EFBIG, EIO) else InputError
+        raise kind(f"cannot write {path}: {error.strerror or error}") from None
 
 
 class Archive(NamedTuple):

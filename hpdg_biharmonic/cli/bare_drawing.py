@@ -1,6 +1,7 @@
 """What `check` does first for a drawing that has no problem file."""
 
 import os
+import warnings
 from pathlib import Path
 
 from mpi4py import MPI
@@ -8,6 +9,8 @@ from mpi4py import MPI
 import numpy as np
 
 from hpdg_biharmonic.arrays import format_point
+from hpdg_biharmonic.checks import printable
+from hpdg_biharmonic.errors import PlateWarning
 from hpdg_biharmonic.files import replacing
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.tables.table import Table
@@ -21,12 +24,16 @@ _COLOURS = ("#1b1f24", "#1864ab", "#d9480f", "#2b8a3e", "#7048e8", "#c2255c", "#
 
 def survey_drawing(file: Path, folder: Path, comm: MPI.Comm) -> Path:
     """List the layers and draw them. Return the problem file to start from, which it writes."""
-    return on_root(comm, lambda: _survey(file, folder))
+    starter, doubt = on_root(comm, lambda: _survey(file, folder))
+    if doubt:
+        warnings.warn(doubt, PlateWarning, stacklevel=1)
+    return starter
 
 
-def _survey(file: Path, folder: Path) -> Path:
+def _survey(file: Path, folder: Path) -> tuple[Path, str | None]:
     from hpdg_biharmonic.io.drawings.layers import read_drawing
-    from hpdg_biharmonic.io.drawings.starter import starter_for
+    from hpdg_biharmonic.io.drawings.starter import guess_outline, starter_for
+    from hpdg_biharmonic.io.drawings.survey import role_of
 
     drawing = read_drawing(file)
     marks: list[Mark] = []
@@ -48,6 +55,15 @@ def _survey(file: Path, folder: Path) -> Path:
         with replacing(folder / LAYERS) as partial:
             partial.write_bytes(png_of(plan_canvas(points, marks, title=file.name)))
         print(f"the layers are drawn in {folder / LAYERS}")
+    figures, doubt = guess_outline(drawing)
+    guesses = [
+        f"{each.name!r} for {role}"
+        for each in drawing.layers.values()
+        if each.shapes and (role := role_of(each.name)) in ("openings", "columns", "walls", "beams")
+    ]
+    guesses = [f"the figure on {each} for the plate" for each in figures[:1]] + guesses
+    if guesses:
+        print(printable(f"only guessed, from names and sizes: {'; '.join(guesses)}"))
     starter = folder / f"{file.stem}.toml"
     if starter.exists():
         print(f"{starter} exists already, and is kept")
@@ -56,4 +72,4 @@ def _survey(file: Path, folder: Path) -> Path:
             relative = Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
             partial.write_text(starter_for(drawing, relative, file.stem), "utf-8", errors="replace")
         print(f"a problem file to start from is in {starter}")
-    return starter
+    return starter, doubt

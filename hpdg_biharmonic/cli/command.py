@@ -13,12 +13,13 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
+from hpdg_biharmonic.checks import printable
 from hpdg_biharmonic.cli.arguments import parse_arguments
 from hpdg_biharmonic.cli.bare_drawing import survey_drawing
 from hpdg_biharmonic.cli.jobs import job_from
 from hpdg_biharmonic.cli.output import PLATE, STATE, OutputFolder
 from hpdg_biharmonic.cli.summary import describe, understood
-from hpdg_biharmonic.errors import InputError, PlateWarning, SolverError
+from hpdg_biharmonic.errors import DiskError, InputError, PlateWarning, SeveralErrors, SolverError
 from hpdg_biharmonic.io import load_step
 from hpdg_biharmonic.io.problems.problem_file import Job
 from hpdg_biharmonic.plate.adaptivity import adapt, adaptive_steps
@@ -36,7 +37,11 @@ def main(words: list[str] | None = None) -> int:
 
     def report(kind: str, message: object) -> None:
         if comm.rank == 0:
-            print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
+            print(
+                f"{kind}: {printable(' '.join(str(message).splitlines()))}",
+                file=sys.stderr,
+                flush=True,
+            )
 
     def hear(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in heard:
@@ -54,8 +59,9 @@ def main(words: list[str] | None = None) -> int:
             warnings.showwarning = hear
             return _run(sys.argv[1:] if words is None else words, comm, heard)
     except (InputError, SolverError) as error:
-        report("error", error)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
+        for each in str(error).split("\n") if isinstance(error, SeveralErrors) else [error]:
+            report("error", each)
+        return FAILED if isinstance(error, SolverError | DiskError) else BAD_INPUT
     # The rest may strike one rank alone, for which the others would wait for ever.
     except KeyboardInterrupt:
         report("interrupted", "a run with --out goes on from its last finished step with --resume")
@@ -95,16 +101,11 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
     job = job_from(arguments, comm)
     with OutputFolder(arguments.out, comm) if arguments.out else nullcontext() as folder:
         resume = load_step(arguments.out / STATE, job.problem) if arguments.resume else None
-        print(*understood(job.problem, job.units), sep="\n", flush=True)
+        _print([*understood(job.problem, job.units), *(f"note: {each}" for each in job.notes)])
         on_step = None if folder is None else folder.record
         result = adapt(job.problem, **job.options, resume=resume, verbose=True, on_step=on_step)
-        print(
-            result,
-            *(f"note: {note}" for note in result.notes),
-            *describe(result.findings, job.units),
-            sep="\n",
-            flush=True,
-        )
+        print(result)
+        _print([*(f"note: {note}" for note in result.notes), *describe(result.findings, job.units)])
         for caution in result.cautions:
             warnings.warn(caution, stacklevel=1)
         if not (
@@ -127,12 +128,25 @@ def _run(words: list[str], comm: MPI.Comm, heard: list[str]) -> int:
 def _check(job: Job, folder: Path, comm: MPI.Comm) -> int:
     options = {
         key: job.options[key]
-        for key in ("probes", "sections", "analysis", "modes", "strip_width", "punching", "results")
+        for key in (
+            "probes",
+            "sections",
+            "strips",
+            "analysis",
+            "modes",
+            "strip_width",
+            "punching",
+            "results",
+        )
         if key in job.options
     }
     adaptive_steps(job.problem, **options)  # This checks all, and solves only when it is asked to.
-    print(*understood(job.problem, job.units), sep="\n", flush=True)
+    _print([*understood(job.problem, job.units), *(f"note: {each}" for each in job.notes)])
     with OutputFolder(folder, comm) as output:
         if output.draw_plate(job):
             print(f"the plate is drawn in {folder / PLATE}")
     return CONVERGED
+
+
+def _print(lines: list[str]) -> None:
+    print(*map(printable, lines), sep="\n", flush=True)

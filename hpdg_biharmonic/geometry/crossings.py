@@ -65,6 +65,9 @@ def network(curves: Sequence[Curve], points: Floats, slack: float) -> tuple[Floa
     ends = np.array([curve.at(t) for curve in curves for t in (0, 1)])
     own = np.minimum(slack, _SHARE_OF_A_CURVE * np.array([curve.length for curve in curves]))
     nodes = np.array([*ends, *points, *(x for *_, x in crossings(curves, slack))])
+    # Where many curves meet, the same node comes up for every pair of them.
+    spots = np.rint((nodes - nodes[0]) / (own.min() / 100)) + 0.0
+    nodes = nodes[np.sort(np.unique(spots, axis=0, return_index=True)[1])]
     slacks = np.full(len(nodes), slack)
     for end, twins in enumerate(KDTree(nodes).query_ball_point(ends, own.repeat(2) / 2)):
         slacks[twins] = np.minimum(slacks[twins], own[end // 2])
@@ -95,6 +98,15 @@ def network(curves: Sequence[Curve], points: Floats, slack: float) -> tuple[Floa
                 rivals.append(part.at(0.5))
                 links.append(Link(part, start, end, source))
     return nodes, links
+
+
+def distinct_curves(curves: Sequence[Curve], slack: float) -> list[Curve]:
+    """Some curves without those that repeat an earlier one, in either sense."""
+    first: dict[bytes, Curve] = {}
+    for curve in curves:
+        marks = np.rint((curve.at(np.linspace(0, 1, 5)) - curves[0].origin) / (slack / 100)) + 0.0
+        first.setdefault(min(marks.tobytes(), marks[::-1].tobytes()), curve)
+    return list(first.values())
 
 
 def merged(points: Floats, slack: float) -> Floats:

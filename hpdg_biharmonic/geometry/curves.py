@@ -227,14 +227,27 @@ def signed_area(loop: Sequence[Curve]) -> float:
 
 
 def area_moments(loop: Sequence[Curve]) -> tuple[float, Floats]:
-    """The area of a closed loop, and the integrals over it of x² and y² from its centroid."""
+    """The area of a closed loop, and the matrix of its second moments about its centroid."""
+    points, fluxes = _fluxes(loop)
+    area = fluxes.sum() / 2
+    first = fluxes @ points / 3
+    return float(area), (points.T * fluxes) @ points / 4 - np.outer(first, first) / area
+
+
+def centroid_of(loop: Sequence[Curve]) -> Floats:
+    """The centroid of what a closed loop encloses."""
+    points, fluxes = _fluxes(loop)
+    return loop[0].at(0) + 2 * fluxes @ points / (3 * fluxes.sum())
+
+
+def _fluxes(loop: Sequence[Curve]) -> tuple[Floats, Floats]:
+    """Gauss points x of a loop, from its start, and their weights times x·n."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
     points = np.concatenate([each.at((nodes + 1) / 2) for each in loop]) - loop[0].at(0)
     steps = np.concatenate([each.shape((nodes + 1) / 2, 1) * weights[:, None] / 2 for each in loop])
     # A function of degree k in x has the integral ∮ f x·n ds / (k + 2).
     fluxes = cross(points, steps) * np.sign(cross(points, steps).sum())
-    area = fluxes.sum() / 2
-    return float(area), fluxes @ points**2 / 4 - (fluxes @ points / 3) ** 2 / area
+    return points, fluxes
 
 
 def anticlockwise(loop: Sequence[Curve], is_wanted: bool = True) -> list[Curve]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import numpy.typing as npt
@@ -16,6 +16,7 @@ from hpdg_biharmonic.geometry.curves import (
     Curve,
     anticlockwise,
     encloses,
+    onto,
     side,
     signed_area,
     size_of,
@@ -70,10 +71,12 @@ class Outline:
         """The curves of each name, with the plate on their left, after checking them."""
         loops = [loop_of(self.figure, "the outline")]
         loops += [loop_of(each, f"opening {i}") for i, each in enumerate(self.openings, 1)]
-        _check_openings(loops)
+        is_notched = _check_openings(loops)
         outer, *holes = (anticlockwise(loop, i == 0) for i, loop in enumerate(loops))
         sides = [outer] if isinstance(self.figure, Circle) else [[curve] for curve in outer]
         named = {str(number): curves for number, curves in enumerate(sides, 1)}
+        if is_notched:
+            return _notched(named, outer, holes)
         return named | {"outline": outer, "openings": [curve for hole in holes for curve in hole]}
 
 
@@ -125,17 +128,44 @@ def point_of(given: object, what: str, *, bulge: bool = False) -> Floats:
     return point
 
 
-def _check_openings(loops: list[list[Curve]]) -> None:
+def _notched(
+    sides: dict[str, list[Curve]], outer: list[Curve], holes: list[list[Curve]]
+) -> dict[str, list[Curve]]:
+    """The named edges of a plate whose openings lie against its outline or against each other."""
+    import shapely
+
+    from hpdg_biharmonic.geometry.linework import Linework, polygon_of
+
+    slack = COINCIDENT * size_of(outer)
+    lines = Linework([curve for loop in (outer, *holes) for curve in loop], slack)
+    is_inside = lines.within(polygon_of([outer]))
+    is_cut = lines.within(shapely.union_all([polygon_of([hole]) for hole in holes]))
+    for point in shapely.get_coordinates(lines.marks[is_cut & ~is_inside])[:1]:
+        raise InputError(
+            f"an opening crosses the outline, so it is partly outside the plate, as at"
+            f" {format_point(point)}; draw the two as one figure"
+        )
+    if len(pieces := lines.pieces(is_inside & ~is_cut)) != 1:
+        raise InputError(f"the openings cut the plate into {len(pieces)} pieces")
+    loops = lines.loops(pieces[0])
+    rim = [curve for i, loop in enumerate(loops) for curve in anticlockwise(loop, i == 0)]
+    middles = np.array([curve.at(0.5) for curve in rim])
+
+    def along(curves: list[Curve]) -> list[Curve]:
+        return list(compress(rim, onto(curves, middles)[1] < 10 * slack))
+
+    outline = along(outer)
+    named = {name: along(curves) for name, curves in sides.items()}
+    return named | {"outline": outline, "openings": [each for each in rim if each not in outline]}
+
+
+def _check_openings(loops: list[list[Curve]]) -> bool:
+    """Refuse an opening outside the plate, and tell whether any touches another figure."""
     curves = [curve for loop in loops for curve in loop]
     within_limit("the number of sides", len(curves), MAX_SIDES)
     owner = [number for number, loop in enumerate(loops) for _ in loop]
-    for i, j, point in crossings(curves, COINCIDENT * size_of(loops[0])):
-        if owner[i] != owner[j]:
-            other = f"opening {owner[i]}" if owner[i] else "the outline"
-            raise InputError(
-                f"opening {owner[j]} crosses or touches {other} at {format_point(point)}, so it is"
-                " partly outside the plate; draw the two as one figure"
-            )
+    if any(owner[i] != owner[j] for i, j, _ in crossings(curves, COINCIDENT * size_of(loops[0]))):
+        return True
     starts = np.array([loop[0].at(0) for loop in loops])
     for number, loop in enumerate(loops):
         is_out = encloses(loop, starts) != (number == 0)
@@ -145,3 +175,4 @@ def _check_openings(loops: list[list[Curve]]) -> None:
             raise InputError(
                 f"opening {stray} at {format_point(starts[stray])} is outside the plate"
             )
+    return False

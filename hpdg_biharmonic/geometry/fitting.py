@@ -124,7 +124,7 @@ def _arc(chain: Chain, slack: float, *, is_round: bool = True) -> Run | None:
     on_circle = (points - middle - scale * centre) @ np.linalg.inv(axes)
     angles = np.unwrap(np.arctan2(on_circle[:, 1], on_circle[:, 0]))
     arc = Arc(middle + scale * centre, axes, angles[0], angles[-1] - angles[0])
-    t = (angles - angles[0]) / arc.sweep
+    t = (angles - angles[0]) / (arc.sweep or np.inf)
     if (np.diff(t) <= 0).any() or lengths_of(arc.at(t) - points).max() > slack:
         return None
     return Run(chain, arc, t[:: chain.nodes.shape[1] - 1])

@@ -1,6 +1,8 @@
 """A coarse mesh of triangles that follows given curves and points, by Netgen."""
 
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,9 +14,10 @@ from hpdg_biharmonic.arrays import Bools, Floats, Ints, cross, find, format_poin
 from hpdg_biharmonic.checks import MAX_CELLS, within_limit
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.bending import bent, deviation
-from hpdg_biharmonic.geometry.crossings import COINCIDENT, Link, network
+from hpdg_biharmonic.geometry.crossings import COINCIDENT, Link, distinct_curves, network
 from hpdg_biharmonic.geometry.curves import Curve, encloses, onto, piece, signed_area, size_of
 from hpdg_biharmonic.geometry.cusps import without_cusps
+from hpdg_biharmonic.geometry.guarded import OutOfTimeError, guarded
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.hp.mesh.cells import ARC_ORDER
 from hpdg_biharmonic.hp.mesh.faces import face_keys
@@ -29,6 +32,11 @@ _LARGEST, _PER_GAP = 0.36, 1.6
 _LONGEST_ARC, _LEAST_VOLUME = 0.8, 0.3
 # The refinements that are tried until the bent cells are sound.
 _ATTEMPTS = (1, 0.7, 0.45, 0.25)
+# Netgen's time: this many seconds, and this many more for each point that sets a size.
+_SECONDS, _SECONDS_PER_POINT = 20, 0.002
+# Gaps are measured to chords that turn by at most this.
+_CHORD = 0.1
+MAX_ALL_SIDES = 20_000
 
 
 class _Triangles(NamedTuple):
@@ -39,9 +47,29 @@ class _Triangles(NamedTuple):
     segments: Ints
 
 
-def mesh_plan(comm: MPI.Comm, rim: Sequence[Curve], lines: Sequence[Curve], points: Floats) -> Mesh:
-    """Mesh what the rim has on its left. Lines and points outside it are left out. Collective."""
-    size = size_of(rim)
+def mesh_plan(
+    comm: MPI.Comm,
+    rim: Sequence[Curve],
+    lines: Sequence[Curve],
+    points: Floats,
+    sizes: Floats | None = None,
+) -> Mesh:
+    """Mesh what a rim has on its left. Collective.
+
+    Args:
+        comm: The ranks that share the mesh.
+        rim: The boundary.
+        lines: Curves for faces to lie on. Outside the plate they are left out.
+        points: Likewise for vertices.
+        sizes: Rows (x, y, h) for points at which cells are to be no larger than h.
+    """
+    size, lines = size_of(rim), distinct_curves(lines, COINCIDENT * size_of(rim))
+    within_limit(
+        "the number of sides of the plate and of all its parts",
+        len(rim) + len(lines),
+        MAX_ALL_SIDES,
+    )
+    limits = np.empty((0, 3)) if sizes is None else sizes
     nodes, links = network([*rim, *lines], points, COINCIDENT * size)
     is_inside = encloses(rim, np.array([link.curve.at(0.5) for link in links]))
     links = [
@@ -57,7 +85,9 @@ def mesh_plan(comm: MPI.Comm, rim: Sequence[Curve], lines: Sequence[Curve], poin
     culprit = None
     for fineness in _ATTEMPTS:
         ends, short = _with_short_arcs(nodes, links, fineness)
-        triangles = on_root(comm, lambda: _triangulate(ends, short, len(rim), size, fineness))  # noqa: B023
+        triangles = on_root(
+            comm, partial(_triangulate, ends, short, len(rim), size, fineness, limits)
+        )
         if triangles is not None:
             mesh = _following(comm, triangles, short)
             covered = mesh.geometry.volumes(np.arange(mesh.num_cells)).sum()
@@ -85,8 +115,11 @@ def _with_short_arcs(
     nodes: Floats, links: list[Link], fineness: float
 ) -> tuple[Floats, list[Link]]:
     points, short = list(nodes), []
+    between = Counter(frozenset(link[1:3]) for link in links)
     for link in links:
-        count = max(int(np.ceil(link.curve.turning / (fineness * _LONGEST_ARC) - 1e-6)), 1)
+        # An arc and its chord need a vertex between them.
+        least = 2 if link.curve.turning and between[frozenset(link[1:3])] > 1 else 1
+        count = max(int(np.ceil(link.curve.turning / (fineness * _LONGEST_ARC) - 1e-6)), least)
         cuts = np.linspace(0, 1, count + 1)
         numbers = [link.start, *range(len(points), len(points) + count - 1), link.end]
         points += list(link.curve.at(cuts[1:-1]))
@@ -108,7 +141,7 @@ def _own_frame(nodes: Floats, rim: list[Link], size: float) -> tuple[Floats, Flo
 
 
 def _triangulate(
-    nodes: Floats, links: list[Link], rim_count: int, size: float, fineness: float
+    nodes: Floats, links: list[Link], rim_count: int, size: float, fineness: float, limits: Floats
 ) -> _Triangles | None:
     try:
         from netgen import geom2d, meshing
@@ -153,29 +186,45 @@ def _triangulate(
     parameters = meshing.MeshingParameters(
         maxh=fineness * _LARGEST, grading=0.9, segmentsperedge=0.2, curvaturesafety=0.8 / fineness
     )
-    for (x, y), gap in zip(local(places).tolist(), (gaps / size).round(7).tolist(), strict=True):
-        parameters.RestrictH(x, y, 0, fineness * _PER_GAP * gap)
-    try:
-        mesh = geometry.GenerateMesh(parameters)
-    except meshing.NgException:
-        return None
+    places, sizes = np.vstack([places, limits[:, :2]]), np.append(_PER_GAP * gaps, limits[:, 2])
+    for (x, y), h in zip(local(places).tolist(), (sizes / size).round(7).tolist(), strict=True):
+        parameters.RestrictH(x, y, 0, fineness * h)
 
-    points = origin + mesh.Coordinates() @ axes
-    cells = mesh.Elements2D().NumPy()["nodes"][:, :3].astype(np.int64) - 1
-    segments = [(*(v.nr - 1 for v in each.vertices), each.index - 1) for each in mesh.Elements1D()]
+    def generate() -> tuple[Floats, Ints, list[tuple[int, ...]]]:
+        mesh = geometry.GenerateMesh(parameters)
+        faces = [(*(v.nr - 1 for v in each.vertices), each.index - 1) for each in mesh.Elements1D()]
+        cells = mesh.Elements2D().NumPy()["nodes"][:, :3].astype(np.int64) - 1
+        return np.array(mesh.Coordinates()), cells, faces
+
+    seconds = _SECONDS + _SECONDS_PER_POINT * len(places)
+    try:
+        generated = guarded(generate, seconds)
+    except OutOfTimeError:
+        raise InputError(
+            f"the plate was not meshed within {seconds:.0f} s; its narrowest gap is"
+            f" {gaps.min():.3g} at {format_point(places[gaps.argmin()], 5)}, so join the lines"
+            " there or leave out small details"
+        ) from None
+    if generated is None:
+        return None
+    points, cells, segments = origin + generated[0] @ axes, *generated[1:]
     listed = [(a, b, turns[i]) for a, b, i in segments if i < len(turns)]
     return _on_their_curves(_Triangles(points, cells, np.array(listed)), nodes, links, size)
 
 
 def _gaps(nodes: Floats, links: list[Link], is_lone: Bools) -> tuple[Floats, Floats]:
     """Points on the links and the lone nodes, each with its distance from the other ones."""
-    ends = np.array([link[1:3] for link in links])
-    starts = np.concatenate([nodes[ends[:, 0]], nodes[is_lone]])
-    chords = np.concatenate([nodes[ends[:, 1]], nodes[is_lone]]) - starts
-    ends = np.concatenate([ends, np.flatnonzero(is_lone)[:, None].repeat(2, axis=1)])
+    lines = [
+        link.curve.at(np.linspace(0, 1, 2 + int(link.curve.turning / _CHORD))) for link in links
+    ]
+    lines += [np.array([point, point]) for point in nodes[is_lone]]
+    starts = np.concatenate([line[:-1] for line in lines])
+    chords = np.concatenate([np.diff(line, axis=0) for line in lines])
+    ends = np.array([*(link[1:3] for link in links), *((k, k) for k in np.flatnonzero(is_lone))])
+    of_chords = ends.repeat([len(line) - 1 for line in lines], axis=0)
 
     def distances(points: Floats, row: int) -> Floats:
-        others = ~np.isin(ends, ends[row]).any(axis=1)
+        others = ~np.isin(of_chords, ends[row]).any(axis=1)
         offsets, along = points[:, None] - starts[others], chords[others]
         t = ((offsets * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-300)).clip(0, 1)
         return lengths_of(offsets - t[..., None] * along).min(axis=1, initial=1e30)
@@ -186,7 +235,7 @@ def _gaps(nodes: Floats, links: list[Link], is_lone: Bools) -> tuple[Floats, Flo
     for row, link in enumerate(links):
         t = np.linspace(0, 1, 3)
         while True:
-            found = distances(starts[row] + t[:, None] * chords[row], row)
+            found = distances(link.curve.at(t), row)
             is_wide = np.diff(t) * link.curve.length > 1.0001 * (found[:-1] + found[1:])
             if not is_wide.any():
                 break

@@ -10,6 +10,8 @@ import numpy.typing as npt
 from hpdg_biharmonic.arrays import Bools, Floats, cross
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.geometry.chains import chains_of
+from hpdg_biharmonic.geometry.clipping import polygon_like
+from hpdg_biharmonic.geometry.curves import signed_area
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.model import Model
 from hpdg_biharmonic.plate.model.weights import Weight
@@ -110,7 +112,14 @@ def structure(model: Model) -> Iterator[Mark]:
             label, colour = (
                 ("column", INK) if part.anchor.stiffness == inf else ("elastic column", SPRING)
             )
-            if place.extent == AREA:
+            if number in markers.cut_heads:
+                yield Mark(
+                    [polygon_like(place.curves)[:: 1 if signed_area(place.curves) > 0 else -1]],
+                    colour,
+                    colour,
+                    label=label,
+                )
+            elif place.extent == AREA:
                 yield Mark(_cells(mesh, markers.masks[number]), colour, colour, label=label)
             else:
                 yield Mark(

@@ -25,6 +25,9 @@ class Piece:
         mesh: The mesh.
         cell: The cell.
         path: In reference coordinates. It is closed, or runs from one face to another.
+
+    Attributes:
+        polygon: Its rim in reference coordinates, closed.
     """
 
     def __init__(self, mesh: Mesh, cell: int, path: Floats, *, is_closed: bool = False) -> None:
@@ -37,7 +40,7 @@ class Piece:
         self._start, end = self._on_rim(path[[-1, 0]])
         self._span = 0 if is_closed else (end - self._start) % len(self._ring)
         passed = np.arange(np.floor(self._start) + 1, self._start + self._span).astype(int)
-        self._polygon = np.vstack([path, self._ring[passed % len(self._ring)], path[:1]])
+        self.polygon = np.vstack([path, self._ring[passed % len(self._ring)], path[:1]])
         self._projections: dict[int, Floats] = {}
         self._intervals: dict[int, Floats] = {}
 
@@ -51,7 +54,7 @@ class Piece:
     def at(self, points: Floats) -> Floats:
         """Its indicator at reference points, which may lie on the cell's rim."""
         inward = points + 1e-12 * (self._mesh.reference.centre - points)
-        rays = self._polygon - inward[:, None]
+        rays = self.polygon - inward[:, None]
         angles = np.arctan2(
             cross(rays[:, :-1], rays[:, 1:]), (rays[:, :-1] * rays[:, 1:]).sum(axis=2)
         )
@@ -85,8 +88,8 @@ class Piece:
 
     def _rule(self, degree: int) -> Rule:
         """A rule on a fan of triangles, some of which may count as negative."""
-        base, apex = gauss_rule(reference_cell("triangle"), degree), self._polygon[0]
-        edges = np.stack([self._polygon[1:-2], self._polygon[2:-1]], axis=1) - apex
+        base, apex = gauss_rule(reference_cell("triangle"), degree), self.polygon[0]
+        edges = np.stack([self.polygon[1:-2], self.polygon[2:-1]], axis=1) - apex
         weights = np.outer(self._sense * cross(edges[:, 0], edges[:, 1]), base.weights)
         return Rule((apex + base.points @ edges).reshape(-1, 2), weights.ravel())
 

@@ -8,7 +8,7 @@ import shapely
 from hpdg_biharmonic.arrays import Array, Floats, format_point, lengths_of
 from hpdg_biharmonic.geometry.axes import Axis, axes_of
 from hpdg_biharmonic.geometry.crossings import merged
-from hpdg_biharmonic.geometry.curves import Curve, between, onto
+from hpdg_biharmonic.geometry.curves import Curve, between, onto, piece
 from hpdg_biharmonic.geometry.figures import Layer
 from hpdg_biharmonic.geometry.linework import Loop, polygon_of
 from hpdg_biharmonic.io.drawings.figures import Figures, left_out
@@ -69,13 +69,13 @@ class Groups:
     ) -> tuple[list[Loop], list[Floats]]:
         """The closed figures on the plate, and the centres of bare crosses."""
         loops, crosses, idle = [], [], []
-        for piece in figures.pieces(figures.is_solid):
-            if figures.area(piece).intersection(self._plate).area > 0:
+        for figure in figures.pieces(figures.is_solid):
+            if figures.area(figure).intersection(self._plate).area > 0:
                 loops.append(
-                    [self._snapped(curve) for loop in figures.loops(piece) for curve in loop]
+                    [self._snapped(curve) for loop in figures.loops(figure) for curve in loop]
                 )
             elif not self._is_picked:
-                rows = np.flatnonzero(figures.among(piece).any(axis=1))
+                rows = np.flatnonzero(figures.among(figure).any(axis=1))
                 self.warnings.append(figures.left_out(rows, "a figure off the plate"))
         solid = figures.area(figures.is_solid)
         for rows in figures.open_chains():
@@ -112,9 +112,9 @@ class Groups:
         means = 2 * shapely.area(figures.faces) / shapely.length(figures.faces)
         is_thin = figures.is_solid & (widths <= 1.5 * self._thickest) & (means <= self._thickest)
         is_used, axes = np.zeros(len(figures.links), dtype=bool), []
-        for piece in figures.pieces(is_thin):
-            solid, rows = figures.area(piece), figures.among(piece).any(axis=1)
-            faces = [curve for loop in figures.loops(piece) for curve in loop]
+        for figure in figures.pieces(is_thin):
+            solid, rows = figures.area(figure), figures.among(figure).any(axis=1)
+            faces = [curve for loop in figures.loops(figure) for curve in loop]
             own = axes_of(faces, self._thickest, solid)
             own = [each for each in own if each.curve.length > 0.5 * each.thickness]
             if sum(each.curve.length / each.thickness for each in own) < _SLENDER:
@@ -141,7 +141,30 @@ class Groups:
             self.notes.append(
                 f"what the layer {name!r} draws by two faces, {apart} apart, is taken on its axis"
             )
-        return [*(each.curve for each in axes), *map(figures.curve, np.flatnonzero(~is_used))]
+        return [
+            *(line for each in axes for line in self._bearing(each)),
+            *map(figures.curve, np.flatnonzero(~is_used)),
+        ]
+
+    def _bearing(self, axis: Axis) -> list[Curve]:
+        """An axis, or the plate's edge where the wall only lies against that from outside."""
+        curve, reach = axis.curve, axis.thickness / 2 + 2 * self._slack
+        inner = self._plate.buffer(self._slack)
+        if shapely.contains_xy(inner, *curve.at(_SAMPLES).T).all():
+            return [curve]
+        lines = [curve]
+        for side in self._rim:
+            start, end = np.sort(side.nearest(curve.at(np.array([0, 1])))[0])
+            feet, distances = curve.nearest(piece(side, start, end).at(_SAMPLES))
+            is_outside = not shapely.contains_xy(inner, *curve.at(feet).T).any()
+            if (
+                (end - start) * side.length > axis.thickness
+                and distances.max() <= reach
+                and is_outside
+            ):
+                lines.append(piece(side, start, end))
+        is_all_outside = not inner.intersects(shapely.LineString(curve.at(curve.steps)))
+        return lines[1:] if is_all_outside and lines[1:] else lines
 
     def _check_covered(self, name: str, axes: Sequence[Axis], corners: Array) -> None:
         lines = [shapely.LineString(each.curve.at(each.curve.steps)) for each in axes]
@@ -170,7 +193,10 @@ class Groups:
         return [*on_rim, *(curve for curve, on in zip(inner, is_on, strict=True) if on)]
 
     def _off_plate(self, name: str, what: str, places: Sequence[Floats] | Floats) -> None:
-        if len(places) and not self._is_picked:
+        if len(places) and self._is_picked:  # Only what lies near can have been meant for it.
+            is_near = shapely.dwithin(self._plate, shapely.points(places), self._thickest)
+            places = np.asarray(places)[is_near]
+        if len(places):
             self.warnings.append(
                 f"left out of the layer {name!r}: {len(places)} {what}, as at"
                 f" {format_point(places[0], 5)} (off the plate)"

@@ -3,9 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from math import ceil
 from pathlib import Path
 
 import numpy as np
+from ezdxf.math import Matrix44
 
 from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
 from hpdg_biharmonic.checks import folded
@@ -37,6 +41,7 @@ class Wanted:
         inside: A point of the plate.
         tolerance: Ends this close are meant to meet.
         unit: The label of the unit of length.
+        scale: The factor that takes the drawing to that unit, if the problem file gives one.
     """
 
     outline: Sequence[str] = ()
@@ -45,11 +50,21 @@ class Wanted:
     inside: Floats | None = None
     tolerance: float | None = None
     unit: str = ""
+    scale: float | None = None
 
 
 def read_outline(path: Path, wanted: Wanted) -> Outline:
     """The plate in a DXF file."""
     drawing = read_drawing(path)
+    if "" in wanted.outline:
+        candidates = [each for layer in drawing.layers.values() for each in figures_on(layer)[:2]]
+        raise open_choice("the outline in [mesh] names no layer yet", candidates)
+    for layer in drawing.layers.values() if wanted.scale else ():
+        matrix = Matrix44.scale(wanted.scale or 1)
+        layer.shapes[:] = [
+            s._replace(paths=[[k.moved(matrix) for k in run] for run in s.paths])
+            for s in layer.shapes
+        ]
     uses: dict[str, set[str]] = {}
     for name, how in wanted.uses.items():
         if folded(name) in drawing.layers:
@@ -62,7 +77,7 @@ def read_outline(path: Path, wanted: Wanted) -> Outline:
     ]
     openings = [layer for layer in openings if not any(layer is each for each in outline)]
     in_use = {layer.name: layer for layer in (*outline, *openings, *map(drawing.layer, uses))}
-    warnings = [*drawing.warnings, *_unit_warnings(drawing, wanted.unit), *_unread(drawing, in_use)]
+    warnings = [*drawing.warnings, *_unit_warnings(drawing, wanted), *_unread(drawing, in_use)]
     try:
         return _outline(drawing, wanted, outline, openings, uses, warnings)
     except InputError as error:
@@ -78,7 +93,11 @@ def _outline(
     warnings: list[str],
 ) -> Outline:
     drawn = [layer for layer in outline if layer.shapes]
-    sides = sum(len(layer.strokes) for layer in drawn if role_of(layer.name) != "openings")
+    strokes = [
+        each for layer in drawn if role_of(layer.name) != "openings" for each in layer.strokes
+    ]
+    # An arc counts once for each quarter of a turn.
+    sides = sum(ceil(each.angles[1] / (np.pi / 2) - 1e-6) if each.angles else 1 for each in strokes)
     if not wanted.outline and len(drawn) > 1 and sides > _MOST_TO_GUESS:
         reason = (
             f"the drawing has {sides} sides on {len(drawn)} layers, too many to guess its plate"
@@ -88,15 +107,20 @@ def _outline(
     groups = [drawing.layer(name) for name in uses]
     warnings += _heights([*drawn, *openings, *groups], slack)
     spots = [layer.sketch.mean(axis=1) for layer in groups if uses[layer.name] & {"at", "along"}]
-    loops, notes, said = find_plate(
+    find = partial(
+        find_plate,
         [shape for layer in drawn for shape in layer.shapes],
         [shape for layer in openings for shape in layer.shapes],
-        slack,
-        wanted.inside,
+        inside=wanted.inside,
         is_named=bool(wanted.outline),
         held=[name for name, how in uses.items() if "edge" in how],
         supports=np.vstack([np.empty((0, 2)), *spots]),
     )
+    loops, notes, said = find(slack=slack)
+    # On a sheet with several floors, the tolerance must be that of the one plate.
+    if not wanted.tolerance and (own_slack := _GAP * size_of(loops[0])) < slack / 2:
+        slack = own_slack
+        loops, notes, said = find(slack=slack)
     dots = [
         s
         for layer in (*drawn, *openings)
@@ -133,19 +157,28 @@ def _outline(
 def _default_slack(layers: list[DrawnLayer]) -> float:
     chords = np.concatenate([np.empty((0, 2, 2)), *(layer.sketch for layer in layers)])
     strokes = [each for layer in layers for each in layer.strokes if len(each.points) > 1]
-    lengths = [each.points[0].distance(each.points[1 if each.angles else -1]) for each in strokes]
-    lengths = [each for each in lengths if 0 < each < np.inf]
     size = float(lengths_of(np.ptp(chords, axis=(0, 1)))) if len(chords) else 0
+    # The ends of a closed spline coincide, so it is measured along its control points.
+    lengths = [
+        sum(a.distance(b) for a, b in pairwise(s.points[: 2 if s.angles else None]))
+        for s in strokes
+    ]
+    lengths = [each for each in lengths if 1e-9 * size < each < np.inf]
     return min(_GAP * size, _GAP_PER_LINE * float(np.median(lengths or [size]))) or 1
 
 
-def _unit_warnings(drawing: Drawing, label: str) -> Iterator[str]:
+def _unit_warnings(drawing: Drawing, wanted: Wanted) -> Iterator[str]:
     declared = UNITS.get(drawing.unit_code)
-    is_known = any(folded(label) in names for names, _ in UNITS.values())
-    if declared and is_known and folded(label) not in declared[0]:
+    metres = next((size for names, size in UNITS.values() if folded(wanted.unit) in names), None)
+    if not (declared and metres) or np.isclose(declared[1], metres * (wanted.scale or 1)):
+        return
+    if wanted.scale:
+        yield f"the drawing declares its lengths in {declared[0][0]}, unlike the unit in [mesh]"
+    else:
         yield (
             f"the drawing declares its lengths in {declared[0][0]}, but the problem file in"
-            f" {label}; nothing is converted, so all other data must suit the drawing's numbers"
+            f" {wanted.unit}; nothing is converted, so give unit = {declared[0][0]!r} in [mesh], or"
+            " all other data must suit the drawing's numbers"
         )
 
 

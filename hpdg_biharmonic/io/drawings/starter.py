@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from hpdg_biharmonic.io.drawings.layers import UNITS, Drawing
-from hpdg_biharmonic.io.drawings.survey import figures_on, role_of
+from hpdg_biharmonic.io.drawings.survey import Candidate, figures_on, open_choice, role_of
 
 _ENTRIES = {
     "columns": "[[supports]]\nname = {0}\nat = {0}\n",
@@ -14,23 +14,40 @@ _ENTRIES = {
 }
 
 
+def guess_outline(drawing: Drawing) -> tuple[list[Candidate], str | None]:
+    """The figures on the layer that is clearly the plate's, or else none and why not.
+
+    A layer is that if its name says so, or if it is the only one that could be. Any other large
+    figure may as well be a sheet's frame or a room.
+    """
+    layers = [layer for layer in drawing.layers.values() if layer.shapes]
+    named = [layer for layer in layers if role_of(layer.name) == "outline"]
+    unnamed = [layer for layer in layers if role_of(layer.name) is None]
+    found = sorted(filter(None, map(figures_on, named or unnamed)), key=lambda f: -f[0].figure.area)
+    is_large = bool(found) and found[0][0].figure.area > _extent(drawing) / 50
+    is_alone = all(
+        role_of(each.name) in ("openings", "columns", "other")
+        for each in layers
+        if not found or each.name != found[0][0].layers[0]
+    )
+    if is_large and (named or is_alone):
+        return found[0], None
+    candidates = [each for layer in layers for each in figures_on(layer)[:2]]
+    return [], str(open_choice("no layer is clearly a slab, so no outline is guessed", candidates))
+
+
 def starter_for(drawing: Drawing, file: str, title: str) -> str:
     """Its text. The layers are guessed from their names, and the plate from its size."""
-    layers = [layer for layer in drawing.layers.values() if layer.shapes]
-    roles = {layer.name: role_of(layer.name) for layer in layers}
-    # A layer whose name says nothing is the outline only if no name says that.
-    wanted = "outline" if "outline" in roles.values() else None
-    by_layer = [figures_on(layer) for layer in layers if roles[layer.name] == wanted]
-    figures = max(filter(None, by_layer), key=lambda each: each[0].figure.area, default=[])
-    mesh = [f"file = {_quoted(file)}"]
-    if figures and figures[0].figure.area > _extent(drawing) / 50:
+    roles = {layer.name: role_of(layer.name) for layer in drawing.layers.values() if layer.shapes}
+    mesh, figures = [f"file = {_quoted(file)}"], guess_outline(drawing)[0]
+    if figures:
         best, *rivals = figures
         mesh.append(f"outline = {_quoted(best.layers[0])}")
         if rivals:
             point = best.figure.point_on_surface()
             mesh.append(f"inside = [{point.x:.10g}, {point.y:.10g}]")
-    elif edges := [name for name, role in roles.items() if role in ("outline", None, "walls")]:
-        mesh.append(f"outline = [{', '.join(map(_quoted, edges))}]")
+    else:
+        mesh.append('# No layer is clearly a slab. Name it here.\noutline = ""')
     if openings := [name for name, role in roles.items() if role == "openings"]:
         mesh.append(f"openings = [{', '.join(map(_quoted, openings))}]")
     unit = UNITS[drawing.unit_code][0][0] if drawing.unit_code in UNITS else None

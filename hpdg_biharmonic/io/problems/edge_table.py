@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from hpdg_biharmonic.checks import unknown
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.io.problems.expressions import with_formulas
 from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, Types, checked_table, word
 from hpdg_biharmonic.plate.parts.conditions import CONDITIONS, Condition
@@ -17,9 +17,13 @@ _KEYS: Types = {
 }
 
 
-def boundary_from(table: Table) -> dict[str, Condition]:
-    """The condition of each name."""
-    return {name: _condition(f"the edge {name!r}", entry) for name, entry in table.items()}
+def boundary_from(table: Table, faults: Faults) -> dict[str, Condition]:
+    """The condition of each name, as far as it has no faults."""
+    conditions = {}
+    for name, entry in table.items():
+        with faults.noted():
+            conditions[name] = _condition(f"the edge {name!r}", entry)
+    return conditions
 
 
 def _condition(where: str, entry: object) -> Condition:

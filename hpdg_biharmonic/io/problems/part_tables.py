@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from hpdg_biharmonic.checks import checked_number
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.geometry import Circle
 from hpdg_biharmonic.io.problems.expressions import with_formulas
 from hpdg_biharmonic.io.problems.settings import (
@@ -17,10 +17,12 @@ from hpdg_biharmonic.io.problems.settings import (
     Table,
     Types,
     checked_table,
+    word,
 )
 from hpdg_biharmonic.plate.parts import (
     Beam,
     Column,
+    ColumnLoad,
     Foundation,
     InPlane,
     LineLoad,
@@ -37,6 +39,10 @@ from hpdg_biharmonic.plate.parts.data import is_zero
 
 PLACES = ("at", "along", "on")
 _TEXTS = ("name", "case", *PLACES)
+
+
+# Reads coordinates, given what they are for.
+type Point = Callable[[object, str], list[float]]
 
 
 class _Entry(NamedTuple):
@@ -56,6 +62,8 @@ def _region(on: str, name: str | None = None, **properties: float) -> Part:
 
 
 _LINE_LOAD = {"along": PLACE, "force": DATUM, "moment": DATUM}
+_HEAD: Types = {"at": PLACE, "size": NUMBERS, "diameter": NUMBER, "angle": NUMBER}
+_STANDING: Types = {**_HEAD, "force": NUMBER, "moment": list}
 _BEAM_NUMBERS = ("bending_stiffness", "torsional_stiffness", "mass")
 _ENTRIES = {
     "regions": [_Entry(_region, ("on",), {"on": PLACE, **MATERIAL_KEYS})],
@@ -63,8 +71,9 @@ _ENTRIES = {
         _Entry(
             Column,
             ("at",),
-            {"at": PLACE, "size": NUMBERS, "rotational_stiffness": NUMBERS}
-            | dict.fromkeys(("stiffness", "diameter", "value", "height"), NUMBER),
+            dict(_HEAD)
+            | dict.fromkeys(("rotational_stiffness", "height"), NUMBERS)
+            | dict.fromkeys(("stiffness", "value"), NUMBER),
         ),
         _Entry(
             Wall,
@@ -82,6 +91,7 @@ _ENTRIES = {
         )
     ],
     "loads": [
+        *(_Entry(ColumnLoad, ("at", key), _STANDING) for key in ("size", "diameter", "moment")),
         _Entry(PointLoad, ("at", "force"), {"at": PLACE, "force": NUMBER}),
         _Entry(LineLoad, ("along", "force"), _LINE_LOAD),
         _Entry(LineLoad, ("along", "moment"), _LINE_LOAD),
@@ -91,30 +101,52 @@ _ENTRIES = {
 }
 
 
-def entries_of(settings: Settings) -> Iterator[tuple[Callable[..., Part], Table]]:
-    """What makes each part of the lists, and its checked table."""
-    for name, kinds in _ENTRIES.items():
-        common: Types = {"name": str} | ({} if name in ("regions", "beams") else {"case": str})
-        every = {key: types for kind in kinds[::-1] for key, types in kind.keys.items()}
-        every |= {
-            key: DATUM for kind in kinds for key, types in kind.keys.items() if types == DATUM
-        }
+def entries_of(settings: Settings, faults: Faults) -> Iterator[tuple[Callable[..., Part], Table]]:
+    """What makes each part of the lists, and its checked table. Those with faults are left out."""
+    for name in _ENTRIES:
         for number, given in enumerate(settings.get(name, []), 1):
-            where = f"entry {number} of [[{name}]]"
-            table = checked_table(where, given, {**common, **every})
-            kind = next((each for each in kinds if table.keys() >= set(each.needs)), None)
-            if kind is None:
-                choices = ", or ".join(" and ".join(each.needs) for each in kinds)
-                raise InputError(f"{where} needs {choices}")
-            if extra := table.keys() - {*common, *kind.keys}:
-                raise InputError(
-                    f"{where} has {' and '.join(kind.needs)}, so it takes no {min(extra)}"
-                )
-            yield kind.make, checked_table(where, table, {**common, **kind.keys})
+            found = []
+            with faults.noted():
+                found.append(_entry(name, f"entry {number} of [[{name}]]", given))
+            yield from found
 
 
-def parts_from(settings: Settings, point: Callable[[object, str], list[float]]) -> Iterator[Part]:
-    """All parts of a problem file but its edges. `point` reads coordinates."""
+def _entry(name: str, where: str, given: object) -> tuple[Callable[..., Part], Table]:
+    kinds = _ENTRIES[name]
+    common: Types = {"name": str} | ({} if name in ("regions", "beams") else {"case": str})
+    keys = set(map(word, given)) if isinstance(given, dict) else set()
+    kind = next((each for each in kinds if keys >= set(each.needs)), None)
+    every = {key: types for each in kinds for key, types in each.keys.items()}
+    table = checked_table(where, given, {**common, **every, **(kind.keys if kind else {})})
+    if kind is None:
+        choices = ", or ".join(" and ".join(each.needs) for each in kinds)
+        raise InputError(f"{where} needs {choices}")
+    if extra := table.keys() - {*common, *kind.keys}:
+        raise InputError(f"{where} has {' and '.join(kind.needs)}, so it takes no {min(extra)}")
+    return kind.make, table
+
+
+def parts_from(settings: Settings, point: Point, faults: Faults) -> list[Part]:
+    """All parts of a problem file but its edges, as far as they have no faults."""
+    parts: list[Part] = []
+    with faults.noted():
+        parts += _plain_loads(settings, point)
+    for make, table in entries_of(settings, faults):
+        with faults.noted():
+            table = with_formulas(table, but=_TEXTS)
+            table |= {key: figure_from(table[key]) for key in PLACES[1:] if key in table}
+            if isinstance(at := table.get("at"), list):
+                has_several = at and all(isinstance(each, list) for each in at)
+                points = [point(each, "support or load") for each in (at if has_several else [at])]
+                table["at"] = points if has_several else points[0]
+            parts.append(make(**table))
+    with faults.noted():
+        parts += [InPlane(**with_formulas(settings["in_plane"]))] if "in_plane" in settings else []
+    return parts
+
+
+def _plain_loads(settings: Settings, point: Point) -> Iterator[Part]:
+    """The loads of the table [load]."""
     load = with_formulas(settings.get("load", {}))
     if not is_zero(load.get("pressure", 0)):
         yield Pressure(load["pressure"])
@@ -127,14 +159,6 @@ def parts_from(settings: Settings, point: Callable[[object, str], list[float]]) 
         if len(table) < 2:
             raise InputError("a point load needs both keys, as in { at = [0.5, 0.5], force = 1 }")
         yield PointLoad(point(table["at"], "point load"), table["force"])
-    for make, table in entries_of(settings):
-        table = with_formulas(table, but=_TEXTS)
-        table |= {key: figure_from(table[key]) for key in PLACES[1:] if key in table}
-        if not isinstance(table.get("at", ""), str | int):
-            table["at"] = point(table["at"], "support or load")
-        yield make(**table)
-    if "in_plane" in settings:
-        yield InPlane(**with_formulas(settings["in_plane"]))
 
 
 def material_from(table: Table) -> Material:

@@ -1,8 +1,10 @@
 """Builds a problem from the settings of a problem file."""
 
 import os
+import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from unicodedata import normalize
@@ -12,7 +14,7 @@ from mpi4py import MPI
 import numpy as np
 
 from hpdg_biharmonic.checks import checked_number, positive, within_limit
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.files import PathLike
 from hpdg_biharmonic.geometry import Outline
 from hpdg_biharmonic.geometry.figures import point_of
@@ -27,9 +29,21 @@ from hpdg_biharmonic.io.problems.part_tables import (
     material_from,
     parts_from,
 )
-from hpdg_biharmonic.io.problems.settings import Settings, Table, checked_table, read_settings, word
+from hpdg_biharmonic.io.problems.settings import (
+    FAULTS,
+    MESH_SCALE,
+    NOTES,
+    NUMBER,
+    Settings,
+    Table,
+    checked_table,
+    read_settings,
+    word,
+)
 from hpdg_biharmonic.parallel import on_root
 from hpdg_biharmonic.plate.model import Problem
+from hpdg_biharmonic.plate.model.domain import OutlineDomain
+from hpdg_biharmonic.plate.parts import Part
 from hpdg_biharmonic.plate.tables.results import Units
 
 MAX_PROBES = 10_000
@@ -38,11 +52,12 @@ _OF_A_DRAWING = {"file", "outline", "openings", "inside", "tolerance"}
 
 @dataclass(frozen=True)
 class Job:
-    """A problem, the options of `adapt`, and the title of its report."""
+    """A problem, the options of `adapt`, the title of its report, and its converted quantities."""
 
     problem: Problem
     options: Table
     title: str = ""
+    notes: Sequence[str] = ()
 
     @property
     def units(self) -> Units:
@@ -58,13 +73,30 @@ def read_problem(path: PathLike, comm: MPI.Comm | None = None) -> Problem:
 
 def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     """Carry out checked settings, whose paths are relative to a folder. Collective."""
-    domain, options = _domain(settings, folder, comm), dict(settings.get("solve", {}))
-    point, output = partial(_point, domain), settings.get("output", {})
+    faults, options, output = Faults(), dict(settings.get("solve", {})), settings.get("output", {})
+    faults.errors += settings.get(FAULTS, [])
+    domain, material = None, None
+    # A key that was left out for its fault would only be missed here again.
+    with (Faults() if any("[mesh]" in str(each) for each in faults.errors) else faults).noted():
+        domain = _domain(settings, folder, comm)
+    point = partial(_point, domain)
+    boundary = boundary_from(settings.get("edges", {}), faults)
+    parts = parts_from(settings, point, faults)
+    with faults.noted():
+        material = material_from(settings.get("material", {}))
+    with faults.noted():
+        options["sections"] = _sections(output.get("sections", []))
+    with faults.noted():
+        options |= {"strips": _strips(output["strips"])} if "strips" in output else {}
+    if faults.errors and isinstance(domain, Outline):
+        _note_misplaced(domain, parts, comm, faults)
+    faults.raise_any()
+    assert domain is not None
     problem = Problem(
         domain,
-        boundary=boundary_from(settings.get("edges", {})) or None,  # type: ignore[arg-type]
-        material=material_from(settings.get("material", {})),
-        parts=list(parts_from(settings, point)),
+        boundary=boundary or None,  # type: ignore[arg-type]
+        material=material,
+        parts=parts,
         combinations=settings.get("combinations"),
         envelopes=settings.get("envelopes"),
         units=Units(**settings.get("units", {})),
@@ -75,14 +107,22 @@ def build_job(settings: Settings, folder: Path, comm: MPI.Comm) -> Job:
     options["probes"] = problem.points_inside(
         [point(each, "probe") for each in output.get("probes", [])]
     )
-    options["sections"] = _sections(output.get("sections", []))
     options |= {key: output[key] for key in ("strip_width", "punching", "results") if key in output}
     options |= {
         key: word(options[key], "-")
         for key in ("strategy", "analysis", "results")
         if key in options
     }
-    return Job(problem, options, settings.get("title", ""))
+    return Job(problem, options, settings.get("title", ""), settings.get(NOTES, ()))
+
+
+def _note_misplaced(outline: Outline, parts: list[Part], comm: MPI.Comm, faults: Faults) -> None:
+    with faults.noted(), warnings.catch_warnings(action="ignore"):
+        domain = OutlineDomain(outline, comm)
+        for part in parts:
+            with faults.noted():
+                for each in part.several():
+                    each.places(domain)
 
 
 def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outline:
@@ -96,7 +136,11 @@ def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outl
         if path.suffix.lower() == ".dxf" and table.keys() <= _OF_A_DRAWING:
             return _drawn(path, settings, comm)
         if len(table) == 1:
-            return read_mesh(path, comm)
+            return _scaled(read_mesh(path, comm), settings.get(MESH_SCALE) or 1)
+    elif settings.get(MESH_SCALE):
+        raise InputError(
+            "unit in [mesh] is that of a file; give typed corners in the file's own units"
+        )
     elif "outline" in table and table.keys() <= {"outline", "openings"}:
         openings = table.get("openings", [])
         openings = openings if isinstance(openings, list) else [openings]
@@ -119,12 +163,23 @@ def _domain(settings: Settings, folder: Path, comm: MPI.Comm) -> MeshFile | Outl
     )
 
 
+def _scaled(file: MeshFile, scale: float) -> MeshFile:
+    file.mesh.geometry.x[:] *= scale
+    points = {label: scale * np.asarray(each) for label, each in file.points.items()}
+    return file if scale == 1 else replace(file, points=points, height=scale * file.height)
+
+
 def _drawn(path: Path, settings: Settings, comm: MPI.Comm) -> Outline:
     from hpdg_biharmonic.io.drawings.outline import Wanted, read_outline
 
     table, uses = settings["mesh"], defaultdict(set)
     for name, use in [
-        *((entry[key], key) for _, entry in entries_of(settings) for key in PLACES if key in entry),
+        *(
+            (entry[key], key)
+            for _, entry in entries_of(settings, Faults())
+            for key in PLACES
+            if key in entry
+        ),
         *((name, "on") for name in settings.get("load", {}).get("regions", {})),
         *((name, "edge") for name in settings.get("edges", {})),
     ]:
@@ -137,7 +192,7 @@ def _drawn(path: Path, settings: Settings, comm: MPI.Comm) -> Outline:
     inside = point_of(table["inside"], "inside in [mesh]") if "inside" in table else None
     tolerance = positive("the tolerance", table["tolerance"]) if "tolerance" in table else None
     unit = settings.get("units", {}).get("length", "")
-    wanted = Wanted(outline, openings, uses, inside, tolerance, unit)
+    wanted = Wanted(outline, openings, uses, inside, tolerance, unit, settings.get(MESH_SCALE))
     return on_root(comm, lambda: read_outline(path, wanted))
 
 
@@ -154,7 +209,22 @@ def _sections(entries: list[object]) -> Table:
     return sections
 
 
-def _point(domain: MeshFile | Outline, given: object, what: str) -> list[float]:
+def _strips(entries: list[object]) -> Table:
+    strips: Table = {}
+    for number, entry in enumerate(entries, 1):
+        table = checked_table(
+            f"strip {number}", entry, {"name": str, "along": list, "width": NUMBER}
+        )
+        name = table.pop("name", f"strip {number}")
+        if len(table) < 2 or name in strips:
+            raise InputError(
+                f"the strip {name!r} needs a name of its own, along = [[x, y], [x, y]] and a width"
+            )
+        strips[name] = table
+    return strips
+
+
+def _point(domain: MeshFile | Outline | None, given: object, what: str) -> list[float]:
     """The coordinates of a point. On a flat plate it may have the plate's third one as well."""
     if not isinstance(given, list):
         raise InputError(f"a {what} is a list of coordinates such as [0.5, 0.5], not {given!r}")
@@ -164,6 +234,6 @@ def _point(domain: MeshFile | Outline, given: object, what: str) -> list[float]:
     point = [checked_number(f"a coordinate of a {what}", x) for x in given]
     if len(point) == 3 > dim and np.isclose(point[normal], height, rtol=1e-6, atol=0):
         return point[:normal] + point[normal + 1 :]
-    if len(point) != dim:
+    if len(point) != dim and domain is not None:
         raise InputError(f"the {what} {given} needs {dim} coordinates")
     return point

@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from hpdg_biharmonic.checks import folded, unknown, within_limit
-from hpdg_biharmonic.errors import InputError
+from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.files import decode, read_bytes
+from hpdg_biharmonic.io.problems.quantities import LENGTH, Converter
+from hpdg_biharmonic.plate.parts.units import Units
 
 type Table = dict[str, Any]
 type Settings = dict[str, Any]
 type Types = Mapping[str, type | tuple[type, ...]]
 
+# What reading adds to the tables: its errors, its conversions, and the factor on a mesh file.
+FAULTS, NOTES, MESH_SCALE = "faults", "notes", "mesh scale"
 MAX_FILE_BYTES = 20_000_000
 NUMBER, DATUM, NUMBERS = (int, float), (int, float, str), (int, float, list)
 PLACE, RIGIDITY, FIGURES = (list, dict, str, int), (int, float, str, dict), (list, dict, str)
@@ -36,7 +40,7 @@ MATERIAL_KEYS: Types = {
 }
 _KEYS: dict[str, Types] = {
     "mesh": {
-        **dict.fromkeys(("file", "shape", "cells"), str),
+        **dict.fromkeys(("file", "shape", "cells", "unit"), str),
         "size": NUMBERS,
         "divisions": NUMBERS,
         "outline": FIGURES,
@@ -55,6 +59,7 @@ _KEYS: dict[str, Types] = {
     "output": {
         "probes": list,
         "sections": list,
+        "strips": list,
         "strip_width": NUMBER,
         "punching": NUMBER,
         "results": str,
@@ -71,7 +76,10 @@ _OTHER_KEYS = {
 
 
 def read_settings(path: Path) -> Settings:
-    """Every table of a problem file, with keys in their normal spelling."""
+    """Every table of a problem file, with keys in their normal spelling and no units.
+
+    Keys that cannot be used are left out, and their errors are listed under `FAULTS`.
+    """
     contents = read_bytes(path)
     within_limit(f"the size of {path} in bytes", len(contents), MAX_FILE_BYTES)
     try:
@@ -83,33 +91,55 @@ def read_settings(path: Path) -> Settings:
     for name, value in document.items():
         if _OTHER_KEYS.get(word(name)) is list and isinstance(value, dict):
             raise InputError(f"[{name}] is a list, so each entry starts with [[{name}]]")
-    tables = checked_table("the problem file", document, dict.fromkeys(_KEYS, dict) | _OTHER_KEYS)
-    return {
-        name: checked_table(f"[{name}]", table, _KEYS[name]) if name in _KEYS else table
-        for name, table in tables.items()
-    }
+    faults, units = Faults(), next((v for k, v in document.items() if word(k) == "units"), {})
+    # Faults in the units themselves are noted below.
+    labels = checked_table(
+        "[units]", units if isinstance(units, dict) else {}, _KEYS["units"], Faults()
+    )
+    converter = Converter(Units(**labels), faults)
+    types = dict.fromkeys(_KEYS, dict) | _OTHER_KEYS
+    tables = checked_table("the problem file", converter.converted(document), types, faults)
+    for name in tables.keys() & _KEYS.keys():
+        tables[name] = checked_table(f"[{name}]", tables[name], _KEYS[name], faults)
+    scale = None
+    if unit := tables.get("mesh", {}).pop("unit", None):
+        with faults.noted():
+            scale = converter.factor(unit, LENGTH, "unit in [mesh]")
+            converter.notes[f"the mesh file's 1 {unit} is {scale:.6g} {labels['length']}"] = None
+    return tables | {FAULTS: faults.errors, NOTES: list(converter.notes), MESH_SCALE: scale}
 
 
-def checked_table(where: str, table: object, types: Types) -> Table:
-    """A table whose keys are all known, whatever their case, and whose values have their types."""
+def checked_table(where: str, table: object, types: Types, faults: Faults | None = None) -> Table:
+    """A table whose keys are all known, whatever their case, and whose values have their types.
+
+    The errors of all keys are raised as one. With `faults` they are noted there instead, and the
+    table comes without those keys.
+    """
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table with the keys {', '.join(types)}")
-    checked = {}
+    checked, own = {}, faults or Faults()
     for given, value in table.items():
-        key = word(given)
-        if key not in types:
-            homes = [f"in [{name}]" for name, keys in _KEYS.items() if key in keys]
-            homes += ["before the first table"] * (key in ("title", "units"))
-            if homes:
-                raise InputError(f"the key {given!r} belongs {homes[0]}, not in {where}")
-            raise unknown(f"key in {where}:", given, types)
-        if key in checked:
-            raise InputError(f"the key {key!r} is given twice in {where}")
-        _check_size(f"{key} in {where}", value)
-        if not isinstance(value, types[key]) or isinstance(value, bool) != (types[key] is bool):
-            raise InputError(f"{key} in {where} must be {_WORDS[types[key]]}, not {value!r}")
-        checked[key] = value
+        with own.noted():
+            key = _known_key(where, given, types)
+            if key in checked:
+                raise InputError(f"the key {key!r} is given twice in {where}")
+            _check_size(f"{key} in {where}", value)
+            if not isinstance(value, types[key]) or isinstance(value, bool) != (types[key] is bool):
+                raise InputError(f"{key} in {where} must be {_WORDS[types[key]]}, not {value!r}")
+            checked[key] = value
+    if faults is None:
+        own.raise_any()
     return checked
+
+
+def _known_key(where: str, given: str, types: Types) -> str:
+    if (key := word(given)) in types:
+        return key
+    homes = [f"in [{name}]" for name, keys in _KEYS.items() if key in keys]
+    homes += ["before the first table"] * (key in ("title", "units"))
+    if homes:
+        raise InputError(f"the key {given!r} belongs {homes[0]}, not in {where}")
+    raise unknown(f"key in {where}:", given, types)
 
 
 def word(text: str, separator: str = "_") -> str:

@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from hpdg_biharmonic.arrays import Ints
+from hpdg_biharmonic.checks import within_limit
 from hpdg_biharmonic.errors import InputError, TooFewModesError
 from hpdg_biharmonic.hp.adaptivity import AdaptiveProblem, History, Indicators, Lineage, StopReason
 from hpdg_biharmonic.hp.mesh import Mesh
@@ -41,6 +42,9 @@ _TREFFTZ_MARGIN = 0.7
 _NEARLY = 100
 # Weights that leave this share of the expected bar after a step are out of date.
 _STALLED = 0.95
+_MOST_SECTION_SIDES = 2000
+# The least width of a strip and the least distance of a perimeter, as a share of the plate.
+_LEAST_LENGTH = 1e-4
 
 
 class AdaptivePlate(AdaptiveProblem[Step]):
@@ -72,6 +76,18 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             settings.punching,
             settings.results,
         )
+        within_limit(
+            "the number of sides of all sections",
+            sum(map(len, self.requests.sections.values())),
+            _MOST_SECTION_SIDES,
+        )
+        for name in ("strip_width", "punching"):
+            if (getattr(settings, name) or np.inf) < (
+                least := _LEAST_LENGTH * model.roots.geometry.extent
+            ):
+                raise InputError(
+                    f"{name} must be at least {least:.3g} on this plate; check its unit"
+                )
         if mesh.dim != 2 and (settings.strip_width or settings.punching):
             raise InputError("strip means and punching perimeters are supported in 2D only")
 

@@ -109,7 +109,7 @@ class Discretisation:
         reference = self.model.roots.reference
         has_total_degree = self.scheme.polynomials == "P" or reference.is_simplex
         is_wanted = self.scheme.trefftz and has_total_degree and reference.dim == 2
-        return is_wanted and self.equation.has_trefftz_space
+        return is_wanted and not self.model.markers.cut_heads and self.equation.has_trefftz_space
 
     @cached_property
     def slope(self) -> LoweredForm:

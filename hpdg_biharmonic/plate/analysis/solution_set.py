@@ -84,7 +84,9 @@ class SolutionSet:
                 found[name] = Loading.of_factors([factors.get(case, 0) for case in cases])
         for name, ranges in problem.envelopes.items():
             for end, sign in ENDS.items():
-                found[name, end] = Loading.of_envelope(cases, ranges, sign)
+                found[name, end] = Loading.of_envelope(
+                    cases, ranges, sign, problem.exclusive_cases[name]
+                )
         return found
 
     def response(self, key: Key) -> Response:

@@ -5,28 +5,52 @@ from dataclasses import replace
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, Ints
+from hpdg_biharmonic.geometry.clipping import Clipped
 from hpdg_biharmonic.hp.assembly import Stencil
 from hpdg_biharmonic.hp.mesh import Mesh
 from hpdg_biharmonic.plate.model.markers import NOBODY, MeshMarkers
 
 
 class Head:
-    """The cells under a column.
+    """The area under a column.
+
+    Args:
+        markers: The parts.
+        mesh: A refinement of their mesh.
+        item: The column.
 
     Attributes:
-        cells: The cells.
-        area: Their area.
-        centre: Their centroid.
-        to_slopes: The inverse of their second moments about it.
+        cells: The cells under it.
+        shares: The share of each that it covers.
+        clipped: Its parts of those, if it cuts through cells.
+        area: Its area.
+        centre: Its centroid.
+        axes: The directions of its two springs against rotation, in rows.
+        to_slopes: For each of those, the gradient of the pressure of a unit moment.
     """
 
-    def __init__(self, mesh: Mesh, cells: Ints) -> None:
-        self.cells, self.area = cells, float(mesh.geometry.volumes(cells).sum())
-        rule = Stencil.of_mean(0, mesh, cells, 2 * mesh.cells.order)
+    def __init__(self, markers: MeshMarkers, mesh: Mesh, item: int) -> None:
+        self._mesh, self.clipped = mesh, None
+        self.cells = np.flatnonzero(markers.masks[item][mesh.cells.root])
+        self.shares = np.ones(len(self.cells))
+        if item in markers.cut_heads:
+            self.clipped = Clipped(mesh, markers.items[item].place.curves)
+            self.cells, self.shares = self.clipped.cells, self.clipped.shares
+        self.area = float(mesh.geometry.volumes(self.cells) @ self.shares)
+        rule = self.mean(0, 2 if self.clipped else 2 * mesh.cells.order)
         points = rule.points(mesh)
         self.centre = points[0] + rule.weights @ (points - points[0])
-        offsets = points - self.centre
-        self.to_slopes = np.linalg.inv(self.area * (offsets.T * rule.weights) @ offsets)
+        offsets, self.axes = points - self.centre, markers.springs[item].axes(mesh.dim)
+        self.to_slopes = self.axes @ np.linalg.inv(self.area * (offsets.T * rule.weights) @ offsets)
+
+    def mean(self, number: int, degree: int) -> Stencil:
+        """The mean over it, for polynomials of a degree, as the sum with a number."""
+        if self.clipped is None:
+            return Stencil.of_mean(number, self._mesh, self.cells, degree)
+        cells, coordinates, weights = self.clipped.rule(degree)
+        return Stencil.of_values(
+            np.full(len(cells), number), cells, coordinates, weights / weights.sum()
+        )
 
     def pressure(self, axis: int | None) -> tuple[float, Floats]:
         """That of a unit force or moment: its value at the centre, and its gradient."""
@@ -55,11 +79,7 @@ class Anchors:
         self.items = [
             i for i in markers.springs if i not in spots or markers.under[spots[i]] == NOBODY
         ]
-        self.heads = {
-            i: Head(mesh, np.flatnonzero(masks[i][mesh.cells.root]))
-            for i in self.items
-            if i in masks
-        }
+        self.heads = {i: Head(markers, mesh, i) for i in self.items if i in masks}
         self.springs: list[tuple[int, int | None]] = [(i, None) for i in self.items]
         self.springs += [
             (i, axis) for i in self.heads if any(markers.springs[i].rotation) for axis in (0, 1)
@@ -75,7 +95,7 @@ class Anchors:
                 parts.append(replace(own, sums=np.full(len(own.sums), number)))
                 continue
             degree = int(degrees[head.cells].max()) + (axis is not None)
-            own = Stencil.of_mean(number, mesh, head.cells, degree)
+            own = head.mean(number, degree)
             if axis is not None:
                 pressures = (own.points(mesh) - head.centre) @ head.to_slopes[axis]
                 own = replace(own, weights=own.weights * head.area * pressures)
@@ -89,7 +109,8 @@ class Anchors:
             spring = self._markers.springs[item]
             given.append(spring.stiffness if axis is None else spring.rotation[axis])
             if axis is not None:
-                limits[number] /= self.heads[item].area * self.heads[item].to_slopes[axis, axis]
+                head = self.heads[item]
+                limits[number] /= head.area * head.to_slopes[axis] @ head.axes[axis]
         return np.minimum(given, limits)
 
     def rests(self, factors: dict[str, float]) -> Floats:
@@ -99,9 +120,10 @@ class Anchors:
         return np.pad(settled, (0, len(self.springs) - len(settled)))
 
     def moments(self, forces: Floats) -> dict[int, Floats]:
-        """By item, the two moments of each head that resists rotation."""
+        """By item, the moments along x and y of each head that resists rotation."""
         turning = [item for item, _ in self.springs[len(self.items) :: 2]]
-        return dict(zip(turning, forces[len(self.items) :].reshape(-1, 2), strict=True))
+        pairs = zip(turning, forces[len(self.items) :].reshape(-1, 2), strict=True)
+        return {item: own @ self.heads[item].axes for item, own in pairs}
 
     def bearing(self, forces: Floats) -> Floats:
         """The pressure on each cell, as its value at the origin and its gradient, in columns."""
@@ -109,5 +131,7 @@ class Anchors:
         for (item, axis), force in zip(self.springs, forces, strict=False):
             if head := self.heads.get(item):
                 middle, gradient = head.pressure(axis)
-                table[head.cells] += force * np.append(middle - gradient @ head.centre, gradient)
+                # On a cut cell the estimator is given the mean.
+                plane = force * np.append(middle - gradient @ head.centre, gradient)
+                table[head.cells] += head.shares[:, None] * plane
         return table

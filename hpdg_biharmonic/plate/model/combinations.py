@@ -1,10 +1,12 @@
 """Checks the factors that combinations and envelopes put on the load cases."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from hpdg_biharmonic.checks import checked_number, unknown, within_limit
+from hpdg_biharmonic.checks import checked_number, folded, unknown, within_limit
 from hpdg_biharmonic.errors import InputError
 
 MAX_CASES = 200
@@ -25,21 +27,45 @@ def checked_combinations(
 
 
 def checked_envelopes(
-    given: Mapping[str, Mapping[str, float | Sequence[float]]], cases: list[str]
-) -> dict[str, dict[str, tuple[float, float]]]:
-    """By name, the lower and the upper factor on each case that is named."""
+    given: Mapping[str, Mapping[str, Any]], cases: list[str]
+) -> tuple[dict[str, dict[str, tuple[float, float]]], dict[str, list[list[str]]]]:
+    """By name: the lower and the upper factor on each case, and the groups of exclusive cases."""
     within_limit("the number of envelopes", len(given), MAX_CASES)
-    checked: dict[str, dict[str, tuple[float, float]]] = {}
-    for name, factors in given.items():
-        _check_cases(f"the envelope {name!r}", factors, cases, "[1.0, 1.35]")
-        for case, factor in factors.items():
-            what = f"the factor on {case} in the envelope {name!r}"
-            pair = list(factor) if isinstance(factor, list | tuple | np.ndarray) else [factor] * 2
-            if len(pair) != 2:
-                raise InputError(f"{what} is one number, or two as in [0, 1.5], not {factor!r}")
-            lower, upper = sorted(checked_number(what, each) for each in pair)
-            checked.setdefault(name, {})[case] = lower, upper
-    return checked
+    ranges: dict[str, dict[str, tuple[float, float]]] = {name: {} for name in given}
+    groups: dict[str, list[list[str]]] = {name: [] for name in given}
+    for name, entries in given.items():
+        what = f"the envelope {name!r}"
+        if not isinstance(entries, Mapping) or not entries:
+            raise InputError(f"{what} needs factors, as in {{ dead = [1.0, 1.35] }}")
+        for key, entry in entries.items():
+            members, factors = [key], entry
+            if isinstance(entry, Mapping):
+                members, factors = _exclusive(f"{key} in {what}", entry)
+                groups[name].append(members)
+            for case in members:
+                _check_cases(what, {case: factors}, cases, "")
+                if case in ranges[name]:
+                    raise InputError(f"the load case {case!r} is given twice in {what}")
+                ranges[name][case] = _pair(f"the factor on {key} in {what}", factors)
+    return ranges, groups
+
+
+def _exclusive(what: str, entry: Mapping[str, Any]) -> tuple[list[str], object]:
+    """The cases and the factors of an entry with "one_of"."""
+    table = {re.sub(r"[ -]", "_", folded(str(key))): value for key, value in entry.items()}
+    members = table.get("one_of")
+    is_listed = isinstance(members, list | tuple) and all(isinstance(k, str) for k in members)
+    if table.keys() != {"one_of", "factors"} or not (is_listed and members):
+        raise InputError(f'{what} must be like {{ one_of = ["T1", "T2"], factors = [0, 1.5] }}')
+    return list(members), table["factors"]
+
+
+def _pair(what: str, factor: object) -> tuple[float, float]:
+    pair = list(factor) if isinstance(factor, list | tuple | np.ndarray) else [factor] * 2
+    if len(pair) != 2:
+        raise InputError(f"{what} is one number, or two as in [0, 1.5], not {factor!r}")
+    lower, upper = sorted(checked_number(what, each) for each in pair)
+    return lower, upper
 
 
 def _check_cases(what: str, factors: object, cases: list[str], example: str) -> None:

@@ -8,6 +8,8 @@ import dolfinx
 import numpy as np
 
 from hpdg_biharmonic.errors import InputError, NotFollowedError
+from hpdg_biharmonic.geometry.clipping import nearly_meets, width_of
+from hpdg_biharmonic.geometry.crossings import COINCIDENT, distinct_curves
 from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.geometry.mesher import mesh_plan
 from hpdg_biharmonic.geometry.repair import doubt_of
@@ -18,13 +20,15 @@ from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.model.model import Model, ProblemData
 from hpdg_biharmonic.plate.parts import Material, MaterialRegion
 from hpdg_biharmonic.plate.parts.data import as_expression, holds_any, moved_to, varies
-from hpdg_biharmonic.plate.parts.places import Path, faces_along
+from hpdg_biharmonic.plate.parts.places import Footprint, Path, faces_along
 from hpdg_biharmonic.plate.parts.regions import Crease
 
 # A mesh is replaced if some cell is this many times as long as it is high.
 _STRETCHED = 6
 # It is also replaced if it has more cells than this, and this many times those of the new one.
 _FEW_CELLS, _NEEDLESS = 200, 1.5
+# The cells that a head cuts are this many times as wide as it is. Bars fail from four times on.
+_CELL_PER_HEAD = 1.2
 
 
 class Mesher:
@@ -100,9 +104,26 @@ class Mesher:
     @cached_property
     def _mesh(self) -> Mesh:
         places = [place for _, place in self.problem_data.items]
-        lines = [curve for place in places for curve in place.curves]
+        rim, heads = self._domain.rim, [each for each in places if isinstance(each, Footprint)]
+        lines = [curve for place in places if place not in heads for curve in place.curves]
+        lines += self._breaks
         points = np.array([point for place in places for point in place.points]).reshape(-1, 2)
-        return mesh_plan(self._domain.comm, self._domain.rim, [*lines, *self._breaks], points)
+        sizes, slack = [np.empty((0, 3))], 3 * COINCIDENT * self._domain.size
+        obstacles, followed = distinct_curves([*rim, *lines], slack), set()
+        for head in heads:
+            # To follow a head costs least, unless that takes slivers of cells.
+            if nearly_meets(head.curves, obstacles, points, slack):
+                spots = np.array([head.centre, *(curve.at(0) for curve in head.curves)])
+                sizes.append(
+                    np.column_stack(
+                        [spots, np.full(len(spots), _CELL_PER_HEAD * width_of(head.curves))]
+                    )
+                )
+            else:
+                followed.add(head)
+                obstacles += head.curves
+        lines = [c for each in places if each in followed or each not in heads for c in each.curves]
+        return mesh_plan(self._domain.comm, rim, [*lines, *self._breaks], points, np.vstack(sizes))
 
     @cached_property
     def _meshed(self) -> Model:

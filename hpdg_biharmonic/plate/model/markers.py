@@ -15,7 +15,16 @@ from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.hp.mesh import INTERIOR, Mesh
 from hpdg_biharmonic.plate.parts import Free, Load, Material, MaterialRegion, Member, Part, Support
 from hpdg_biharmonic.plate.parts.part import BeamSection, SupportStiffness
-from hpdg_biharmonic.plate.parts.places import AREA, LINE, POINT, OtherEdges, Place
+from hpdg_biharmonic.plate.parts.places import (
+    AREA,
+    LINE,
+    POINT,
+    Footprint,
+    OtherEdges,
+    Path,
+    Place,
+    off_plate,
+)
 from hpdg_biharmonic.plate.parts.supports import EdgeSupport
 
 NOBODY = -1
@@ -77,6 +86,7 @@ class MeshMarkers:
         members: Likewise.
         springs: By item, the anchors of the supports that have one.
         masks: By item, the cells of an area or the faces of a line.
+        cut_heads: The items whose areas cut through cells. Their masks hold all that they reach.
         lines: The lines, by their tags.
         bearers: The item that supports each face, or `NOBODY`.
         materials: The distinct materials.
@@ -101,6 +111,8 @@ class MeshMarkers:
                 self.masks[number] = place.select(mesh, self.bearers != NOBODY)
             if place.extent == LINE and number in self.supports:
                 self._hold(mesh, number)
+        heads = {i: place for i, (_, place) in enumerate(items) if isinstance(place, Footprint)}
+        self.cut_heads = {i for i, place in heads.items() if not place.is_followed(mesh)}
         self._check_members(mesh)
         self.materials, self.zones = self._zones(mesh, material)
         self.lines, tags = self._lines(mesh)
@@ -143,9 +155,13 @@ class MeshMarkers:
             faces, curves = self.masks[number], self.items[number].place.curves
             if mesh.dim != 2:
                 raise InputError(f"{member.title} is supported in 2D only")
-            points = np.concatenate([curve.at(np.linspace(0, 1, 200)) for curve in curves])
-            what = f"{member.title.removeprefix('the ')} at"
-            mesh.points_inside(points, what, 1e-4 * mesh.geometry.extent)
+            is_typed = isinstance(self.items[number].place, Path)
+            for point, length in off_plate(mesh, curves)[:1] if is_typed else ():
+                raise InputError(
+                    f"{member.title} runs outside the plate or through an opening for {length:.3g}"
+                    f" at {format_point(point, 5)}, which would cut it; leave that opening out, or"
+                    " end the beam there"
+                )
             for rival in owners[faces & (owners != NOBODY)][:1]:
                 where = _first_of(mesh, faces & (owners == rival))
                 raise InputError(

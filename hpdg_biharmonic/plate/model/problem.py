@@ -1,8 +1,10 @@
 """What is solved: a domain, a material and a list of parts."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 
@@ -12,7 +14,7 @@ import numpy.typing as npt
 
 from hpdg_biharmonic.arrays import Floats, format_point, lengths_of
 from hpdg_biharmonic.checks import as_points, within_limit
-from hpdg_biharmonic.errors import InputError, recorded_warnings
+from hpdg_biharmonic.errors import Faults, InputError, recorded_warnings
 from hpdg_biharmonic.formulation.operators import Expr
 from hpdg_biharmonic.geometry import Outline
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
@@ -26,6 +28,7 @@ from hpdg_biharmonic.plate.model.manufactured import differentiable
 from hpdg_biharmonic.plate.model.markers import Item
 from hpdg_biharmonic.plate.model.model import ProblemData
 from hpdg_biharmonic.plate.model.own_terms import check_own_terms
+from hpdg_biharmonic.plate.model.plausibility import warn_if_implausible
 from hpdg_biharmonic.plate.model.thickness_check import warn_if_thick
 from hpdg_biharmonic.plate.model.weights import weights_of
 from hpdg_biharmonic.plate.parts import Clamped, Material, Member, Part, Support
@@ -58,7 +61,8 @@ class Problem:
         material: A `Material`, in place of `rigidity` and `poisson_ratio`.
         parts: Supports, beams, loads, regions and in-plane forces.
         combinations: By name, the factor of each load case.
-        envelopes: By name, the factor of each load case, or its lower and its upper one.
+        envelopes: By name, the factor of each load case, or its lower and its upper one. Cases
+            that exclude each other share an entry {"one_of": [...], "factors": [0, 1.5]}.
         units: The labels of length and force, for warnings and the report.
         curved: True takes gently kinked edges of straight cells for curves. False keeps the mesh
             as it is. By default cells of order 2 or more are rebuilt on their curves.
@@ -68,6 +72,8 @@ class Problem:
 
     Attributes:
         model: The parts on the first mesh.
+        envelopes: By name, the lower and the upper factor of each load case.
+        exclusive_cases: By envelope, the groups of cases of which just one acts.
         mesher: Offers other first meshes.
         rigidity: The largest rigidity.
         warnings: Those that it gave when it was made.
@@ -87,7 +93,7 @@ class Problem:
         material: Material | None = None,
         parts: Sequence[Part] = (),
         combinations: Mapping[str, Mapping[str, float]] | None = None,
-        envelopes: Mapping[str, Mapping[str, float | Sequence[float]]] | None = None,
+        envelopes: Mapping[str, Mapping[str, Any]] | None = None,
         units: Units = NO_UNITS,
         curved: bool | None = None,
         comm: MPI.Comm | None = None,
@@ -118,7 +124,8 @@ class Problem:
             )
             self.cases = problem_data.cases
             self.combinations = checked_combinations(combinations or {}, self.cases)
-            self.envelopes = checked_envelopes(envelopes or {}, self.cases)
+            self.envelopes, self.exclusive_cases = checked_envelopes(envelopes or {}, self.cases)
+            warn_if_implausible(self.model, units, {**self.combinations, **self.envelopes})
             has_several = len(self.cases) + len(self.combinations) + len(self.envelopes) > 1
             check_own_terms(self.model, has_several_cases=has_several)
             if self.exact is not None and load is None:
@@ -231,15 +238,17 @@ def _material(material: Material | None, rigidity: Datum | None, ratio: float | 
 def _items(
     domain: Domain, boundary: Boundary | None, parts: list[Part], material: Material
 ) -> list[Item]:
+    parts = [each for part in parts for each in with_kinds(part).several()]
     within_limit("the number of supports, loads and regions", len(parts), MAX_PARTS)
-    parts = [with_kinds(part) for part in parts]
     if boundary is None:
         boundary = {} if any(isinstance(part, Support) for part in parts) else Clamped()
-    items = []
+    items, faults = [], Faults()
     for part in _named([*edge_parts(boundary), *parts]):
-        places = part.places(domain)
-        check_hooks(part, places)
-        items += [Item(part.fitted(place, material), place) for place in places]
+        with faults.noted():
+            places = part.places(domain)
+            check_hooks(part, places)
+            items += [Item(part.fitted(place, material), place) for place in places]
+    faults.raise_any()
     items += weights_of(list(items))
     _check_apart([item for item in items if getattr(item.part, "anchor", None)], domain)
     return sorted(items, key=lambda item: isinstance(item.place, OtherEdges))
@@ -247,11 +256,11 @@ def _items(
 
 def _named(parts: list[Part]) -> list[Part]:
     """The parts, with a name of its own for every support and member."""
-    taken = [part.name for part in parts if isinstance(part, Support | Member) and part.name]
-    for name in {name for name in taken if taken.count(name) > 1}:
-        raise InputError(
-            f"two supports, edges or beams are named {name!r}; give each a name of its own"
-        )
+    taken = {part.name for part in parts if isinstance(part, Support | Member) and part.name}
+    for kind, what in ((Support, "supports or edges"), (Member, "beams")):
+        names = Counter(part.name for part in parts if isinstance(part, kind) and part.name)
+        for name in (name for name, count in names.items() if count > 1):
+            raise InputError(f"two {what} are named {name!r}; give each a name of its own")
     counts: dict[str, int] = {}
     for i, part in enumerate(parts):
         while isinstance(part, Support | Member) and not parts[i].name:

@@ -9,6 +9,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Floats, Ints, format_point, groups
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.hp.mesh import Mesh, check_not_pinched
+from hpdg_biharmonic.plate.model.anchors import Head
 from hpdg_biharmonic.plate.model.markers import MeshMarkers
 from hpdg_biharmonic.plate.parts.places import LINE, POINT
 
@@ -108,10 +109,13 @@ def _held(markers: MeshMarkers) -> Iterator[tuple[Ints, int, Floats]]:
             if part.anchor:
                 centres = mesh.cells[cells].points(reference.centre[None])[:, 0]
                 areas = abs(mesh.geometry.determinants[cells])
+                centre = np.average(centres, axis=0, weights=areas)
+                if number in markers.cut_heads:
+                    centre = Head(markers, mesh, number).centre
                 if part.anchor.stiffness:
-                    yield cells[:1], 1, np.average(centres, axis=0, weights=areas)[None]
+                    yield cells[:1], 1, centre[None]
                 for axis in np.flatnonzero(part.anchor.rotation):
-                    yield cells[:1], 0, np.eye(mesh.dim)[axis, None]
+                    yield cells[:1], 0, part.anchor.axes(mesh.dim)[axis, None]
             else:
                 nodes = mesh.cells.nodes[cells]
                 yield cells.repeat(nodes.shape[1]), 1, nodes.reshape(-1, mesh.dim)

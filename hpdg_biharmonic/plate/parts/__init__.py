@@ -3,7 +3,14 @@
 from hpdg_biharmonic.plate.parts.beam import Beam
 from hpdg_biharmonic.plate.parts.column import Column
 from hpdg_biharmonic.plate.parts.conditions import Clamped, Elastic, Free, SimplySupported, Sliding
-from hpdg_biharmonic.plate.parts.loads import InPlane, LineLoad, PointLoad, Pressure, SelfWeight
+from hpdg_biharmonic.plate.parts.loads import (
+    ColumnLoad,
+    InPlane,
+    LineLoad,
+    PointLoad,
+    Pressure,
+    SelfWeight,
+)
 from hpdg_biharmonic.plate.parts.materials import Material, Orthotropic, flexural_rigidity
 from hpdg_biharmonic.plate.parts.part import (
     BeamSection,
@@ -24,6 +31,7 @@ __all__ = [
     "BeamSection",
     "Clamped",
     "Column",
+    "ColumnLoad",
     "Elastic",
     "FormContext",
     "Foundation",

@@ -79,4 +79,6 @@ class Elastic(Condition):
 CONDITIONS: dict[str, type[Condition]] = {
     **{each.kind: each for each in (Clamped, SimplySupported, Sliding, Elastic, Free)},
     "symmetry": Sliding,
+    "fixed": Clamped,
+    "pinned": SimplySupported,
 }

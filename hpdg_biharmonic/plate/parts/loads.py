@@ -1,16 +1,21 @@
 """Loads: on areas, along lines, at points, and in the plane of the plate."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import ClassVar, Self
 
+import numpy as np
 import numpy.typing as npt
 import ufl
 
 from hpdg_biharmonic.checks import checked_number
 from hpdg_biharmonic.errors import InputError
 from hpdg_biharmonic.formulation.operators import Expr
-from hpdg_biharmonic.geometry.figures import Figure
+from hpdg_biharmonic.geometry.curves import area_moments, centroid_of
+from hpdg_biharmonic.geometry.figures import Figure, point_of
 from hpdg_biharmonic.plate.parts.data import Datum, is_zero
+from hpdg_biharmonic.plate.parts.heads import check_head, heads_of, one_for_each_point
+from hpdg_biharmonic.plate.parts.materials import Material
 from hpdg_biharmonic.plate.parts.part import (
     Finder,
     FormContext,
@@ -104,6 +109,10 @@ class PointLoad(Load):
     def __post_init__(self) -> None:
         checked_number("a point force", self.force)
 
+    def several(self) -> list[Self]:
+        """One load for each point of a list or a grid."""
+        return one_for_each_point(self)
+
     def places(self, find: Finder) -> list[Place]:
         """Its points."""
         places = find.at(self.at, self.title)
@@ -115,6 +124,76 @@ class PointLoad(Load):
     def point_force(self) -> float:
         """The force."""
         return self.force
+
+
+@dataclass(frozen=True)
+class ColumnLoad(Load):
+    """A column that stands on the plate. With `punching` it gets a perimeter.
+
+    Attributes:
+        at: As for a `Column`.
+        force: The resultant of its pressure, which is linear over its foot.
+        moment: The first moments of that pressure about the foot's centre, along x and y.
+        size: The sides of a rectangular foot.
+        diameter: The diameter of a round foot.
+        angle: The degrees by which the foot is turned, anticlockwise.
+
+    Example:
+        >>> hb.ColumnLoad([3, 2.5], 1700, size=0.5, moment=[600, 0], name="K1", case="wind")
+    """
+
+    noun = "standing column"
+    labels: ClassVar[Labels] = {
+        "force": ("force", "{F}"),
+        "moment": ("moments", "{F} {L}"),
+        "size": ("foot", "{L}"),
+        "diameter": ("round foot of", "{L}"),
+        "angle": ("turned by", "°"),
+    }
+    at: Group | npt.ArrayLike
+    force: float = 0
+    _: KW_ONLY
+    moment: Sequence[float] = (0, 0)
+    size: float | Sequence[float] | None = None
+    diameter: float | None = None
+    angle: float = 0
+    _foot: Place | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        checked_number(f"the force of {self.title}", self.force)
+        point_of(self.moment, f"the moment of {self.title}")
+        check_head(self)
+
+    def several(self) -> list[Self]:
+        """One column for each point of a list or a grid."""
+        return one_for_each_point(self)
+
+    def places(self, find: Finder) -> list[Place]:
+        """Its feet, which must lie wholly on the plate."""
+        feet = heads_of(self, find)
+        if any(len(foot.points) for foot in feet):
+            raise InputError(f"{self.title} needs a size or a diameter to spread its force over")
+        for curve in (curve for foot in feet for curve in foot.curves):
+            for point in curve.at(np.linspace(0, 1, 5)[:-1]):
+                find.at(point, f"the foot of {self.title}")
+        return feet
+
+    def fitted(self, place: Place, material: Material) -> Self:
+        """On one of its feet."""
+        return replace(self, _foot=place)
+
+    def identity(self) -> Iterator[tuple[str, object]]:
+        """Its data."""
+        return (each for each in super().identity() if each[0] != "_foot")
+
+    def pressure(self, context: FormContext) -> Expr:
+        """The linear pressure with its force and its moments."""
+        assert self._foot is not None
+        area, inertia = area_moments(self._foot.curves)
+        gradient = np.linalg.solve(inertia, np.array(self.moment, dtype=float))
+        x = ufl.SpatialCoordinate(context.domain)
+        offsets = (x[k] - float(c) for k, c in enumerate(centroid_of(self._foot.curves)))
+        return self.force / area + sum(float(g) * r for g, r in zip(gradient, offsets, strict=True))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
 import numpy.typing as npt
 import ufl
 
@@ -114,11 +115,19 @@ class PointSpring(NamedTuple):
         stiffness: Against its mean.
         rest: The deflection at which that spring rests.
         rotation: Against its slopes along x and y, on an area.
+        angle: The degrees by which those two directions are turned.
     """
 
     stiffness: float
     rest: float
     rotation: tuple[float, float] = (0, 0)
+    angle: float = 0
+
+    def axes(self, dim: int = 2) -> npt.NDArray:
+        """The directions of the springs against rotation, in rows."""
+        axes, c, s = np.eye(dim), np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
+        axes[:2, :2] = [[c, s], [-s, c]]
+        return axes
 
 
 class BeamSection(NamedTuple):
@@ -147,6 +156,10 @@ class Part:
     def title(self) -> str:
         """What messages call it."""
         return f"the {self.noun}" + (f" {self.name!r}" if self.name else "")
+
+    def several(self) -> list[Self]:
+        """The parts that it stands for, as a grid of columns does. Each gets its own results."""
+        return [self]
 
     def places(self, find: Finder) -> list[Place]:
         """Where it acts. It acts in full on each."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpdg_biharmonic.arrays import Bools, Floats, format_point, lengths_of
 from hpdg_biharmonic.errors import InputError, NotFollowedError
+from hpdg_biharmonic.geometry.clipping import Clipped
 from hpdg_biharmonic.geometry.crossings import COINCIDENT
 from hpdg_biharmonic.geometry.curves import Curve, encloses
 from hpdg_biharmonic.geometry.repair import curves_of
@@ -116,6 +117,24 @@ class Area(Place):
         return _not_empty(cells, self)
 
 
+class Footprint(Area):
+    """The head of a column. The package's own meshes need not follow it, but may cut through it."""
+
+    def is_followed(self, mesh: Mesh) -> bool:
+        """Whether an unrefined mesh has faces all along it."""
+        try:
+            faces_along(mesh, self.curves, self.what)
+        except NotFollowedError:
+            return False
+        return True
+
+    def select(self, mesh: Mesh, taken: Bools) -> Bools:
+        """The cells that it reaches into."""
+        if mesh.source or self.is_followed(mesh):
+            return super().select(mesh, taken)
+        return np.isin(np.arange(mesh.num_cells), Clipped(mesh, self.curves).cells)
+
+
 @dataclass(frozen=True, eq=False)
 class MarkedFaces(Place):
     """Some faces of each cell of the user's mesh."""
@@ -157,6 +176,31 @@ class MarkedCells(Place):
 
 def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
     """The faces on some curves, which must cover all of them that lies in the plate."""
+    chosen, uncovered = _covering(mesh, curves)
+    if uncovered:
+        points = np.concatenate([each[1:-1] for each in uncovered])
+        for row in mesh.search(points).points[:1]:
+            raise NotFollowedError(
+                f"{what} cuts through the cell at {format_point(points[row], 5)}"
+            )
+    return chosen
+
+
+def off_plate(mesh: Mesh, curves: Sequence[Curve]) -> list[tuple[Floats, float]]:
+    """The middle and the length of each stretch off the plate, of curves that a mesh follows."""
+    stretches = [
+        (each[len(each) // 2], lengths_of(np.diff(each, axis=0)).sum())
+        for each in _covering(mesh, curves)[1]
+    ]
+    return [
+        (point, float(length))
+        for point, length in stretches
+        if length > 1e-4 * mesh.geometry.extent
+    ]
+
+
+def _covering(mesh: Mesh, curves: Sequence[Curve]) -> tuple[Bools, list[Floats]]:
+    """The faces on some curves, and points along each stretch of those that has none."""
     slack = 3 * COINCIDENT * mesh.geometry.extent
     samples = mesh.cells.nodes[:, None, :1] + mesh.face_points(np.linspace(0, 1, 3))
     samples = samples.reshape(-1, 3, 2)
@@ -175,14 +219,8 @@ def faces_along(mesh: Mesh, curves: Sequence[Curve], what: str) -> Bools:
                 > 4 * slack
                 and end > start
             ):
-                uncovered.append(curve.at(np.linspace(start, end, 42)[1:-1]))
-    if uncovered:
-        points = np.concatenate(uncovered)
-        for row in mesh.search(points).points[:1]:
-            raise NotFollowedError(
-                f"{what} cuts through the cell at {format_point(points[row], 5)}"
-            )
-    return chosen.reshape(mesh.num_cells, -1)
+                uncovered.append(curve.at(np.linspace(start, end, 42)))
+    return chosen.reshape(mesh.num_cells, -1), uncovered
 
 
 def _not_empty(selected: Bools, place: Path | Area) -> Bools:

@@ -7,12 +7,22 @@ from math import floor, inf, log10
 _MASSES = {("N", "m"): "kg", ("kN", "m"): "t", ("N", "mm"): "t", ("lbf", "ft"): "slug"}
 
 
+_METRES = {"m": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+_NEWTONS = {"N": 1, "kN": 1e3, "MN": 1e6, "lbf": 4.448222, "lb": 4.448222, "kip": 4448.222}
+
+
 @dataclass(frozen=True)
 class Units:
     """The labels of length and force. Nothing is converted."""
 
     length: str = ""
     force: str = ""
+
+    @property
+    def in_si(self) -> tuple[float, float] | None:
+        """The metres in its length and the newtons in its force, if both labels are usual ones."""
+        is_known = self.length in _METRES and self.force in _NEWTONS
+        return (_METRES[self.length], _NEWTONS[self.force]) if is_known else None
 
     def of(self, force: int, length: int) -> str:
         """The label of a product of their powers. A moment per length has the powers 1 and 0."""

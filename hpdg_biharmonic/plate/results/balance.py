@@ -172,7 +172,13 @@ def _borne(discrete: DiscreteProblem, cuts: Sequence[Cut]) -> Floats:
         for spring in np.unique(stencil.sums[rows]):
             item, axis = anchors.springs[spring]
             if head := anchors.heads.get(item):
-                (offsets, weights), (middle, gradient) = piece.quadrature, head.pressure(axis)
+                middle, gradient = head.pressure(axis)
+                offsets, weights = (
+                    head.clipped.rule_within(piece.cell, piece.polygon)
+                    if head.clipped
+                    else piece.quadrature
+                )
+                weights = weights * np.sign(weights.sum()) * np.sign(piece.quadrature[1].sum())
                 arms = mesh.cells.nodes[piece.cell, 0] - head.centre + offsets
                 forces = weights * (middle + arms @ gradient)
             else:

@@ -4,7 +4,7 @@ Of an envelope they are bounds that no pattern of load passes. docs/results.md s
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -165,6 +165,10 @@ def _largest_normal_moment(loading: Loading, circles: Floats) -> Floats:
     As the direction turns, each case takes its upper factor while its own moment is positive. So
     the best pattern changes twice for each case, and a running sum visits all of them.
     """
+    if loading.groups:
+        return reduce(
+            np.maximum, (_largest_normal_moment(each, circles) for each in loading.alternatives())
+        )
     shape, circles = circles.shape[2:], circles.reshape(*circles.shape[:2], -1)
     (varied,) = np.nonzero(loading.upper > loading.lower)
     changes = (circles[:, varied] * (loading.upper - loading.lower)[varied, None]).mT

@@ -61,9 +61,13 @@ def factors_table(problem: Problem) -> Table:
     for name, factors in problem.combinations.items():
         table.rows.append([name, " + ".join(f"{f:g} × {case}" for case, f in factors.items())])
     for name, pairs in problem.envelopes.items():
+        groups = {group[0]: group for group in problem.exclusive_cases[name]}
+        others = {case for group in groups.values() for case in group[1:]}
         terms = [
-            f"{low:g} × {case}" if low == high else f"({low:g} or {high:g}) × {case}"
+            (f"{low:g} × " if low == high else f"({low:g} or {high:g}) × ")
+            + (f"one of ({', '.join(groups[case])})" if case in groups else case)
             for case, (low, high) in pairs.items()
+            if case not in others
         ]
         table.rows.append([name, " + ".join(terms)])
     return table

@@ -9,6 +9,7 @@ from io import StringIO
 import numpy as np
 
 from hpdg_biharmonic.arrays import Floats, format_point
+from hpdg_biharmonic.checks import printable
 from hpdg_biharmonic.plate.parts.units import in_words
 from hpdg_biharmonic.plate.results.readings import Reading
 
@@ -32,7 +33,7 @@ class Table:
 
     def lines(self) -> Iterator[str]:
         """As plain text in columns."""
-        texts = [self.header, *([text_of(cell) for cell in row] for row in self.rows)]
+        texts = [self.header, *([printable(text_of(cell)) for cell in row] for row in self.rows)]
         kept = [i for i in range(len(self.header)) if any(row[i] for row in texts[1:])]
         widths = [max(len(row[i]) for row in texts) for i in kept]
         yield self.title
@@ -83,11 +84,9 @@ def text_of(cell: Cell) -> str:
 
 def _columns(name: str, cells: list[Cell]) -> list[list[object]]:
     def safe(cell: Cell) -> object:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-            else cell
-        )
+        if not isinstance(cell, str):
+            return cell
+        return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + printable(cell)
 
     if dims := [len(cell) for cell in cells if isinstance(cell, np.ndarray)]:
         return [
