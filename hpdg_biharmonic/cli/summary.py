@@ -74,6 +74,9 @@ def _of_case(view: tables.View, units: Units) -> Iterator[str]:
         )
     for table in (
         tables.extremes(case, units, ("m1", "m2")),
-        *(own[stem] for stem in ("strip_means", "beams", "sections", "columns", "reactions")),
+        *(
+            own[stem]
+            for stem in ("strip_means", "strips", "beams", "sections", "columns", "reactions")
+        ),
     ):
         yield from table.lines() if table.rows else ()

@@ -75,7 +75,9 @@ class Clipped:
         reach = lengths_of(corners - self._origin).max() + 1.2 * radii
         (near,) = np.nonzero(lengths_of(centres - self._origin) < reach)
         ring = mesh.reference.vertices[[0, 1, 2] if mesh.reference.is_simplex else [0, 1, 3, 2]]
-        cells = np.array([self._polygon(cell, np.vstack([ring, ring[:1]])) for cell in near])
+        cells = np.array(
+            [self._polygon(cell, np.vstack([ring, ring[:1]])) for cell in near.tolist()]
+        )
         parts = shapely.intersection(cells, shapely.Polygon(corners - self._origin))
         is_reached = shapely.area(parts) > _NEGLIGIBLE * shapely.area(parts).sum()
         self.cells: Ints = near[is_reached]

@@ -85,7 +85,7 @@ class ResidualEstimator(ErrorEstimator):
             self._energy = energy_form(problem.scheme, problem.u) if tolerance.relative else None
         elif tolerance.relative:
             raise InputError("rtol needs a goal, or a problem with bcs, whose energy norm is known")
-        form = sum(terms.values(), ufl.Form([])) if isinstance(terms, Mapping) else terms
+        form: ufl.Form = sum(terms.values(), ufl.Form([])) if isinstance(terms, Mapping) else terms
         self._problem, self._form, self._lowered = problem, form, lowered(form)
         space_of([form], problem.u.function_space)
         if rank_of(form) > 0 or not form.arguments():

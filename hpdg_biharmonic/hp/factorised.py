@@ -274,7 +274,7 @@ class Factorisation:
                 np.ascontiguousarray(source.x.array if is_function else getattr(source, "value", 0))
             )
         options = PETSc.Options().getAll()
-        return digest.digest(), sorted(options.items())
+        return digest.digest(), tuple(sorted(options.items()))
 
 
 def check_regular(factorised: Factorised, space: HpSpace) -> None:

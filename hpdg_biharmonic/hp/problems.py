@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from math import prod
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import ufl
@@ -194,16 +195,16 @@ class LinearProblem(VariationalProblem):
         penalty_floor: object = 0,
         petsc_options: Options = None,
     ) -> None:
-        L = ufl.Form([]) if isinstance(L, int | float) and L == 0 else L
-        affine, linear = checked_form("a", a, 2), checked_form("L", L, 1)
-        super().__init__([a, L], u, petsc_options)
+        load: Any = ufl.Form([]) if isinstance(L, int | float) and L == 0 else L
+        affine, linear = checked_form("a", a, 2), checked_form("L", load, 1)
+        super().__init__([a, load], u, petsc_options)
         self._bilinear, given = affine.split()
         self._is_symmetric, V = (
             Equation(self._bilinear, NO_FORM).is_symmetric,
             self.u.function_space,
         )
         self.mean_zero = _free_component(mean_zero, V)
-        self._derive(a if L.empty() else a - L, ufl.TrialFunction(V), bcs, penalty_floor)
+        self._derive(a if load.empty() else a - load, ufl.TrialFunction(V), bcs, penalty_floor)
         if self.scheme:
             self.forms = [self.scheme.form]
             space_of(self.forms, V)

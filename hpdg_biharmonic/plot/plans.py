@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
+from hpdg_biharmonic import hp
 from hpdg_biharmonic.arrays import Floats
 from hpdg_biharmonic.checks import unknown
 from hpdg_biharmonic.io.results.sampling import (
@@ -83,7 +84,7 @@ def plan(
     """
     if field in _OF_CELLS:
         drawing = _mesh_drawing(item, field, units)
-    elif is_of_engine(item):
+    elif isinstance(item, hp.Step) or is_of_engine(item):
         if field != "deflection":
             raise unknown("field of an hp.Function", field, ("deflection", *_OF_CELLS))
         drawing = _function_drawing(item, component, levels, units)

@@ -25,7 +25,16 @@ from hpdg_biharmonic.report.figures import Picture, convergence_canvas, plans_of
 from hpdg_biharmonic.report.viewer import viewer_data
 
 _FOLDER = Path(__file__).parent
-_SHOWN_TABLES = ("strip_means", "extremes", "beams", "columns", "sections", "probes", "reactions")
+_SHOWN_TABLES = (
+    "strip_means",
+    "strips",
+    "extremes",
+    "beams",
+    "columns",
+    "sections",
+    "probes",
+    "reactions",
+)
 
 
 def write_report(

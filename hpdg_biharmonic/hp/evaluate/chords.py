@@ -54,10 +54,17 @@ class ParallelLines:
         mesh: The mesh.
         axis: The axis of the constant coordinate.
         singular_points: Points toward which rules are graded.
+        angle: The radians by which the axes are turned.
+
+    Attributes:
+        axes: Their directions, in rows.
     """
 
-    def __init__(self, mesh: Mesh, axis: int, singular_points: Floats) -> None:
-        self._mesh, self._order = mesh, [axis, 1 - axis]
+    def __init__(self, mesh: Mesh, axis: int, singular_points: Floats, angle: float = 0) -> None:
+        self.axes = np.array(
+            [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        ).round(15)
+        self._mesh, self._frame = mesh, self.axes[[axis, 1 - axis]]
         self.origin = mesh.cells.nodes[0, 0]
         self._singular = self.places(singular_points)
         corners = mesh.cells.nodes[:, mesh.reference.faces] - self.origin
@@ -73,17 +80,17 @@ class ParallelLines:
             points[:, [0, -1]] = corners[own, faces]
             sides.append(np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2))
             cells.append(own.repeat(count))
-        self._sides, self._cells = np.concatenate(sides)[..., self._order], np.concatenate(cells)
+        self._sides, self._cells = self._turned(np.concatenate(sides)), np.concatenate(cells)
         self.low, self.high = self._sides.min(axis=(0, 1)), self._sides.max(axis=(0, 1))
         self._gap = _GAP * float((self.high - self.low).max())
 
     def places(self, points: Floats) -> Floats:
         """The places of some points."""
-        return (points - self.origin)[..., self._order]
+        return self._turned(points - self.origin)
 
     def points(self, places: Floats) -> Floats:
         """The points at some places."""
-        return self.origin + places[..., self._order]
+        return self.origin + places @ self._frame
 
     def windows(self, places: Floats, length: float, longest: float) -> "Windows":
         """Stretches of some length around places, cut off at edges and openings.
@@ -118,7 +125,7 @@ class ParallelLines:
         halves = (pieces.ends - pieces.starts)[:, None] / 2
         along = pieces.starts[:, None] + halves * (1 + _NODES)
         at = np.stack(np.broadcast_arrays(levels[pieces.lines, None], along), axis=-1)
-        offsets = at[..., self._order] - (self._mesh.cells.nodes[pieces.cells, :1] - self.origin)
+        offsets = at @ self._frame - (self._mesh.cells.nodes[pieces.cells, :1] - self.origin)
         coordinates = pull_back(
             self._mesh, pieces.cells.repeat(len(_NODES)), offsets.reshape(-1, 2)
         )[0]
@@ -131,6 +138,10 @@ class ParallelLines:
             halves * _WEIGHTS,
             np.searchsorted(part_of, [first_parts, last_parts]),
         )
+
+    def _turned(self, offsets: Floats) -> Floats:
+        """Offsets as places. Equal ones stay equal, which `@` does not promise."""
+        return offsets[..., :1] * self._frame[:, 0] + offsets[..., 1:] * self._frame[:, 1]
 
     def _chords(self, levels: Floats) -> Chords:
         """The chords of the lines at some ascending values of the constant coordinate."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpdg_biharmonic.arrays import Floats
+from hpdg_biharmonic.arrays import Bools, Floats
 from hpdg_biharmonic.hp.assembly import Data, LoweredForm, integrate_by_cell
 from hpdg_biharmonic.hp.assembly.quadrature.batching import bound, partition_of
 from hpdg_biharmonic.hp.assembly.quadrature.measures import entities_of
@@ -210,7 +210,7 @@ def unintegrated(form: LoweredForm, space: HpSpace, data: Data) -> Floats:
     return add_up(mesh.comm, totals)
 
 
-def _cut_cells(integrals: Integrals, space: HpSpace, data: Data) -> Floats:
+def _cut_cells(integrals: Integrals, space: HpSpace, data: Data) -> Bools:
     entities, is_cut = (
         entities_of(space.mesh, data, integrals.measure),
         np.zeros(space.mesh.num_cells),

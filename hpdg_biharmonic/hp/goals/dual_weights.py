@@ -115,7 +115,7 @@ class _DualWeights(ErrorEstimator):
         allowed = self._tolerance.of(values)
         weights = allowed.max() / allowed if allowed.all() else np.ones(len(found))
         squares = sum(w * each.shares for w, each in zip(weights, found, strict=True))
-        self._round_off = weights @ [each.round_off for each in found]
+        self._round_off = float(weights @ [each.round_off for each in found])
         # The bars fall as the sum of the shares does. One that is in doubt must show that it can.
         fall = min(
             (allowed / np.where(errors > 0, errors, np.inf))[errors > 0].min(initial=1e300),

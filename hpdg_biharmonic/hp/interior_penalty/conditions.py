@@ -255,7 +255,7 @@ def _rows(component: object) -> list[int] | None:
             raise InputError(
                 f"a component is listed twice in {component!r}; write a unit vector with floats"
             )
-        return [int(each) for each in listed]  # type: ignore[call-overload]
+        return [int(each) for each in listed]  # type: ignore[arg-type]
     return None
 
 

@@ -14,6 +14,7 @@ constant depends on their contrast. For ∇²u:∇²v this is the scheme of Dong
 
 from functools import reduce
 from math import sqrt
+from operator import add
 from typing import NamedTuple
 
 import ufl
@@ -103,7 +104,7 @@ class Face:
         A jump of the pressure itself would be inconsistent where the viscosity jumps.
         """
         fluxes = self._fluxes
-        of_u, of_v = (sum(self.sides(fluxes.force(each))) for each in (fluxes.f, fluxes.g))
+        of_u, of_v = (add(*self.sides(fluxes.force(each))) for each in (fluxes.f, fluxes.g))
         plus, minus = self._stiffnesses
         return -sum(2 * of_u[k] * of_v[k] / (plus + minus)[k, k] for k in fluxes.stiff)
 

@@ -113,7 +113,7 @@ def _symmetrised(hessians: Expr) -> Expr:
 
 def _mapping(changed: Mapping[Expr, Sequence[Expr]]) -> dict[Expr, Expr]:
     """What takes the place of each gradient. Those that get nothing new stay as they are."""
-    mapping = {}
+    mapping: dict[Expr, Expr] = {}
     for function, values in changed.items():
         raw = _raw_gradients(function, _HIGHEST_ORDER)
         mapping |= {each: each for each in raw}

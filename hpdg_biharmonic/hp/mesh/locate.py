@@ -81,7 +81,7 @@ def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate
     for row in np.setdiff1d(np.arange(len(points)), hits.points):
         # Newton's method can miss a point near a vertex with an angle of 180° on a curved edge.
         _, distance, cell, at = _onto_boundary(mesh, points[row])
-        if distance > BOUNDARY_SLACK * mesh.geometry.extent:
+        if distance > _slack(mesh, points[row]):
             raise _outside(mesh, points[row], what, domain)
         more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
         place = np.searchsorted(hits.points, row)
@@ -90,10 +90,15 @@ def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate
     return hits
 
 
+def _slack(mesh: Mesh, points: Floats) -> float:
+    """How far outside points may lie. Far from the origin, rounding sets it."""
+    return float(BOUNDARY_SLACK * mesh.geometry.extent + 8 * EPS * abs(points).max(initial=0))
+
+
 def search(mesh: Mesh, points: Floats) -> Hits:
     """The cells that hold each point. A point outside has none."""
     reference, geometry = mesh.reference, mesh.geometry
-    slack = BOUNDARY_SLACK * geometry.extent + 8 * EPS * abs(points).max(initial=0)
+    slack = _slack(mesh, points)
     point, cell = _candidates(mesh, points, slack)
     offsets = points[point] - mesh.cells.nodes[cell, 0]
     gradients = np.linalg.norm(reference.normals @ geometry.inverses, axis=2)[cell]
@@ -102,7 +107,8 @@ def search(mesh: Mesh, points: Floats) -> Hits:
         beyond = reference.beyond_faces(geometry.in_frame(cell, offsets[:, None])[:, 0])
         reach = 2 * geometry.bulges[cell].max(axis=1, keepdims=True, initial=0) + 1e-3
         is_near = (beyond <= reach + 2 * slack * gradients).all(axis=1)
-        point, cell, offsets, gradients = (a[is_near] for a in (point, cell, offsets, gradients))
+        point, cell = point[is_near], cell[is_near]
+        offsets, gradients = offsets[is_near], gradients[is_near]
     coordinates, misses = pull_back(mesh, cell, offsets)
 
     beyond = reference.beyond_faces(coordinates) / gradients

@@ -53,8 +53,12 @@ class Expressions:
         named = given if isinstance(given, Mapping) else {getattr(given, "name", "value"): given}
         self.by_name = {str(name): each for name, each in named.items()}
         for name, each in self.by_name.items():
-            is_field = isinstance(each, ufl.core.expr.Expr) and ufl.domain.extract_domains(each)
-            if not is_field or ufl.algorithms.extract_arguments(each) or each.ufl_free_indices:
+            if (
+                not isinstance(each, ufl.core.expr.Expr)
+                or not ufl.domain.extract_domains(each)
+                or ufl.algorithms.extract_arguments(each)
+                or each.ufl_free_indices
+            ):
                 raise InputError(
                     f"{name!r} must be a UFL expression on the mesh, with no test or trial function"
                 )

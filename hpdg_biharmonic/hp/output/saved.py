@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -77,10 +78,10 @@ def load(path: PathLike, mesh: dolfinx.mesh.Mesh) -> tuple[Function, ...]:
 
 def _restored(archive: Archive, given: dolfinx.mesh.Mesh, roots: Mesh) -> tuple[Function, ...]:
     header, arrays = archive
-    cells, ancestors = (
-        replace(roots.cells, **{name: arrays[f"{table}/{name}"] for name in COLUMNS})
-        for table in ("cells", "ancestors")
-    )
+    tables: list[dict[str, Any]] = [
+        {name: arrays[f"{table}/{name}"] for name in COLUMNS} for table in ("cells", "ancestors")
+    ]
+    cells, ancestors = (replace(roots.cells, **columns) for columns in tables)
     mesh = replace(
         roots,
         cells=cells,

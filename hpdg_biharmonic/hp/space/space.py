@@ -123,4 +123,4 @@ def cell_degrees(mesh: Mesh, degree: npt.ArrayLike, lowest: int = 0) -> Ints:
 
 def random_signs(space: HpSpace) -> Floats:
     """A sign for each owned unknown, the same on any number of ranks."""
-    return np.random.default_rng(0).choice([-1.0, 1.0], space.num_dofs)[space.owned_dofs]
+    return np.random.default_rng(0).choice(np.array([-1.0, 1.0]), space.num_dofs)[space.owned_dofs]

@@ -91,7 +91,8 @@ def read_settings(path: Path) -> Settings:
     for name, value in document.items():
         if _OTHER_KEYS.get(word(name)) is list and isinstance(value, dict):
             raise InputError(f"[{name}] is a list, so each entry starts with [[{name}]]")
-    faults, units = Faults(), next((v for k, v in document.items() if word(k) == "units"), {})
+    faults = Faults()
+    units: object = next((v for k, v in document.items() if word(k) == "units"), {})
     # Faults in the units themselves are noted below.
     labels = checked_table(
         "[units]", units if isinstance(units, dict) else {}, _KEYS["units"], Faults()

@@ -27,9 +27,9 @@ def is_of_engine(item: Shown) -> bool:
 
 def solution_in(item: Shown) -> Solution | Expressions:
     """The solution of a plate, or the expressions on an hp space, that something holds."""
-    if is_of_engine(item):
-        return Expressions(item.u if isinstance(item, hp.Step) else item)
-    return solution_of(item)
+    if isinstance(item, hp.Step):
+        return Expressions(item.u)
+    return Expressions(item) if is_of_engine(item) else solution_of(item)
 
 
 def space_in(item: Shown) -> HpSpace:

@@ -32,6 +32,7 @@ from hpdg_biharmonic.plate.analysis.discretisation import (
 from hpdg_biharmonic.plate.analysis.solution import ORDER
 from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results import Findings, Requests
+from hpdg_biharmonic.plate.results.design_strips import check_strip
 from hpdg_biharmonic.plate.results.goals import Functional
 from hpdg_biharmonic.plate.results.sections import check_section
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT
@@ -75,6 +76,7 @@ class AdaptivePlate(AdaptiveProblem[Step]):
             settings.strip_width,
             settings.punching,
             settings.results,
+            {name: check_strip(model.roots, name, each) for name, each in settings.strips.items()},
         )
         within_limit(
             "the number of sides of all sections",

@@ -34,6 +34,7 @@ def adapt(
     sections: Mapping[str, npt.ArrayLike] | None = None,
     goals: Mapping[str, Goal] | None = None,
     strip_width: float | None = None,
+    strips: Mapping[str, Mapping[str, object]] | None = None,
     punching: float | None = None,
     results: str = "all",
     bars: bool = False,
@@ -63,6 +64,7 @@ def adapt(
         sections: By name, polylines across which to report the moment and the shear force.
         goals: By name, linear UFL forms, or functions from the deflection to a UFL functional.
         strip_width: The width over which to average design moments, for their extremes.
+        strips: Design strips by name, each as {"along": polyline, "width": number}.
         punching: The distance from each column's face of a perimeter, to report the force across.
         results: "all", or "design" to leave out what nobody designs with: the extremes of cases
             that feed an envelope or a combination, and those on the harmless side of an envelope.
@@ -106,6 +108,7 @@ def adapt(
         sections=sections or {},
         goals=goals or {},
         strip_width=strip_width,
+        strips=strips or {},
         punching=punching,
         results=results,
         max_steps=max_steps,
@@ -137,6 +140,7 @@ def adaptive_steps(
     sections: Mapping[str, npt.ArrayLike] | None = None,
     goals: Mapping[str, Goal] | None = None,
     strip_width: float | None = None,
+    strips: Mapping[str, Mapping[str, object]] | None = None,
     punching: float | None = None,
     results: str = "all",
     analysis: str | None = None,
@@ -171,6 +175,7 @@ def adaptive_steps(
         sections=sections or {},
         goals=goals or {},
         strip_width=strip_width,
+        strips=strips or {},
         punching=punching,
         results=results,
     )

@@ -43,6 +43,7 @@ class Settings:
     sections: Mapping[str, npt.ArrayLike]
     goals: Mapping[str, Goal]
     strip_width: float | None
+    strips: Mapping[str, Mapping[str, object]]
     punching: float | None
     results: str
     max_steps: int | None = None

@@ -33,7 +33,7 @@ class Loading:
     groups: tuple[Ints, ...] = ()
 
     @classmethod
-    def of_factors(cls, factors: Sequence[float]) -> "Loading":
+    def of_factors(cls, factors: Sequence[float] | Floats) -> "Loading":
         """The combination with one factor on each load case."""
         return cls(np.array(factors, dtype=float), np.array(factors, dtype=float))
 

@@ -1,4 +1,4 @@
-"""Warnings about results: supports that pull, and resultants that jump on a section's own line."""
+"""Warnings about results: supports that pull, crowded perimeters, and jumps on a section."""
 
 from collections.abc import Iterator
 from math import inf
@@ -10,6 +10,7 @@ from hpdg_biharmonic.errors import LiftOffWarning, PlateWarning
 from hpdg_biharmonic.hp.assembly import LoweredExpression, gauss_rule
 from hpdg_biharmonic.plate.analysis import Solution
 from hpdg_biharmonic.plate.results.findings import Findings
+from hpdg_biharmonic.plate.results.punching import intruders
 from hpdg_biharmonic.plate.results.readings import Case
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 
@@ -43,6 +44,12 @@ def cautions(findings: Findings) -> Iterator[PlateWarning]:
             )
     if not cases or findings.solutions.discrete.mesh.dim != 2:
         return
+    if distance := findings.requests.punching:
+        for column, other in intruders(findings.solutions.discrete, distance):
+            yield PlateWarning(
+                f"the perimeter of the column {column!r} holds or crosses {other}, which takes a"
+                " share of the load inside it; check the two together"
+            )
     # Users whose loads are all negative have their axis pointing up.
     down = -1 if all(case["total_load"] <= 0 for case in cases.values()) else 1
     heaviest = max(abs(case["total_load"]) for case in cases.values())

@@ -138,6 +138,35 @@ class DesignFields:
         return np.hypot(centre, 3**0.5 * radius)
 
 
+def worst_pattern(loading: Loading, sample: Callable[[str], Floats], name: str) -> Floats:
+    """The factors on the load cases for which a scalar is worst at the one point of a sample.
+
+    A scalar that is not linear is worst where some moment in a direction is, so those are tried.
+    """
+    scalar, sample = SCALARS[name], cache(sample)
+    if scalar.field == scalar.source:
+        by_case = np.moveaxis(sample(scalar.field)[:, 0], 0, -1)[scalar.component]
+        return loading.pattern(loading.sign * by_case)
+    angles, (centre, a, b) = (
+        np.linspace(0, _TURN, 144, endpoint=False)[:, None],
+        _mohr_circles(sample("moments")[:, 0]),
+    )
+    deviators = a * np.cos(angles) + b * np.sin(angles)
+    corners = np.array([centre + s * a + t * b for s in (1, -1) for t in (1, -1)])
+    tried = [centre + deviators, deviators, corners]
+    patterns = np.unique(
+        [loading.pattern(s * row) for row in np.vstack(tried) for s in (1, -1)], axis=0
+    )
+
+    def of_patterns(field: str) -> Floats:
+        values = sample(field)[:, 0]
+        return np.tensordot(patterns, values, 1)[None] if field == "moments" else values[:1, None]
+
+    return patterns[
+        (loading.sign * DesignFields(Loading.of_factors([1]), of_patterns).scalar(name)).argmax()
+    ]
+
+
 def principal_angle(moments: Floats) -> Floats:
     """The degrees from x to the direction of the largest moment."""
     _, a, b = _mohr_circles(moments)

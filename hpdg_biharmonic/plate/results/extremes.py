@@ -9,7 +9,7 @@ import numpy as np
 from hpdg_biharmonic.arrays import Bools, Floats, Ints, groups
 from hpdg_biharmonic.plate.analysis.envelope import Response
 from hpdg_biharmonic.plate.analysis.fields import FLOATS_PER_CHUNK
-from hpdg_biharmonic.plate.results.design_fields import DesignFields, scalars_of
+from hpdg_biharmonic.plate.results.design_fields import DesignFields, scalars_of, worst_pattern
 from hpdg_biharmonic.plate.results.error_bars import (
     PEAK_MARGIN,
     SAFETY,
@@ -112,6 +112,15 @@ def extremes_of(response: Response) -> Extremes:
     return extremes(Comparison.of_each(Solves(response.fields.cases), rows))[0]
 
 
+def _factors(target: Target, point: Floats) -> dict[str, float]:
+    """The pattern of an envelope's load that is worst for a scalar at a point."""
+    cases, loading = target.pair.solves.fine, target.pair.loading
+    pattern = worst_pattern(
+        loading, partial(cases.at, hits=cases.mesh.locate(point[None])), target.name
+    )
+    return dict(zip(target.pair.fine.problem.cases, pattern.tolist(), strict=True))
+
+
 class _Search:
     """The search for the maxima of some targets that have one source."""
 
@@ -167,6 +176,8 @@ class _Search:
                     if is_on_rim[rows[0]]:
                         record["face"] = float(f"{self._domain.way_to_rough(point):.9g}")
             if record["point"] is not None:
+                if target.pair.loading.is_envelope and rows is not None:
+                    record["factors"] = _factors(target, points[rows[0]])
                 yield target, record
 
     def _find_slow_growth(self) -> None:

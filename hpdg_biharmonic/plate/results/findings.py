@@ -12,6 +12,7 @@ from hpdg_biharmonic.geometry.curves import Curve
 from hpdg_biharmonic.plate.analysis.solution_set import Key, SolutionSet
 from hpdg_biharmonic.plate.results.balance import Balance
 from hpdg_biharmonic.plate.results.beams import BeamResults
+from hpdg_biharmonic.plate.results.design_strips import DesignStrip, StripOnPlate
 from hpdg_biharmonic.plate.results.error_bars import (
     LEAST_SHARE,
     Comparison,
@@ -24,7 +25,7 @@ from hpdg_biharmonic.plate.results.extremes import extremes, in_chunks
 from hpdg_biharmonic.plate.results.goals import Functional, integrated
 from hpdg_biharmonic.plate.results.modes import mode_records
 from hpdg_biharmonic.plate.results.probes import probes
-from hpdg_biharmonic.plate.results.punching import punching
+from hpdg_biharmonic.plate.results.punching import bounded_punching, punching
 from hpdg_biharmonic.plate.results.quantities import kind_named
 from hpdg_biharmonic.plate.results.reactions import distributions, reactions, stations
 from hpdg_biharmonic.plate.results.readings import (
@@ -45,7 +46,7 @@ _PRECISION = 3e-3
 # It may also fall short by this share of its value, which is rounding.
 _ROUNDING = 1e-10
 # The entries of a record that need a search.
-_SEARCHES = ("extremes", "beams", "strip_means")
+_SEARCHES = ("extremes", "beams", "strip_means", "strips")
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,12 @@ class Requests:
     strip_width: float | None = None
     punching: float | None = None
     results: str = "all"
+    strips: Mapping[str, DesignStrip] = field(default_factory=dict)
 
     @property
     def waits_for_peaks(self) -> bool:
         """Whether peak moments hold up a run. They do not if strips are designed with instead."""
-        return self.results == "all" or self.strip_width is None
+        return self.results == "all" or not (self.strip_width or self.strips)
 
 
 class Shortfall(NamedTuple):
@@ -236,7 +238,7 @@ class Findings(Mapping[str, Any]):
         return [by_key.get(name, by_key[None]) for name in self.problem.cases]
 
     def _search(self, entry: str, keys: Sequence[Key]) -> None:
-        """Find the "extremes", "beams" or "strip_means" of the loadings that lack them, at once."""
+        """Find one entry of `_SEARCHES` for the loadings that lack it, all at once."""
         is_design, width = self._is_for_design, self.requests.strip_width
         keys = [
             key
@@ -254,6 +256,11 @@ class Findings(Mapping[str, Any]):
             records = [{name: each[i] for name, each in by_beam.items()} for i in range(len(pairs))]
         elif pairs and entry == "strip_means" and width is not None:
             records = strip_means(pairs, width, only_governing=is_design)
+        elif pairs and entry == "strips" and (strips := self.requests.strips):
+            by_strip = {name: StripOnPlate(pairs, each).results() for name, each in strips.items()}
+            records = [
+                {name: each[i] for name, each in by_strip.items()} for i in range(len(pairs))
+            ]
         for key, record in zip(keys, records, strict=False):
             self._peaks[key][entry] = self._scales[key].finished(record)
 
@@ -291,9 +298,8 @@ class Findings(Mapping[str, Any]):
         for key, case in cases.items() if (distance := self.requests.punching or 0) else ():
             pair = self._pairs[key]
             if pair.loading.is_envelope:
-                found = bounded(
-                    pair.loading, [each["punching"] for each in self._of_load_cases(cases)]
-                )
+                by_case = [each["punching"] for each in self._of_load_cases(cases)]
+                found = bounded_punching(pair.loading, self.problem.cases, by_case)
             else:
                 found = punching(pair, distance)
             case["punching"] = self._scales[key].finished(found)

@@ -16,8 +16,8 @@ from hpdg_biharmonic.plate.results.error_bars import (
     Neighbourhoods,
     Sampler,
 )
-from hpdg_biharmonic.plate.results.line_forces import line_reactions
 from hpdg_biharmonic.plate.results.quantities import FIELDS, KINDS
+from hpdg_biharmonic.plate.results.reactions import line_reactions
 from hpdg_biharmonic.plate.results.readings import Probe
 from hpdg_biharmonic.plate.singularities.points import NO_LIMIT, singularities
 

@@ -209,7 +209,8 @@ class Extreme(TypedDict):
     """The largest or the smallest value of a field. A singular one has none.
 
     One with a `face` leaves out the points within that distance of a joint of beams, where the
-    field is bounded or grows by at most a per cent for each decade of distance.
+    field is bounded or grows by at most a per cent for each decade of distance. In an envelope,
+    `factors` is the pattern of load that governs at its point.
     """
 
     value: Reading | None
@@ -218,6 +219,7 @@ class Extreme(TypedDict):
     error: NotRequired[None]
     elsewhere: NotRequired[Elsewhere]
     face: NotRequired[float]
+    factors: NotRequired[dict[str, float]]
 
 
 type End = Literal["max", "min"]
@@ -259,13 +261,61 @@ class BeamForces(TypedDict):
     along: NotRequired[list[BeamStation]]
 
 
-class Punching(TypedDict):
-    """The part in the plate of a perimeter around a column, and what that column takes."""
+class Forces(TypedDict):
+    """The shear across a column's perimeter, and the moments and the force in the column."""
+
+    shear: Reading
+    moments: Reading
+    reaction: Reading
+
+
+class Concurrent(Forces):
+    """The forces of the pattern of load that makes one of them `worst`."""
+
+    worst: str
+    factors: dict[str, float]
+
+
+class Punching(Forces):
+    """A perimeter around a column.
+
+    Its `length` is that of its part in the plate. Its `effective_length` runs out to a near edge if
+    that is shorter, and leaves out the shadows of near openings.
+    """
 
     point: Floats
     length: float
-    shear: Reading
-    moments: Reading
+    effective_length: float
+    concurrent: NotRequired[list[Concurrent]]
+
+
+class StripStation(TypedDict):
+    """The means over a strip's width: of the moment along it, and of Wood and Armer's two."""
+
+    point: Floats
+    distance: float
+    moment: Reading
+    wood_armer: Reading
+    support: NotRequired[str]
+
+
+class StripSpan(TypedDict):
+    """The largest means between two supports of a strip."""
+
+    between: list[str]
+    moment: Extreme
+    wood_armer: Extreme
+
+
+class StripResults(TypedDict):
+    """The extremes of a design strip, its values at the faces of supports and in spans, and all."""
+
+    width: float
+    moment: dict[End, Extreme]
+    wood_armer: dict[End, Extreme]
+    faces: list[StripStation]
+    spans: list[StripSpan]
+    along: list[StripStation]
 
 
 class Case(TypedDict):
@@ -281,6 +331,7 @@ class Case(TypedDict):
     extremes: NotRequired[Extremes]
     beams: NotRequired[dict[str, BeamForces]]
     strip_means: NotRequired[Extremes]
+    strips: NotRequired[dict[str, StripResults]]
     punching: NotRequired[dict[str, Punching]]
 
 

@@ -39,9 +39,11 @@ _AT_POINT = 2e-5
 type _Line = tuple[Curve, ...]
 
 
-def check_section(mesh: Mesh, name: str, along: npt.ArrayLike) -> list[Curve]:
+def check_section(
+    mesh: Mesh, name: str, along: npt.ArrayLike, noun: str = "section"
+) -> list[Curve]:
     """The sides of a polyline, which must be straight and cross the plate."""
-    what = f"the section {name!r}"
+    what = f"the {noun} {name!r}"
     if mesh.dim != 2:
         raise InputError(f"{what} is supported in 2D only")
     sides = path_of(along, what)

@@ -51,12 +51,17 @@ def strip_scalars(axis: int) -> list[str]:
 class Strips:
     """The strips of one width across an axis, on one space. Get them from `strips_of`.
 
+    The axes, and the moments with them, may be turned by an angle in radians.
+
     Attributes:
         lines: The lines that they lie on. The place of a strip is that of its middle on those.
     """
 
-    def __init__(self, discrete: DiscreteProblem, axis: int, width: float) -> None:
-        self.width, self.lines = width, ParallelLines(discrete.mesh, axis, discrete.poles)
+    def __init__(
+        self, discrete: DiscreteProblem, axis: int, width: float, angle: float = 0
+    ) -> None:
+        self.width, self._angle = width, angle
+        self.lines = ParallelLines(discrete.mesh, axis, discrete.poles, angle)
         rough = [each.point for each in singularities(discrete.model) if each.exponent <= NO_LIMIT]
         self._rough = self.lines.places(np.reshape(rough, (-1, 2)))
 
@@ -94,6 +99,7 @@ class Strips:
             windows, rows = windows.taken(is_kept), rows[is_kept]
 
             moments = cases.on_cells("moments", windows.cells, windows.coordinates)
+            moments = self.lines.axes @ moments @ self.lines.axes.T if self._angle else moments
             if numbers is None:
                 for own, values in zip(means, _means(targets, windows, moments), strict=True):
                     own[rows] = values
@@ -130,7 +136,7 @@ def strip_means(
     """For each of some loadings and by scalar, the records "max" and "min". Collective."""
     found: dict[Comparison, Extremes] = {pair: {} for pair in pairs}
     for axis in (0, 1):
-        strips = strips_of(pairs[0].fine.discrete, axis, width)
+        strips = strips_of(pairs[0].fine.discrete, axis, width, 0.0)
         grid = _Grid(pairs[0].fine.discrete, strips)
         for some in in_chunks(pairs, 4 * grid.sample_of.size):
             targets = targets_of(some, strip_scalars(axis), only_governing=only_governing)
@@ -161,7 +167,7 @@ def _records(
     heights[close] = finest
     points, differences = strips.lines.points(places), None
     if solves.coarse is not None:
-        other = strips_of(solves.coarse.discrete, axis, strips.width)
+        other = strips_of(solves.coarse.discrete, axis, strips.width, 0.0)
         beside = (places[:, None] + strips.width * _BESIDE).reshape(-1, 2)
         each = numbers.repeat(len(_BESIDE))
         fine = means(each, beside, _FEWEST_PARTS)[1]

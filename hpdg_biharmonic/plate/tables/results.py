@@ -128,22 +128,80 @@ def columns(case: Case, units: Units) -> Table:
     moment, perimeters = units.of(1, 1), case.get("punching", {})
     header = ["column", *(with_unit(f"moment along {x}", moment) for x in "xy")]
     header += [with_unit("perimeter", units.length), with_unit("shear across it", units.force)]
+    header += [
+        with_unit("effective perimeter", units.length),
+        with_unit("force in it", units.force),
+    ]
     table = Table("Columns", header)
     for name, each in perimeters.items():
         moments = each["moments"]
         turning = [moments[0], moments[1]] if np.any(moments.value) else [None, None]
-        table.rows.append([name, *turning, float(f"{each['length']:.4g}"), each["shear"]])
+        whole, shortest = (float(f"{x:.4g}") for x in (each["length"], each["effective_length"]))
+        table.rows.append([name, *turning, whole, each["shear"], shortest, each["reaction"]])
     for name, record in () if perimeters else case["reactions"].items():
         group = {f"{name} at {format_point(e['point'], 5)}": e for e in record.get("each", [])}
         for label, own in group.items() or [(name, record)]:
             if (turned := own.get("moments")) is not None:
-                table.rows.append([label, turned[0], turned[1], None, None])
+                table.rows.append([label, turned[0], turned[1], None, None, None, None])
     return table
 
 
 def strip_means(case: Case, units: Units) -> Table:
     """The largest and the smallest mean of each design moment over a strip."""
     return _extremes("Moments, as means over a strip", case.get("strip_means", {}), units)
+
+
+def strips(case: Case, units: Units) -> Table:
+    """The extremes of each design strip, and its values at the faces of supports and in spans."""
+    header = [
+        "strip",
+        "where",
+        *(with_unit(each, units.of(1, 0)) for each in ("moment", "Wood–Armer")),
+        "at",
+    ]
+    table = Table("Design strips, as means over their widths", header)
+    for name, strip in case.get("strips", {}).items():
+        for end, moment in strip["moment"].items():
+            table.rows.append(
+                [name, end, moment["value"], strip["wood_armer"][end]["value"], moment["point"]]
+            )
+        for face in strip["faces"]:
+            table.rows.append(
+                [
+                    name,
+                    f"face of {face['support']}",
+                    face["moment"],
+                    face["wood_armer"][1],
+                    face["point"],
+                ]
+            )
+        for span in strip["spans"]:
+            values = span["moment"]["value"], span["wood_armer"]["value"]
+            table.rows.append(
+                [name, f"span {' to '.join(span['between'])}", *values, span["moment"]["point"]]
+            )
+    return table
+
+
+def along_strips(case: Case, units: Units) -> Table:
+    """The means at the stations of each design strip."""
+    header = [
+        with_unit(each, units.of(1, 0))
+        for each in ("moment", "Wood–Armer bottom", "Wood–Armer top")
+    ]
+    rows: list[list[Cell]] = [
+        [
+            name,
+            each["distance"],
+            each["point"],
+            each["moment"],
+            each["wood_armer"][0],
+            each["wood_armer"][1],
+        ]
+        for name, strip in case.get("strips", {}).items()
+        for each in strip["along"]
+    ]
+    return Table("Moments along design strips", ["strip", "distance", "point", *header], rows)
 
 
 def beams(case: Case, units: Units) -> Table:
@@ -223,6 +281,8 @@ STATIC_TABLES: dict[str, Callable[..., Table]] = {
         columns,
         beams,
         along_beams,
+        strips,
+        along_strips,
     )
 }
 

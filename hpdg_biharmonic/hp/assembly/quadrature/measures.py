@@ -58,7 +58,10 @@ def _oriented(mesh: Mesh, faces: Faces) -> Entities:
     """Inner faces whose first side, "+", lies in the same first cell on every refinement."""
     roots = mesh.cells.root[faces.cells]
     is_swapped = roots[:, :1] > roots[:, 1:]
-    return Entities(*(np.where(is_swapped, a[:, ::-1], a) for a in (faces.cells, faces.placements)))
+    cells, placements = (
+        np.where(is_swapped, a[:, ::-1], a) for a in (faces.cells, faces.placements)
+    )
+    return Entities(cells, placements)
 
 
 def rule_degrees_of(

@@ -60,7 +60,7 @@ class Roughness(NamedTuple):
 @lru_cache(maxsize=256)
 def roughness_of(integrands: tuple[Node, ...], *, follows_solutions: bool) -> Roughness | None:
     """What may be rough in some integrands, or None if nothing is."""
-    of_position, of_solution, of_field = set(), set(), set()
+    of_position, of_solution, of_field = set[Node](), set[Node](), set[Node]()
     nodes = in_order(integrands, lambda node: node.flags & VARIES)
     for node in nodes:
         kind = node.value.kind if node.operation == "leaf" else None
@@ -164,7 +164,7 @@ class Partition:
         dim, breadths = reference.dim, np.maximum(_LEAST_BREADTH, _MOST_BREADTH * sizes)
         self.grid = np.indices([_SAMPLES] * dim).reshape(dim, -1).T / (_SAMPLES - 1)
         parts = Parts(rows, np.zeros((len(rows), dim)), np.ones((len(rows), dim)))
-        finished: list[tuple[Floats, ...]] = []
+        finished: list[tuple[np.ndarray, ...]] = []
         while len(parts.rows):
             is_cut, orders, is_rough, axes = self._examined(parts)
             children = np.bincount(parts.rows, 2 ** axes.sum(axis=1) * axes.any(axis=1))

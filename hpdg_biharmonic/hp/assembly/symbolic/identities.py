@@ -83,18 +83,22 @@ def vanishes(roots: Sequence[Node], dim: int) -> bool:
     normal = [generator.uniform(0.5, 1) for _ in range(dim)]
     for node in in_order(roots):
         # Each value comes with the size that it would have if nothing in it cancelled.
-        match node.operation, *map(values.__getitem__, node.operands):
-            case "product", (a, a_size), (b, b_size):
-                values[node] = a * b, a_size * b_size
-            case "sum" | "difference", (a, a_size), (b, b_size):
-                values[node] = a + b if node.operation == "sum" else a - b, a_size + b_size
-            case "division", (a, a_size), (b, _) if b:
-                values[node] = a / b, a_size / abs(b)
-            case "conditional", (share, _), (a, a_size), (b, b_size):
-                values[node] = share * a + (1 - share) * b, a_size + b_size
-            case ("number",):
+        terms, sizes = ([values[each][k] for each in node.operands] for k in (0, 1))
+        match node.operation:
+            case "product":
+                values[node] = terms[0] * terms[1], sizes[0] * sizes[1]
+            case "sum":
+                values[node] = terms[0] + terms[1], sum(sizes)
+            case "difference":
+                values[node] = terms[0] - terms[1], sum(sizes)
+            case "division" if terms[1]:
+                values[node] = terms[0] / terms[1], sizes[0] / abs(terms[1])
+            case "conditional" if len(terms) == 3:
+                share, if_true, if_false = terms
+                values[node] = share * if_true + (1 - share) * if_false, sum(sizes[1:])
+            case "number":
                 values[node] = node.value, abs(node.value)
-            case ("leaf",) if node.value.kind == "facet_normal":
+            case "leaf" if node.value.kind == "facet_normal":
                 values[node] = normal[node.value.axes[0]] / hypot(*normal), 1
             case _:
                 values[node] = generator.uniform(0.5, 0.9), 1
