@@ -8,7 +8,7 @@ from ufl import And, conditional, dot, ds, dx
 
 from hpdg_biharmonic import hp
 
-pytestmark = pytest.mark.ranks(n=3)
+pytestmark = pytest.mark.ranks(n=3, slow=True)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,7 +14,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic import hp
 from hpdg_biharmonic.hp.interior_penalty import consistent_goal
 
-pytestmark = pytest.mark.ranks(n=3)
+pytestmark = pytest.mark.ranks(n=3, slow=True)
 CELLS = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 
 

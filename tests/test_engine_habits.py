@@ -12,7 +12,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic import hp
 from hpdg_biharmonic.errors import NotConvergedError
 
-pytestmark = pytest.mark.ranks(n=2)
+pytestmark = pytest.mark.ranks(n=2, slow=True)
 ZERO = [hp.dirichletbc(0)]
 
 

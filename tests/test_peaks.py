@@ -182,7 +182,9 @@ def test_unknown_results_are_refused():
 
 def test_warnings_do_not_ask_for_the_extremes_of_cases():
     parts = [hb.Pressure(1, SQUARE / 2, case="live")]
-    problem = hb.Problem(hb.Outline(SQUARE), 1, parts=parts, envelopes={"E": {"live": [0, 1]}})
+    problem = hb.Problem(
+        hb.Outline(SQUARE), 1, parts=parts, envelopes={"E": {"load": 1, "live": [0, 1]}}
+    )
     findings = hb.adapt(problem, accuracy=1e-2).findings
     assert not findings._peaks["live"]
     assert any(readings_in(findings.cases["live"]["extremes"]))

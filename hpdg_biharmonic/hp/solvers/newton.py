@@ -12,7 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from hpdg_biharmonic.arrays import EPS, Bools, Floats
-from hpdg_biharmonic.errors import InputError, NotConvergedError
+from hpdg_biharmonic.errors import InputError, NotConvergedError, RoundOffError
 from hpdg_biharmonic.hp.solvers.callbacks import PREFIX, Shell, petsc_errors, reason_of
 from hpdg_biharmonic.hp.solvers.system import Map
 from hpdg_biharmonic.hp.space import HpSpace
@@ -77,7 +77,14 @@ class Newton:
             snes.setConvergenceTest(self._verdict)
             self._tolerance = snes.stol
             self._is_damped = not PETSc.Options(PREFIX).hasName("snes_linesearch_type")
-            snes.solve(None, x)
+            try:
+                snes.solve(None, x)
+            except RoundOffError as error:
+                if snes.its == 0:
+                    raise
+                raise NotConvergedError(
+                    f"Newton's method did not converge (its matrix became singular); {_CURE}"
+                ) from error
             if snes.getConvergedReason() <= 0:
                 raise NotConvergedError(
                     f"Newton's method did not converge ({reason_of(snes)} after {snes.its}"
@@ -195,7 +202,11 @@ class Newton:
         except InputError:
             return None
         is_huge = self._space.mesh.comm.allreduce(int((abs(residual) > 1e140).any()))
-        return None if is_huge else self._inverse(residual)
+        try:
+            return None if is_huge else self._inverse(residual)
+        except RoundOffError:
+            # The factors served the step itself, so it is this residual that is out of scale.
+            return None
 
     def _residual(self, x: Floats) -> Floats:
         try:

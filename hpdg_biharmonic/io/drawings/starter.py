@@ -24,6 +24,10 @@ def guess_outline(drawing: Drawing) -> tuple[list[Candidate], str | None]:
     named = [layer for layer in layers if role_of(layer.name) == "outline"]
     unnamed = [layer for layer in layers if role_of(layer.name) is None]
     found = sorted(filter(None, map(figures_on, named or unnamed)), key=lambda f: -f[0].figure.area)
+    if named and not found:
+        # The edge of a balcony is open, and its wall closes it.
+        walls = [layer for layer in layers if role_of(layer.name) == "walls"]
+        found = list(filter(None, [figures_on(*named, *unnamed, *walls)]))
     is_large = bool(found) and found[0][0].figure.area > _extent(drawing) / 50
     is_alone = all(
         role_of(each.name) in ("openings", "columns", "other")
@@ -42,7 +46,8 @@ def starter_for(drawing: Drawing, file: str, title: str) -> str:
     mesh, figures = [f"file = {_quoted(file)}"], guess_outline(drawing)[0]
     if figures:
         best, *rivals = figures
-        mesh.append(f"outline = {_quoted(best.layers[0])}")
+        names = ", ".join(map(_quoted, best.layers))
+        mesh.append(f"outline = [{names}]" if best.layers[1:] else f"outline = {names}")
         if rivals:
             point = best.figure.point_on_surface()
             mesh.append(f"inside = [{point.x:.10g}, {point.y:.10g}]")

@@ -41,9 +41,9 @@ def role_of(name: str) -> str | None:
     return next((role for role, words in _ROLES.items() if re.search(words, name, re.I)), None)
 
 
-def figures_on(layer: DrawnLayer) -> list[Candidate]:
-    """Roughly, the outermost closed figures of a layer, the largest first."""
-    chords = layer.sketch
+def figures_on(*layers: DrawnLayer) -> list[Candidate]:
+    """Roughly, the outermost closed figures of some layers together, the largest first."""
+    chords = np.concatenate([layer.sketch.reshape(-1, 2, 2) for layer in layers])
     if len(chords) == 0 or (size := np.ptp(chords, axis=(0, 1)).max()) == 0:
         return []
     # Ends that nearly meet are rounded to one point, and lines are not cut where they cross.
@@ -56,7 +56,7 @@ def figures_on(layer: DrawnLayer) -> list[Candidate]:
     filled = shapely.polygons(shapely.get_exterior_ring(faces))
     order = np.argsort(-shapely.area(filled), kind="stable")[: 4 * _MOST_LISTED]
     return [
-        Candidate([layer.name], faces[row])
+        Candidate([layer.name for layer in layers], faces[row])
         for i, row in enumerate(order)
         if not shapely.contains(filled[order[:i]], filled[row]).any()
     ]

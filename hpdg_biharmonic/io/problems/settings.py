@@ -136,6 +136,11 @@ def checked_table(where: str, table: object, types: Types, faults: Faults | None
 def _known_key(where: str, given: str, types: Types) -> str:
     if (key := word(given)) in types:
         return key
+    if key == "tension":
+        raise InputError(
+            f"{where} has the key 'tension', but lift-off is not solved: every support pulls as"
+            " well as pushes, and a warning says where"
+        )
     homes = [f"in [{name}]" for name, keys in _KEYS.items() if key in keys]
     homes += ["before the first table"] * (key in ("title", "units"))
     if homes:
