@@ -16,6 +16,7 @@ from helpers import PLATES, box, command
 import hpdg_biharmonic as hb
 from hpdg_biharmonic.cli import main
 from hpdg_biharmonic.report import figures
+from hpdg_biharmonic.report.canvas import Canvas
 
 PLATE = """
 title = "<script>document.title = 'run'</script> $x^$"
@@ -104,6 +105,50 @@ def test_the_controls_of_the_plan(folder):
         for each in seen["readings"]
     ]
     assert values == pytest.approx(truths, rel=0.02)
+
+
+def test_the_keyboard_reads_values_and_zooms(folder):
+    script = """
+    const [plan, field] = ["plan", "field"].map((id) => d.getElementById(id));
+    const press = (key) => {
+      plan.dispatchEvent(new KeyboardEvent("keydown", { key }));
+      return d.getElementById("reading").textContent;
+    };
+    const readings = ["ArrowRight", "ArrowLeft", "ArrowUp"].map(press);
+    const whole = plan.viewBox.baseVal.width;
+    press("+");
+    return { readings, zoom: whole / plan.viewBox.baseVal.width };
+    """
+    seen = in_a_frame(folder, script, 'width="1200" height="3000"')
+    right, middle, above = (
+        [float(x) for x in re.search(r"≈ \S+ at \((\S+), (\S+)\)", each).groups()]
+        for each in seen["readings"]
+    )
+    assert (right[0] > middle[0], above[1] > middle[1]) == (True, True)
+    assert seen["zoom"] == pytest.approx(1.5)
+
+
+def test_an_envelope_opens_on_the_governing_side_of_each_field(tmp_path):
+    problem = hb.Problem(
+        hb.Outline([[0, 0], [2, 0], [2, 1], [0, 1]]), 1, envelopes={"E": {"load": [1, 2]}}
+    )
+    hb.write_report(tmp_path / "report.html", hb.adapt(problem, accuracy=1e-2))
+    script = """
+    const field = d.getElementById("field");
+    return [...field.options].map((each) =>
+      (field.value = each.text, field.onchange(), d.getElementById("reading").textContent));
+    """
+    titles = in_a_frame(tmp_path, script, 'width="1200" height="3000"')
+    assert [each.endswith("E, min") for each in titles if "top" in each] == [True, True]
+    assert [each.endswith("E, max") for each in titles if "bottom" in each] == [True, True]
+
+
+def test_a_crowded_legend_keeps_its_ends():
+    canvas = Canvas("title")
+    labels = ["≤−110,000", *(f"{each:,}" for each in range(-100_000, 30_000, 10_000)), "≥30,000"]
+    canvas.colour_bar(["#000"] * (len(labels) - 1), labels)
+    shown = [each.text for each in canvas.texts if each.text in labels]
+    assert (shown[0], shown[-1], len(shown) < len(labels)) == (labels[0], labels[-1], True)
 
 
 @pytest.mark.parametrize("scripts", ["allow-scripts", ""])

@@ -9,7 +9,7 @@ from hpdg_biharmonic.plate.model import Problem
 from hpdg_biharmonic.plate.results import Findings
 from hpdg_biharmonic.plate.tables import inputs
 from hpdg_biharmonic.plate.tables import results as tables
-from hpdg_biharmonic.plate.tables.governing import governing_table
+from hpdg_biharmonic.plate.tables.governing import governing_table, reactions_table
 from hpdg_biharmonic.plate.tables.results import Units, text_of
 
 _MOST_PARTS = 30
@@ -34,6 +34,10 @@ def describe(findings: Findings, units: Units) -> Iterator[str]:
     """The results in words. The cases that only serve an envelope are left to the files."""
     if "modes" in findings:
         yield from tables.modes(findings).lines()
+        return
+    if findings.requests.results == "design" and findings.solutions.discrete.mesh.dim == 2:
+        yield from ["", *governing_table(findings, units).lines()]
+        yield from ["", *reactions_table(findings, units).lines()]
         return
     views, envelopes = tables.views_of(findings), findings.problem.envelopes
     for name, view in views.items():

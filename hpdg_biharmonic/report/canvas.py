@@ -72,8 +72,11 @@ class Canvas:
         places = edges if len(labels) > len(colours) else (edges[:-1] + edges[1:]) / 2
         stride = int(_LETTER * FONT * (max(map(len, labels)) + 1) // (edges[1] - edges[0])) + 1
         first = list(labels).index("0") % stride if "0" in labels else 0
-        for x, label in list(zip(places, labels, strict=True))[first::stride]:
-            self.texts.append(Text(label, x, top + 25, "middle"))
+        # The outer labels always stay, since they say if the field goes beyond the scale.
+        last = len(labels) - 1
+        inner = [i for i in range(first, last, stride) if stride <= i <= last - stride]
+        for i in dict.fromkeys([0, *inner, last]):
+            self.texts.append(Text(labels[i], places[i], top + 25, "middle"))
         self.height = top + 32
 
 

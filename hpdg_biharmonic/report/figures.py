@@ -59,7 +59,9 @@ class Plans:
     Attributes:
         frame: Their place on a canvas.
         cover: What is drawn over the colours of each.
+        names: Those of the supports and the members, at their places.
         views: By name, what has plans and its extremes: the cases, or the modes.
+        envelopes: The names of those, each of which has two views.
     """
 
     def __init__(self, result: Result, units: Units) -> None:
@@ -74,6 +76,8 @@ class Plans:
         for name, view in views_of(result.findings).items():
             if "extremes" in view.case:
                 self.views[name] = view.response, view.case["extremes"]
+        self.names = marks.names(model, {})
+        self.envelopes = [] if result.modes else list(result.findings.envelopes)
         self._known: dict[tuple[str, str], Contours] = {}
 
     def fields(self, view: str) -> list[str]:

@@ -3,6 +3,7 @@
 import warnings as python_warnings
 from base64 import b64encode
 from collections.abc import Sequence
+from datetime import datetime
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -65,6 +66,7 @@ def write_report(
     contents = _numbers(result, units) | {
         "title": title or "Plate analysis",
         "command": command,
+        "date": datetime.now().astimezone().date().isoformat(),
         "warnings": list(dict.fromkeys([*problem.warnings, *warnings, *cautions])),
         "pictures": [(each.caption, b64encode(each.png).decode()) for each in pictures or ()],
     }
@@ -116,14 +118,13 @@ def _drawings(result: Result, units: Units) -> dict[str, Any]:
     if result.solution.mesh.dim != 2:
         return {"method": method}
     plans = plans_of(result, units)
+    opening = plans.envelopes or governing.design_views(result.findings)
     return {
         "layout": plans.layout(),
         "plans": plans.governing(),
         "frame": plans.frame,
         "cover": [plans.frame.placed(mark) for mark in plans.cover],
-        "viewer": viewer_data(
-            plans, units, next(iter(governing.design_views(result.findings)), None)
-        ),
+        "viewer": viewer_data(plans, units, next(iter(opening), None)),
         "diagrams": [] if result.modes else list(diagrams_of(result.findings, units)),
         "method": [*method, plans.degrees()],
     }

@@ -1,14 +1,16 @@
 """What the report says in words."""
 
 BARS = (
-    "Each bar is an estimate of the error of the computation: three times the change from a poorer"
-    " solution, with allowances for geometry and round-off. It says nothing of the errors of the"
-    " inputs or of the theory. A * marks a bar that is wider than the accuracy."
-    " Deflections are positive along the load, and moments where the plate sags."
+    "The number after ± is an error bar: an estimate of the error of the computation, and nothing"
+    " to do with reinforcement. It is three times the change from a coarser solution, with"
+    " allowances for geometry and round-off, and says nothing of errors in the inputs or in the"
+    " theory. A * marks one that is wider than the accuracy asked for. “No limit” means that"
+    " thin-plate theory gives an infinite peak there, as at a point support; it is not the limit of"
+    " a building code. Deflections are positive along the load, and moments where the plate sags."
 )
 NO_BARS = (
     "These numbers have no error bars, so their last digits may mean nothing. Ask for an accuracy"
-    " to get bars. Deflections are positive along the load, and moments where the plate sags."
+    " to get them. Deflections are positive along the load, and moments where the plate sags."
 )
 NORMALISATION = {
     "vibration": "Each shape is scaled to ∫ m w² = 1, and the frequency is ω / 2π.",

@@ -7,7 +7,17 @@ const [columns, rows] = data.counts;
 const [[left, bottom], [right, top_]] = data.corners;
 const svg = byId("plan");
 const whole = svg.getAttribute("viewBox").split(" ").map(Number);
+// An envelope shows each field on the side that governs it.
+const views = [
+  ...data.envelopes.map(({ name, sides }) => ({
+    name,
+    plans: sides.map(([field, side]) =>
+      data.views.find((view) => view.name === side).plans.find((each) => each.name === field)),
+  })),
+  ...data.views,
+].filter((view) => view.plans.length > 0);
 let box = [...whole];
+let mark = [whole[0] + whole[2] / 2, whole[1] + whole[3] / 2];
 let plan;
 let values;
 
@@ -67,7 +77,12 @@ function outline(level) {
 }
 
 function draw() {
-  plan = data.views[byId("case").selectedIndex].plans[byId("field").selectedIndex];
+  const { plans } = views[byId("case").selectedIndex];
+  for (const option of byId("field").options) {
+    option.disabled = !plans.some((each) => each.name === option.text);
+  }
+  plan = plans.find((each) => each.name === byId("field").value) ?? plans[0];
+  byId("field").value = plan.name;
   const bytes = Uint8Array.from(atob(plan.values), (letter) => letter.charCodeAt(0));
   values = Float64Array.from(new Int16Array(bytes.buffer), (count) => count * plan.step);
   const bands = [-Number.MAX_VALUE, ...plan.levels].map((level, k) =>
@@ -94,6 +109,12 @@ function show([x, y, width, height]) {
   svg.setAttribute("viewBox", box.join(" "));
   svg.style.touchAction = width < whole[2] ? "none" : "auto";
   const pixel = 1 / (svg.getScreenCTM()?.a || 1);
+  byId("names").replaceChildren(...data.names.map(([text, x, y]) => element("text", {
+    x: x + 6 * pixel,
+    y: y + 14 * pixel,
+    fill: "#4d5660",
+    style: `font-size: ${11 * pixel}px; stroke-width: ${2 * pixel}px`,
+  }, text)));
   byId("peaks").replaceChildren(...plan.peaks.flatMap(([text, cx, cy]) => {
     const side = cx > whole[0] + whole[2] / 2 ? -1 : 1;
     const drop = cy < whole[1] + whole[3] / 2 ? 18 : -9;
@@ -137,9 +158,29 @@ function read([x, y]) {
   return `${plan.title} ≈ ${Number(value.toPrecision(3))} at (${place.join(", ")}) ${data.unit}`;
 }
 
-byId("case").append(...data.views.map((view) => new Option(view.name)));
-byId("case").selectedIndex = data.first;
-byId("field").append(...data.views[0].plans.map((each) => new Option(each.name)));
+// The arrow keys move a mark, which the window follows, and the value at the mark is read.
+function step(event) {
+  const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+  const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
+  if (!(way || factor) || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  const stride = box[2] / (event.shiftKey ? 200 : 40);
+  mark = mark.map((x, axis) =>
+    Math.min(Math.max(x + stride * (way?.[axis] ?? 0), whole[axis]), whole[axis] + whole[axis + 2]));
+  if (factor) zoom(factor, mark);
+  show([mark[0] - box[2] / 2, mark[1] - box[3] / 2, box[2], box[3]]);
+  const [cx, cy] = mark;
+  byId("mark").replaceChildren(element("circle", { cx, cy, r: box[2] / 150, fill: "#c92a2a" }));
+  byId("reading").textContent = read(mark);
+}
+
+const fields = new Set(views.flatMap((view) => view.plans.map((each) => each.name)));
+byId("case").append(...views.map((view) => new Option(view.name)));
+byId("case").selectedIndex = Math.max(views.findIndex((view) => view.name === data.first), 0);
+byId("field").append(...[...fields].map((name) => new Option(name)));
+svg.onkeydown = step;
+// After Back, the browser restores the selectors without telling them.
+window.onpageshow = () => setTimeout(draw);
 byId("case").onchange = byId("field").onchange = draw;
 byId("zoom-in").onclick = () => zoom(1.5);
 byId("zoom-out").onclick = () => zoom(1 / 1.5);

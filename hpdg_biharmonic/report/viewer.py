@@ -8,10 +8,15 @@ import numpy as np
 from hpdg_biharmonic.plate.parts.units import Units
 from hpdg_biharmonic.plate.results.quantities import SCALARS
 from hpdg_biharmonic.plot.contours import Contours
-from hpdg_biharmonic.report.figures import Plans
+from hpdg_biharmonic.report.figures import FIELDS, Plans
 
 # A value is stored as a 16-bit multiple of the largest over this.
 _STEPS = 2**15 - 1
+# The side of an envelope that a field is designed with. The others take that of larger magnitude.
+_DESIGN_ENDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("wood_armer_bottom_x", "wood_armer_bottom_y", "soil_pressure"), ("max",)),
+    **dict.fromkeys(("wood_armer_top_x", "wood_armer_top_y"), ("min",)),
+}
 
 
 def viewer_data(plans: Plans, units: Units, first: str | None) -> dict[str, Any]:
@@ -24,7 +29,8 @@ def viewer_data(plans: Plans, units: Units, first: str | None) -> dict[str, Any]
         "origin": [raster.x[0], raster.y[0]],
         "scale": frame.scale,
         "unit": units.length,
-        "first": 0 if first is None else list(plans.views).index(first),
+        "first": first or next(iter(plans.views)),
+        "names": [[each.text, *frame.pixels(each.point).tolist()] for each in plans.names],
         "views": [
             {
                 "name": view,
@@ -34,7 +40,22 @@ def viewer_data(plans: Plans, units: Units, first: str | None) -> dict[str, Any]
             }
             for view in plans.views
         ],
+        "envelopes": [
+            {"name": name, "sides": _governing_sides(plans, name)} for name in plans.envelopes
+        ],
     }
+
+
+def _governing_sides(plans: Plans, envelope: str) -> list[tuple[str, str]]:
+    """The title of each field, and the view of an envelope in which that field is worst."""
+    found = []
+    for field in FIELDS:
+        ends = _DESIGN_ENDS.get(field, ("max", "min"))
+        sides = [side for end in ends if field in plans.fields(side := f"{envelope}, {end}")]
+        if sides:
+            sizes = [np.nanmax(abs(plans.contours(side, field).values)) for side in sides]
+            found.append((SCALARS[field].title, sides[np.argmax(sizes)]))
+    return found
 
 
 def _plan(plans: Plans, plan: Contours, field: str, units: Units) -> dict[str, Any]:

@@ -54,7 +54,13 @@ def cautions(findings: Findings) -> Iterator[PlateWarning]:
     down = -1 if all(case["total_load"] <= 0 for case in cases.values()) else 1
     heaviest = max(abs(case["total_load"]) for case in cases.values())
     pulls: dict[str, list[tuple[float, str, str]]] = {}
+    problem = findings.problem
+    # Wind alone may pull. What counts is whether it does in its combinations.
+    combined = {name for factors in problem.combinations.values() for name in factors}
+    combined -= {name for factors in problem.envelopes.values() for name in factors}
     for name, case in cases.items():
+        if name in combined:
+            continue
         solution = findings.solutions.cases[name]
         least = _STRENGTH * heaviest
         for title, size, how in (
