@@ -77,7 +77,7 @@ def format_point(point: Floats, digits: int = 8) -> str:
     if 1e3 <= largest < 1e12:
         digits = max(digits, len(str(int(largest))) + 3)
     # What is left of a zero by round-off would only distract.
-    shown = (0 if abs(x) < 1e-14 * largest else x + 0.0 for x in point)
+    shown = (0 if abs(x) < 10.0 ** -(digits + 4) * largest else x + 0.0 for x in point)
     return "(" + ", ".join(f"{x:.{digits}g}" for x in shown) + ")"
 
 

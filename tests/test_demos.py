@@ -75,14 +75,33 @@ def test_the_readme_solve(tmp_path, opengl):
 
 
 def test_the_readme_form():
-    """Reversing the drift gives the adjoint problem, which has the same integral."""
-    _, code = README_CODE
-    steps = []
-    for each in (code, code.replace("+ 50 *", "- 50 *")):
-        exec(each, names := {})
-        steps.append(names["step"])
-    assert "+ 50 *" in code
-    assert abs(steps[0].value - steps[1].value) < steps[0].error + steps[1].error
+    exec(README_CODE[1], names := {})
+    assert abs(names["step"].value - 0.2140758026865) < names["step"].error < 1e-8
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+
+
+def test_the_tutorial_of_a_form(tmp_path):
+    page = "docs/tutorial-form.md"
+    printed = output("-c", "\n".join(blocks_of(page, "python")), cwd=tmp_path)
+    assert [printed] == blocks_of(page, "text")
+    assert (tmp_path / "tutorial_form.png").stat().st_size > 10_000
+
+
+def test_the_tutorial_of_a_floor(tmp_path, capsys):
+    page = "docs/tutorial-floor.md"
+    (tmp_path / "balcony.dxf").write_bytes((PLATES / "balcony.dxf").read_bytes())
+    (tmp_path / "balcony.toml").write_text(blocks_of(page, "toml")[0], "utf-8")
+    assert main(["solve", str(tmp_path / "balcony.toml")]) == 0
+    printed, shown = (
+        dict(re.findall(r"^  (\w[\w ,]+?)  +(\S+) ±", text, re.M))
+        for text in (capsys.readouterr().out, blocks_of(page, "text")[0])
+    )
+    assert len(shown) >= 6
+    for name, value in shown.items():
+        assert float(printed[name]) == pytest.approx(float(value), rel=1e-2)
 
 
 @pytest.mark.parametrize(("name", "pictures"), [("first_plate", 2), ("lshape", 5), ("chladni", 1)])

@@ -38,3 +38,11 @@ def test_the_plate_needs_a_small_core_of_the_engine():
     ]
     assert len({node.module for node in imports}) <= 8
     assert len({each.name for node in imports for each in node.names}) <= 60
+
+
+def test_the_examples_of_the_classes_run():
+    classes = [each for name in hb.__all__ if isinstance(each := getattr(hb, name), type)]
+    examples = [line for each in classes for line in re.findall(r">>> (.*)", each.__doc__ or "")]
+    assert len(examples) >= 20
+    for line in examples:
+        exec(line, {"hb": hb})

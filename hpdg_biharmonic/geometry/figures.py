@@ -27,7 +27,11 @@ MAX_SIDES = 5000
 
 @dataclass(frozen=True)
 class Circle:
-    """A circle, or with two diameters an ellipse whose axes lie along x and y."""
+    """A circle, or with two diameters an ellipse whose axes lie along x and y.
+
+    Example:
+        >>> hb.Circle([3, 2], diameter=1)
+    """
 
     centre: npt.ArrayLike
     diameter: float | Sequence[float]
@@ -59,6 +63,9 @@ class Outline:
         layers: Further named groups, from a drawing.
         notes: How that drawing was understood, in words.
         warnings: What was left out of it, or is in doubt.
+
+    Example:
+        >>> hb.Outline([[0, 0], [6, 0], [6, 4], [0, 4]], openings=[hb.Circle([3, 2], 1)])
     """
 
     figure: Figure

@@ -106,9 +106,23 @@ def _numbers(result: Result, units: Units) -> dict[str, Any]:
             found["cases"][name].append(tables.main_results(view.case, units))
     return found | {
         "governing": governing.governing_table(findings, units),
+        "accuracy": _accuracy_in_words(result, units),
         "remark": governing.balance_in_words(findings, units),
         "reactions": governing.reactions_table(findings, units) if len(design) > 1 else None,
     }
+
+
+def _accuracy_in_words(result: Result, units: Units) -> str:
+    """How good the governing results of a plate are, if its run converged with error bars."""
+    if not (result.converged and result.findings.has_bars and result.solution.mesh.dim == 2):
+        return ""
+    readings = [each.value for each in governing.governing(result.findings, units)]
+    # A share of a value that is zero within its bar would say nothing.
+    shares = [r.error / abs(r.value) for r in readings if r.error and r.error < abs(r.value)]
+    if not shares:
+        return ""
+    percent = f"{100 * max(shares):.2g} %"
+    return f"the error bars of the governing results are at most {percent} of their values"
 
 
 def _drawings(result: Result, units: Units) -> dict[str, Any]:

@@ -109,9 +109,11 @@ function show([x, y, width, height]) {
   svg.setAttribute("viewBox", box.join(" "));
   svg.style.touchAction = width < whole[2] ? "none" : "auto";
   const pixel = 1 / (svg.getScreenCTM()?.a || 1);
-  byId("names").replaceChildren(...data.names.map(([text, x, y]) => element("text", {
+  const isTaken = (x, y, k) =>
+    data.names.slice(0, k).some(([, a, b]) => Math.hypot(x - a, y - b) < 25 * pixel);
+  byId("names").replaceChildren(...data.names.map(([text, x, y], k) => element("text", {
     x: x + 6 * pixel,
-    y: y + 14 * pixel,
+    y: y + (isTaken(x, y, k) ? -6 : 14) * pixel,
     fill: "#4d5660",
     style: `font-size: ${11 * pixel}px; stroke-width: ${2 * pixel}px`,
   }, text)));

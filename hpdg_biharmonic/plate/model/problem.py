@@ -77,6 +77,9 @@ class Problem:
         mesher: Offers other first meshes.
         rigidity: The largest rigidity.
         warnings: Those that it gave when it was made.
+
+    Example:
+        >>> hb.Problem(hb.Outline(hb.Circle([0, 0], 2)), 1.0, hb.SimplySupported())
     """
 
     def __init__(

@@ -24,6 +24,9 @@ class Beam(Member):
         mass: Its mass per length.
         size: The width and the depth of a rectangle of the plate's material, in place of the
             stiffnesses. It gives the mass too, if that material has a density.
+
+    Example:
+        >>> hb.Beam([[0, 0], [6, 0]], size=[0.3, 0.6], name="edge beam")
     """
 
     noun = "beam"

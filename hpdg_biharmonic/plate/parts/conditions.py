@@ -29,7 +29,11 @@ class Condition:
 
 @dataclass(frozen=True)
 class Clamped(Condition):
-    """An edge with a given deflection and a given slope along the outward normal."""
+    """An edge with a given deflection and a given slope along the outward normal.
+
+    Example:
+        >>> hb.Clamped(value=0.01)
+    """
 
     kind, stiffness, rotational_stiffness = "clamped", inf, inf
     value: Datum = 0
@@ -38,7 +42,11 @@ class Clamped(Condition):
 
 @dataclass(frozen=True)
 class SimplySupported(Condition):
-    """An edge with a given deflection, about which the plate turns freely."""
+    """An edge with a given deflection, about which the plate turns freely.
+
+    Example:
+        >>> boundary = {2: hb.SimplySupported(), 4: hb.SimplySupported()}
+    """
 
     kind, stiffness = "simply supported", inf
     value: Datum = 0
@@ -46,21 +54,33 @@ class SimplySupported(Condition):
 
 @dataclass(frozen=True)
 class Sliding(Condition):
-    """An edge that deflects freely but cannot turn, as on a line of symmetry."""
+    """An edge that deflects freely but cannot turn, as on a line of symmetry.
+
+    Example:
+        >>> line_of_symmetry = hb.Sliding()
+    """
 
     kind, rotational_stiffness = "sliding", inf
 
 
 @dataclass(frozen=True)
 class Free(Condition):
-    """An edge without support, moment or shear force."""
+    """An edge without support, moment or shear force.
+
+    Example:
+        >>> boundary = {1: hb.Clamped(), 3: hb.Free()}
+    """
 
     kind = "free"
 
 
 @dataclass(frozen=True)
 class Elastic(Condition):
-    """Springs, with the energy per length (k (w − value)² + k_r (∂w/∂n − slope)²) / 2."""
+    """Springs, with the energy per length (k (w − value)² + k_r (∂w/∂n − slope)²) / 2.
+
+    Example:
+        >>> hb.Elastic(stiffness=1e6, rotational_stiffness=2e7)
+    """
 
     kind = "elastic"
     stiffness: float = 0

@@ -29,7 +29,11 @@ from hpdg_biharmonic.plate.parts.places import Place
 
 @dataclass(frozen=True)
 class Pressure(Load):
-    """A force per area, on a figure or a group, and by default on the whole plate."""
+    """A force per area, on a figure or a group, and by default on the whole plate.
+
+    Example:
+        >>> hb.Pressure(3e3, on=[[0, 0], [3, 0], [3, 4], [0, 4]], case="live")
+    """
 
     labels: ClassVar[Labels] = {"value": ("pressure", "{F}/{L}²")}
     value: Datum
@@ -46,7 +50,11 @@ class Pressure(Load):
 
 @dataclass(frozen=True)
 class SelfWeight(Load):
-    """The plate's mass times an acceleration, on a figure or a group, or on the whole plate."""
+    """The plate's mass times an acceleration, on a figure or a group, or on the whole plate.
+
+    Example:
+        >>> hb.SelfWeight(9.81, case="dead")
+    """
 
     labels: ClassVar[Labels] = {"gravity": ("self-weight under a gravity of", "{L}/s²")}
     gravity: float = 9.81
@@ -70,7 +78,11 @@ class SelfWeight(Load):
 
 @dataclass(frozen=True)
 class LineLoad(Load):
-    """A force per length along a line. On an edge also a moment, sagging positive."""
+    """A force per length along a line. On an edge also a moment, sagging positive.
+
+    Example:
+        >>> hb.LineLoad([[1, 1], [5, 1]], force=4e3, case="partitions")
+    """
 
     labels: ClassVar[Labels] = {
         "force": ("line load", "{F}/{L}"),
@@ -99,7 +111,11 @@ class LineLoad(Load):
 
 @dataclass(frozen=True)
 class PointLoad(Load):
-    """A force at a point, or at each point of a group, in 2D."""
+    """A force at a point, or at each point of a group, in 2D.
+
+    Example:
+        >>> hb.PointLoad([3, 2], force=50e3, case="wheel")
+    """
 
     noun = "point load"
     labels: ClassVar[Labels] = {"force": ("force", "{F}")}
@@ -201,6 +217,9 @@ class InPlane(MaterialRegion):
     """Given forces per length in the plane of the plate, tension positive. They act in every case.
 
     The components with z are for 3D.
+
+    Example:
+        >>> hb.InPlane(xx=-1e5)
     """
 
     noun = "in-plane force"

@@ -43,6 +43,9 @@ class Orthotropic:
     """A rigidity with the energy (d11 w₁₁² + 2 d12 w₁₁ w₂₂ + d22 w₂₂² + 4 d66 w₁₂²) / 2.
 
     Axis 1 lies at `angle` degrees from x, anticlockwise.
+
+    Example:
+        >>> hb.Orthotropic(d11=4e7, d22=1e7, d12=2e6, d66=5e6, angle=30)
     """
 
     d11: float
@@ -95,6 +98,9 @@ class Material:
         poisson_ratio: ν. With a rigidity it is zero by default.
         density: The mass per volume, which goes with a thickness.
         mass: The mass per area, in place of that.
+
+    Example:
+        >>> hb.Material(youngs_modulus=30e9, thickness=0.25, poisson_ratio=0.2)
     """
 
     rigidity: Datum | Orthotropic | None = None

@@ -15,6 +15,9 @@ class Region(MaterialRegion):
     """A figure or a group with other properties. What its material leaves out is inherited.
 
     Where regions overlap, a later one changes what the earlier ones left.
+
+    Example:
+        >>> hb.Region([[2, 1], [4, 1], [4, 3], [2, 3]], hb.Material(thickness=0.4))
     """
 
     labels: ClassVar[Labels] = MATERIAL_LABELS

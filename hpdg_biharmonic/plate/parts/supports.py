@@ -152,6 +152,9 @@ class Wall(LineSupport):
         height: With `thickness`, in place of both stiffnesses: a wall of the plate's material
             that is fixed at its foot.
         thickness: See `height`.
+
+    Example:
+        >>> hb.Wall([[9, 5], [12, 5]], height=3, thickness=0.2, name="core")
     """
 
     noun = "wall"
@@ -204,6 +207,9 @@ class Foundation(Support):
         stiffness: The modulus, a pressure per deflection.
         on: A figure or the name of a group. By default the whole plate.
         value: Its settlement.
+
+    Example:
+        >>> hb.Foundation(30e6, name="soil")
     """
 
     noun = "foundation"

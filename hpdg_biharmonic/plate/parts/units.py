@@ -13,7 +13,11 @@ _NEWTONS = {"N": 1, "kN": 1e3, "MN": 1e6, "lbf": 4.448222, "lb": 4.448222, "kip"
 
 @dataclass(frozen=True)
 class Units:
-    """The labels of length and force. Nothing is converted."""
+    """The labels of length and force. Nothing is converted.
+
+    Example:
+        >>> hb.Units("m", "kN")
+    """
 
     length: str = ""
     force: str = ""
