@@ -4,7 +4,7 @@ import resource
 from pathlib import Path
 from time import perf_counter
 
-from harness import in_new_process, release, write_table
+from harness import in_new_process, write_table
 
 # Each takes up to half a minute on one rank.
 ON_TWO_RANKS = {
@@ -42,9 +42,6 @@ def report(out: Path, repeats: int) -> None:
         rows.append([what, f"{a:.2f} {unit}", f"{b:.2f} {unit}", f"{a / b:.2f}×"])
 
     many, few = in_new_process(columns, 10, 10), in_new_process(columns, 5, 2)
-    with release("0.2") as old:
-        before = in_new_process(columns, 10, 10, package=old)
-    add("100 columns: version 0.2 against this", before[0], many[0])
     add("100 columns against 10, time", many[0], few[0])
     add("100 columns against 10, memory", many[1] / 1e6, few[1] / 1e6, "GB")
     for title, (name, options) in ON_TWO_RANKS.items():
