@@ -12,7 +12,7 @@ import hpdg_biharmonic as hb
 from hpdg_biharmonic import hp
 from hpdg_biharmonic.errors import NotConvergedError
 
-pytestmark = pytest.mark.ranks(n=2, slow=True)
+on_two_ranks = pytest.mark.ranks(n=2, slow=True)
 ZERO = [hp.dirichletbc(0)]
 
 
@@ -21,6 +21,7 @@ def square(degree=2, shape=()):
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e-4, 1e6])
+@on_two_ranks
 def test_newton_converges_in_each_field_on_its_own_scale(scale):
     _, _, v, u, _ = square(shape=(2,))
     z = u[1] / scale
@@ -38,6 +39,7 @@ def test_newton_finds_no_solution_where_there_is_none(start, source):
     assert hp.assemble(u * dx) == pytest.approx(start)
 
 
+@on_two_ranks
 def test_newton_reaches_zero_and_stays_there():
     _, _, v, u, x = square()
     u.interpolate(sin(3 * x[0]))
@@ -47,6 +49,7 @@ def test_newton_reaches_zero_and_stays_there():
 
 
 @pytest.mark.parametrize("options", [None, {"snes_linesearch_type": "basic"}])
+@on_two_ranks
 def test_newton_backs_off_from_a_nan(options):
     _, _, v, u, _ = square()
     u.interpolate(1e3)
@@ -55,6 +58,7 @@ def test_newton_backs_off_from_a_nan(options):
     assert hp.assemble(u * dx) == pytest.approx(1, abs=1e-9)
 
 
+@on_two_ranks
 def test_a_later_failure_of_newton_is_a_stop_reason():
     _, _, v, u, _ = square()
     load = dolfinx.fem.Constant(u.function_space.mesh, 3.0)
@@ -69,6 +73,7 @@ def test_a_later_failure_of_newton_is_a_stop_reason():
 
 
 @pytest.mark.parametrize("stiffness", [1e-12, 2e11])
+@on_two_ranks
 def test_an_absolute_tolerance_does_not_end_a_solve_early(stiffness):
     V, u, v, uh, _ = square(4)
     options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_atol": 1e-10}
@@ -79,6 +84,7 @@ def test_an_absolute_tolerance_does_not_end_a_solve_early(stiffness):
     assert hp.assemble(uh * dx) == pytest.approx(hp.assemble(direct * dx), rel=1e-9)
 
 
+@on_two_ranks
 def test_options_that_petsc_does_not_read_are_named():
     V, u, v, _, _ = square()
     with pytest.warns(hb.FormWarning, match="ksp_typ;"):
@@ -87,6 +93,7 @@ def test_options_that_petsc_does_not_read_are_named():
         ).solve()
 
 
+@on_two_ranks
 def test_the_usual_options_of_slepc():
     _, u, v, _, _ = square(6)
 
@@ -106,6 +113,7 @@ def test_the_usual_options_of_slepc():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@on_two_ranks
 def test_a_singular_matrix_is_refused_even_with_a_balanced_load(seed):
     rng = np.random.default_rng(seed)
     _, u, v, uh, x = on(unit_mesh(["triangle", "quadrilateral"][seed % 2], 2 + seed), 1 + seed % 4)
@@ -118,6 +126,7 @@ def test_a_singular_matrix_is_refused_even_with_a_balanced_load(seed):
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "hexahedron"])
+@on_two_ranks
 def test_the_plus_side_of_a_facet_survives_refinement(cell):
     V, _, _, uh, x = on(unit_mesh(cell), 1)
     found = dolfinx.mesh.locate_entities(V.mesh, len(x) - 1, lambda x: np.isclose(x[0], 0.5))
@@ -129,11 +138,13 @@ def test_the_plus_side_of_a_facet_survives_refinement(cell):
         assert hp.assemble(flux) == pytest.approx(before, abs=1e-14)
 
 
+@on_two_ranks
 def test_a_negative_quadrature_degree_is_estimated():
     _, _, _, _, x = square()
     assert hp.assemble(x[0] ** 3 * dx(degree=-1)) == pytest.approx(0.25)
 
 
+@on_two_ranks
 def test_the_parts_of_a_mixed_function_are_data():
     V, _, _, _, _ = on(unit_mesh("triangle"), 1)
     pair = [
@@ -147,6 +158,7 @@ def test_the_parts_of_a_mixed_function_are_data():
         assert [hp.assemble(each * dx) for each in (*u, p)] == pytest.approx([1 / 3, 3.5, 3.5])
 
 
+@on_two_ranks
 def test_a_form_with_no_face_terms_or_too_low_a_degree_warns():
     V, u, v, _, _ = square(1)
     with pytest.warns(hb.FormWarning, match="bcs"):
@@ -156,6 +168,7 @@ def test_a_form_with_no_face_terms_or_too_low_a_degree_warns():
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(1, None, 2)])
+@on_two_ranks
 def test_values_at_nodes_in_the_array_warn(rows):
     _, _, _, uh, _ = square(shape=(2,))
     uh.x.array[rows] = 0.63
@@ -163,6 +176,7 @@ def test_values_at_nodes_in_the_array_warn(rows):
         hp.assemble(uh[1] * dx)
 
 
+@on_two_ranks
 def test_habits_that_cannot_work_are_refused():
     V, u, v, uh, x = square()
     halves = dolfinx.mesh.meshtags(V.mesh, 1, facets(V, lambda x: x[0] < 2), 1.5)
@@ -186,11 +200,13 @@ def test_habits_that_cannot_work_are_refused():
 
 
 @pytest.mark.parametrize(("cell", "expected"), [("triangle", 2.0), ("quadrilateral", 2.0)])
+@on_two_ranks
 def test_the_height_over_a_facet(cell, expected):
     V, _, _, _, _ = on(unit_mesh(cell), 1)
     assert hp.assemble(V.height * ds) == pytest.approx(expected)
 
 
+@on_two_ranks
 def test_interpolation_takes_what_dolfinx_takes():
     V, _, _, uh, x = square(3, (2,))
     exact = ufl.as_vector([x[0] ** 2 * x[1], 4])

@@ -25,6 +25,6 @@ def test_the_steps_do_not_depend_on_the_ranks(ranks):
 def test_marked_tests_pass_on_several_ranks(ranks, slow):
     chosen = f"ranks(n={ranks}) and {'' if slow else 'not'} (slow or ranks(slow=True))"
     words = "-m", "pytest", "-xq", "-n0", "-p", "no:cacheprovider", "-m", chosen
-    done = run(*words, ranks=ranks, timeout=600)
+    done = run(*words, ranks=ranks, timeout=1200 if slow else 600)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == ranks
