@@ -117,8 +117,9 @@ def _accuracy_in_words(result: Result, units: Units) -> str:
     if not (result.converged and result.findings.has_bars and result.solution.mesh.dim == 2):
         return ""
     readings = [each.value for each in governing.governing(result.findings, units)]
+    sizes = [(float(each.error or 0), abs(float(each))) for each in readings if each.has_limit]
     # A share of a value that is zero within its bar would say nothing.
-    shares = [r.error / abs(r.value) for r in readings if r.error and r.error < abs(r.value)]
+    shares = [error / size for error, size in sizes if 0 < error < size]
     if not shares:
         return ""
     percent = f"{100 * max(shares):.2g} %"
