@@ -92,3 +92,11 @@ def test_a_head_a_hair_from_the_edge_acts_as_a_flush_one():
     # Moments about the supported edge.
     assert [flush, apart] == pytest.approx([20 * 2.5 / 4.8, 20 * 2.5 / (4.8 - 1e-4)], rel=1e-6)
     assert nearly == pytest.approx(deflection, rel=1e-3)
+
+
+def test_a_point_that_rounding_puts_off_the_edge_is_found_at_survey_coordinates():
+    corners = SURVEY + np.array([[0, 0], [6, 0], [6, 4], [0, 4]])
+    mesh = hb.Problem(hb.Outline(corners.tolist()), 1).model.roots
+    assert set(mesh.locate(SURVEY + np.array([[2.3, -1e-7]])).points) == {0}
+    with pytest.raises(hb.InputError, match="outside"):
+        mesh.locate(SURVEY + np.array([[2.3, -1e-4]]))

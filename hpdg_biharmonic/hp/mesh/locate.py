@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # A point this far outside, as a share of the domain's size, counts as on the boundary.
 BOUNDARY_SLACK = 1e-9
+# A cell of high order magnifies the rounding of its nodes, which tells at survey coordinates.
+_ROUNDINGS_ON_CURVES = 1000
 _PAIRS_WITHOUT_TREE, _POINTS_WITHOUT_TREE = 20_000, 16
 
 
@@ -81,7 +83,7 @@ def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate
     for row in np.setdiff1d(np.arange(len(points)), hits.points):
         # Newton's method can miss a point near a vertex with an angle of 180° on a curved edge.
         _, distance, cell, at = _onto_boundary(mesh, points[row])
-        if distance > _slack(mesh, points[row]):
+        if distance > _slack(mesh, points[row], _ROUNDINGS_ON_CURVES):
             raise _outside(mesh, points[row], what, domain)
         more = row, cell, at, mesh.reference.beyond_faces(at[None])[0] > -1e-12
         place = np.searchsorted(hits.points, row)
@@ -90,9 +92,11 @@ def locate(mesh: Mesh, points: Floats, what: str = "point", domain: str = "plate
     return hits
 
 
-def _slack(mesh: Mesh, points: Floats) -> float:
+def _slack(mesh: Mesh, points: Floats, roundings: float = 8) -> float:
     """How far outside points may lie. Far from the origin, rounding sets it."""
-    return float(BOUNDARY_SLACK * mesh.geometry.extent + 8 * EPS * abs(points).max(initial=0))
+    return float(
+        BOUNDARY_SLACK * mesh.geometry.extent + roundings * EPS * abs(points).max(initial=0)
+    )
 
 
 def search(mesh: Mesh, points: Floats) -> Hits:
