@@ -7,16 +7,14 @@ import numpy as np
 
 from hpdg_biharmonic.plate.parts.units import Units
 from hpdg_biharmonic.plate.results.quantities import SCALARS
+from hpdg_biharmonic.plate.tables.governing import DESIGN_FIELDS
 from hpdg_biharmonic.plot.contours import Contours
 from hpdg_biharmonic.report.figures import FIELDS, Plans
 
 # A value is stored as a 16-bit multiple of the largest over this.
 _STEPS = 2**15 - 1
 # The side of an envelope that a field is designed with. The others take that of larger magnitude.
-_DESIGN_ENDS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("wood_armer_bottom_x", "wood_armer_bottom_y", "soil_pressure"), ("max",)),
-    **dict.fromkeys(("wood_armer_top_x", "wood_armer_top_y"), ("min",)),
-}
+_DESIGN_ENDS = {field: [end] for field, end, _ in DESIGN_FIELDS}
 
 
 def viewer_data(plans: Plans, units: Units, first: str | None) -> dict[str, Any]:
@@ -50,7 +48,7 @@ def _governing_sides(plans: Plans, envelope: str) -> list[tuple[str, str]]:
     """The title of each field, and the view of an envelope in which that field is worst."""
     found = []
     for field in FIELDS:
-        ends = _DESIGN_ENDS.get(field, ("max", "min"))
+        ends = _DESIGN_ENDS.get(field, ["max", "min"])
         sides = [side for end in ends if field in plans.fields(side := f"{envelope}, {end}")]
         if sides:
             sizes = [np.nanmax(abs(plans.contours(side, field).values)) for side in sides]

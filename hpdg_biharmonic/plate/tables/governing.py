@@ -12,7 +12,8 @@ from hpdg_biharmonic.plate.tables.results import View, at_face, total_reaction, 
 from hpdg_biharmonic.plate.tables.table import Table
 
 _SIGNS: dict[End, int] = {"max": 1, "min": -1}
-_DESIGN_FIELDS: list[tuple[str, End, str]] = [
+# The fields that are designed with, each with its governing end and its title.
+DESIGN_FIELDS: list[tuple[str, End, str]] = [
     ("wood_armer_bottom_x", "max", "Design moment, bottom x"),
     ("wood_armer_bottom_y", "max", "Design moment, bottom y"),
     ("wood_armer_top_x", "min", "Design moment, top x"),
@@ -62,7 +63,7 @@ def governing(findings: Findings, units: Units) -> Iterator[Governing]:
     yield Governing(
         "Deflection", largest["value"], units.of(0, 1), view, _at(largest["point"]), "deflection"
     )
-    for field, end, title in _DESIGN_FIELDS:
+    for field, end, title in DESIGN_FIELDS:
         unit, found = SCALARS[field].unit(units), []
         for view, case in cases.items():
             if (mean := case.get("strip_means", {}).get(field, {}).get(end)) is not None:
