@@ -83,6 +83,11 @@ def folded(name: str) -> str:
     return normalize("NFC", name.strip().casefold())
 
 
+def word(text: str, separator: str = "_") -> str:
+    """A key or a keyword in its normal spelling."""
+    return re.sub(r"[\s_-]+", separator, folded(text))
+
+
 def check_first_dofs(dofs: float, max_dofs: float) -> None:
     """Refuse a first mesh that is far above the limit on unknowns, and not small either."""
     if dofs > max(10 * max_dofs, 100_000):

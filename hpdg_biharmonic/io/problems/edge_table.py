@@ -2,10 +2,10 @@
 
 from dataclasses import fields
 
-from hpdg_biharmonic.checks import unknown
+from hpdg_biharmonic.checks import unknown, word
 from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.io.problems.expressions import with_formulas
-from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, Types, checked_table, word
+from hpdg_biharmonic.io.problems.settings import DATUM, NUMBER, Table, Types, checked_table
 from hpdg_biharmonic.plate.parts.conditions import CONDITIONS, Condition
 
 _KEYS: Types = {

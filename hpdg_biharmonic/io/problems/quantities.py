@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from hpdg_biharmonic.checks import folded
+from hpdg_biharmonic.checks import word
 from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.plate.parts.units import Units, in_words
 
@@ -65,7 +65,7 @@ class Converter:
         """The tables of a file. A quantity that cannot be used is noted as a fault."""
         result = dict(document)
         for name, table in document.items():
-            if _key(name) == "edges" and isinstance(table, dict):
+            if word(name) == "edges" and isinstance(table, dict):
                 result[name] = {
                     k: self._table(v, f"the edge {k!r}", _ON_LINE) for k, v in table.items()
                 }
@@ -73,7 +73,7 @@ class Converter:
                 result[name] = [
                     self._table(v, f"entry {i} of [[{name}]]") for i, v in enumerate(table, 1)
                 ]
-            elif _key(name) not in _WITHOUT:
+            elif word(name) not in _WITHOUT:
                 result[name] = self._table(table, f"[{name}]")
         return result
 
@@ -102,12 +102,12 @@ class Converter:
     ) -> object:
         if not isinstance(table, dict):
             return table
-        keys = set(map(_key, table))
+        keys = set(map(word, table))
         dimensions = _BY_KEY | (
             special or (_ON_LINE if "along" in keys else _AT_POINT if "at" in keys else {})
         )
         return {
-            name: self._value(value, f"{name} in {where}", dimensions.get(_key(name)), _key(name))
+            name: self._value(value, f"{name} in {where}", dimensions.get(word(name)), word(name))
             for name, value in table.items()
         }
 
@@ -133,10 +133,6 @@ class Converter:
             unit = self._units.filled(dimension[3])
             self.notes[f"{value.strip()} is {in_words(number)} {unit}".rstrip()] = None
         return number
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", folded(name))
 
 
 def _unit(text: str, what: str) -> Any:

@@ -1,12 +1,11 @@
 """Reads a problem file, and checks its keys and the types of their values."""
 
-import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpdg_biharmonic.checks import folded, unknown, within_limit
+from hpdg_biharmonic.checks import unknown, within_limit, word
 from hpdg_biharmonic.errors import Faults, InputError
 from hpdg_biharmonic.files import decode, read_bytes
 from hpdg_biharmonic.io.problems.quantities import LENGTH, Converter
@@ -146,11 +145,6 @@ def _known_key(where: str, given: str, types: Types) -> str:
     if homes:
         raise InputError(f"the key {given!r} belongs {homes[0]}, not in {where}")
     raise unknown(f"key in {where}:", given, types)
-
-
-def word(text: str, separator: str = "_") -> str:
-    """A key or a keyword in its normal spelling."""
-    return re.sub(r"[\s_-]+", separator, folded(text))
 
 
 def _check_size(name: str, value: object) -> None:
